@@ -1,0 +1,65 @@
+/// Why a sum could not be planned or applied.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A coordinate is NaN or infinite.
+    #[error("{cloud} point {index} has the coordinate {value}")]
+    Coordinate {
+        /// `"source"` or `"target"`.
+        cloud: &'static str,
+        /// The row of the point.
+        index: usize,
+        /// The offending coordinate.
+        value: f64,
+    },
+    /// A weight is not a number that the sum can use.
+    #[error("weight {index} is {value}")]
+    Weight {
+        /// The position of the weight.
+        index: usize,
+        /// The offending weight.
+        value: f64,
+    },
+    /// Sources and targets lie in different spaces.
+    #[error("the targets have {targets} coordinates and the sources {sources}")]
+    DimensionMismatch {
+        /// Coordinates of a target.
+        targets: usize,
+        /// Coordinates of a source.
+        sources: usize,
+    },
+    /// A slice does not have one entry for each point.
+    #[error("{name} has {found} entries where {expected} are needed")]
+    Length {
+        /// The argument.
+        name: &'static str,
+        /// The number of points.
+        expected: usize,
+        /// The length of the slice.
+        found: usize,
+    },
+    /// A parameter is outside its range.
+    #[error("{name} is {value}, but must be {expected}")]
+    Parameter {
+        /// The parameter.
+        name: &'static str,
+        /// The offending value.
+        value: f64,
+        /// The range, in words.
+        expected: &'static str,
+    },
+    /// The tolerance is below what the method can reach on these points.
+    #[error("the tolerance {requested:e} cannot be met: the reachable one is {reachable:e}")]
+    Tolerance {
+        /// What was asked for.
+        requested: f64,
+        /// The smallest tolerance that would be accepted.
+        reachable: f64,
+    },
+    /// The plan would need more memory than is allowed or available.
+    #[error("the sum needs {bytes} bytes of memory")]
+    Memory {
+        /// What the plan would need.
+        bytes: u64,
+    },
+}

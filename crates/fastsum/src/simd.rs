@@ -1,0 +1,117 @@
+//! `exp` and `ln` in vector lanes, for any instruction set.
+//!
+//! Everything here must be inlined into a function that [`pulp::Arch::dispatch`] calls.
+
+use std::f64::consts::{LOG2_E, SQRT_2};
+
+use pulp::Simd;
+
+/// `ln 2`, split so that the product of the first part and any exponent is exact.
+const LN_2_HIGH: f64 = f64::from_bits(std::f64::consts::LN_2.to_bits() & !0xff_ffff);
+const LN_2_LOW: f64 = (std::f64::consts::LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
+
+/// Adding 1.5 × 2^52 rounds to an integer, which then stands in the low bits.
+const ROUNDER: f64 = (3_u64 << 51) as f64;
+
+/// The arguments between which [`exp`] is a normal number.
+const EXP_RANGE: (f64, f64) = (-708.0, 709.0);
+
+/// `1/k!`. The remainder after degree 12 is below 2e-16 for `|x| ≤ ln(2)/2`.
+const EXP_SERIES: [f64; 13] = {
+    let mut series = [1.0; 13];
+    let mut k = 1;
+    while k < series.len() {
+        series[k] = series[k - 1] / k as f64;
+        k += 1;
+    }
+    series
+};
+
+/// `2/(2k + 1)`, the series of `ln((1 + s)/(1 − s))/s` in `s²`, for `|s| ≤ 3 − 2√2`.
+const LN_SERIES: [f64; 10] = {
+    let mut series = [0.0; 10];
+    let mut k = 0;
+    while k < series.len() {
+        series[k] = 2.0 / (2 * k + 1) as f64;
+        k += 1;
+    }
+    series
+};
+
+/// Changes the bits of each lane. `pulp` has no 64-bit shifts; the compiler finds them here.
+#[inline(always)]
+fn map_bits<S: Simd>(mut x: S::f64s, change: impl Fn(u64) -> u64) -> S::f64s {
+    for lane in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut x)) {
+        *lane = change(*lane);
+    }
+    x
+}
+
+/// A polynomial, as its even and odd parts: two short dependency chains instead of a long one.
+#[inline(always)]
+fn polynomial<S: Simd, const N: usize>(simd: S, series: &[f64; N], x: S::f64s) -> S::f64s {
+    let square = simd.mul_f64s(x, x);
+    let mut parts = [simd.splat_f64s(series[N - 1]); 2];
+    parts[N % 2] = simd.splat_f64s(series[N - 2]);
+    for k in (0..N - 2).rev() {
+        parts[k % 2] = simd.mul_add_e_f64s(parts[k % 2], square, simd.splat_f64s(series[k]));
+    }
+    simd.mul_add_e_f64s(parts[1], x, parts[0])
+}
+
+/// `e^x` for `x ≤ 709`, to a few ulps. Below −708 it is 0, so no subnormal slows later steps.
+#[inline(always)]
+pub(crate) fn exp_bounded<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    let rounder = simd.splat_f64s(ROUNDER);
+    let rounded = simd.mul_add_e_f64s(x, simd.splat_f64s(LOG2_E), rounder);
+    let exponent = simd.sub_f64s(rounded, rounder);
+    let rest = simd.mul_add_e_f64s(exponent, simd.splat_f64s(-LN_2_HIGH), x);
+    let rest = simd.mul_add_e_f64s(exponent, simd.splat_f64s(-LN_2_LOW), rest);
+    let underflows = simd.less_than_f64s(x, simd.splat_f64s(EXP_RANGE.0));
+    let power = map_bits::<S>(rounded, |bits| bits.wrapping_add(1023) << 52);
+    let value = simd.mul_f64s(polynomial(simd, &EXP_SERIES, rest), power);
+    simd.select_f64s(underflows, simd.splat_f64s(0.0), value)
+}
+
+/// `e^x` for any `x`: 0 below −708, infinite above 709, and NaN for NaN.
+#[inline(always)]
+pub(crate) fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    let overflows = simd.greater_than_f64s(x, simd.splat_f64s(EXP_RANGE.1));
+    simd.select_f64s(overflows, simd.splat_f64s(f64::INFINITY), exp_bounded(simd, x))
+}
+
+/// `ln x` to a few ulps: `−∞` for zero and subnormal `x`, NaN for negative `x` and for NaN.
+#[inline(always)]
+pub(crate) fn ln<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    // x = 2^exponent × mantissa, with the mantissa between 1/√2 and √2.
+    const LOWEST: u64 = (SQRT_2 / 2.0).to_bits();
+    const CARRY: u64 = 1.0_f64.to_bits() - LOWEST;
+    let biased = map_bits::<S>(x, |bits| bits.wrapping_add(CARRY) >> 52 | ROUNDER.to_bits());
+    let exponent = simd.sub_f64s(biased, simd.splat_f64s(ROUNDER + 1023.0));
+    let mantissa = map_bits::<S>(x, |bits| (bits.wrapping_add(CARRY) & u64::MAX >> 12) + LOWEST);
+
+    let one = simd.splat_f64s(1.0);
+    let s = simd.div_f64s(simd.sub_f64s(mantissa, one), simd.add_f64s(mantissa, one));
+    let series = polynomial(simd, &LN_SERIES, simd.mul_f64s(s, s));
+    let low = simd.mul_f64s(exponent, simd.splat_f64s(LN_2_LOW));
+    let low = simd.mul_add_e_f64s(s, series, low);
+    let value = simd.mul_add_e_f64s(exponent, simd.splat_f64s(LN_2_HIGH), low);
+
+    let finite = simd.less_than_f64s(x, simd.splat_f64s(f64::INFINITY));
+    let value = simd.select_f64s(finite, value, x);
+    let tiny = simd.less_than_f64s(x, simd.splat_f64s(f64::MIN_POSITIVE));
+    let value = simd.select_f64s(tiny, simd.splat_f64s(f64::NEG_INFINITY), value);
+    let negative = simd.less_than_f64s(x, simd.splat_f64s(0.0));
+    simd.select_f64s(negative, simd.splat_f64s(f64::NAN), value)
+}
+
+/// Every instruction set that this processor has, so that tests can run each.
+#[cfg(test)]
+pub(crate) fn instruction_sets() -> Vec<pulp::Arch> {
+    let mut sets = vec![pulp::Arch::Scalar, pulp::Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    if matches!(sets[1], pulp::Arch::V4(_)) {
+        sets.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
+    }
+    sets
+}

@@ -1,0 +1,1 @@
+//! The nonequispaced fast Fourier transform and its adjoint, in one to three dimensions.

@@ -1,0 +1,1 @@
+//! Exact optimal transport: a sparse network simplex in pure Rust.

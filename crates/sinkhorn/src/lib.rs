@@ -1,0 +1,1 @@
+//! Entropic optimal transport in near-linear time and linear memory, at any regularisation.
