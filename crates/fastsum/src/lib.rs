@@ -1,10 +1,14 @@
 //! Fast kernel sums over scattered points, with absolute or relative accuracy.
 
+mod cost;
+mod dense;
 pub mod elementwise;
 mod error;
+mod job;
 pub mod log;
 mod simd;
 
+pub use dense::DenseSum;
 pub use error::Error;
 
 /// Which way a planned sum is applied.

@@ -105,6 +105,14 @@ pub(crate) fn ln<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     simd.select_f64s(negative, simd.splat_f64s(f64::NAN), value)
 }
 
+/// A cheap lower bound on `ln x` for normal `x`, less than `ln 2` short. It is −709 at 0.
+#[inline(always)]
+pub(crate) fn ln_floor<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    let biased = map_bits::<S>(x, |bits| bits >> 52 | ROUNDER.to_bits());
+    let exponent = simd.sub_f64s(biased, simd.splat_f64s(ROUNDER + 1023.0));
+    simd.mul_f64s(exponent, simd.splat_f64s(std::f64::consts::LN_2))
+}
+
 /// Every instruction set that this processor has, so that tests can run each.
 #[cfg(test)]
 pub(crate) fn instruction_sets() -> Vec<pulp::Arch> {

@@ -1,5 +1,14 @@
 //! Sums of positive terms in the log domain, with *relative* accuracy at each target.
 
+pub(crate) mod check;
+mod dense;
+#[cfg(test)]
+pub(crate) mod oracle;
+mod tally;
+mod truncated;
+
+pub use self::dense::Dense;
+pub use self::truncated::Truncated;
 use crate::{Direction, Error};
 
 /// A planned sum `L_i = ln Σ_j exp(h_j − λ c_ij)` with the cost `c_ij = |x_i − y_j|^r`.

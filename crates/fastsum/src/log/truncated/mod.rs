@@ -1,0 +1,240 @@
+//! Log-sum-exp over the pairs that matter, found with k-d trees.
+
+mod bounds;
+mod tree;
+mod walk;
+
+use ndarray::ArrayView2;
+use pulp::Arch;
+
+use self::bounds::Fit;
+use self::tree::{LEAF, Leaf, Tree};
+use self::walk::{Output, Walk};
+use super::{LogSum, check};
+use crate::cost::Order;
+use crate::{Direction, Error, job};
+
+/// The leaves of targets in one piece of work. Only its first packet starts without a good guess.
+const PIECE_LEAVES: usize = 8;
+
+/// A [`LogSum`] that skips negligible terms, for any dimension and any `r ≥ 1`, in linear memory.
+///
+/// The dropped terms add up to less than the tolerance times the sum, at every target. The time
+/// goes with the number of terms that remain: all pairs at small `λ`, and a few for each target at
+/// large `λ`, also when the log-weights are steep. Coincident points count once.
+///
+/// ```
+/// use fastsum::Direction;
+/// use fastsum::log::{LogSum, Truncated};
+/// use ndarray::Array2;
+///
+/// let points = Array2::from_shape_fn((1000, 4), |(i, _)| i as f64);
+/// let mut sum = Truncated::new(points.view(), points.view(), 1.0, 50.0, 1e-9)?;
+/// let mut log_sums = vec![0.0; 1000];
+/// sum.apply(Direction::Forward, &[3.0; 1000], &mut log_sums)?;
+/// assert!(log_sums.iter().all(|log_sum| (log_sum - 3.0).abs() < 1e-9));
+/// # Ok::<(), fastsum::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Truncated {
+    arch: Arch,
+    targets: Tree,
+    sources: Tree,
+    order: Order,
+    lambda: f64,
+    tolerance: f64,
+    diameter: f64,
+    /// Work space, which keeps its size from one call to the next.
+    log_weights: Vec<Leaf>,
+    bounds: Vec<f64>,
+    results: Vec<Leaf>,
+}
+
+impl Truncated {
+    /// Builds the trees for points given as rows, with `r = order`.
+    ///
+    /// # Errors
+    /// A coordinate is not finite, the dimensions differ, `order` is below 1, `lambda` is not
+    /// positive, the costs overflow, or `tolerance` is not between 0 and 1.
+    pub fn new(
+        targets: ArrayView2<f64>,
+        sources: ArrayView2<f64>,
+        order: f64,
+        lambda: f64,
+        tolerance: f64,
+    ) -> Result<Self, Error> {
+        let diameter = check::clouds(targets, sources)?;
+        check::kernel(diameter, order, lambda)?;
+        check::tolerance(tolerance)?;
+        Ok(Self {
+            arch: Arch::new(),
+            targets: Tree::new(targets),
+            sources: Tree::new(sources),
+            order: Order::new(order),
+            lambda,
+            tolerance,
+            diameter,
+            log_weights: Vec::new(),
+            bounds: Vec::new(),
+            results: Vec::new(),
+        })
+    }
+
+    /// Changes `λ`, and keeps the trees.
+    ///
+    /// # Errors
+    /// `lambda` is not positive, or its product with a cost overflows.
+    pub fn set_lambda(&mut self, lambda: f64) -> Result<(), Error> {
+        check::kernel(self.diameter, self.order.get(), lambda)?;
+        self.lambda = lambda;
+        Ok(())
+    }
+
+    /// As [`apply`](LogSum::apply), and writes `Σ_j ∇_x c(x_i, y_j) exp(h_j − λ c_ij − L_i)` to
+    /// `gradients`, target by target. A pair at distance 0 has the gradient 0.
+    ///
+    /// # Errors
+    /// Those of [`apply`](LogSum::apply).
+    pub fn apply_with_gradients(
+        &mut self,
+        direction: Direction,
+        log_weights: &[f64],
+        log_sums: &mut [f64],
+        gradients: &mut [f64],
+    ) -> Result<(), Error> {
+        check::length("gradients", gradients, log_sums.len() * self.targets.dimension)?;
+        self.run(direction, Output::SumAndGradient, log_weights, log_sums, gradients)
+    }
+
+    /// Writes `max_j (h_j − λ c_ij)` to `maxima`, exactly, whatever the tolerance.
+    ///
+    /// # Errors
+    /// Those of [`apply`](LogSum::apply).
+    pub fn apply_max(
+        &mut self,
+        direction: Direction,
+        log_weights: &[f64],
+        maxima: &mut [f64],
+    ) -> Result<(), Error> {
+        self.run(direction, Output::Maximum, log_weights, maxima, &mut [])
+    }
+
+    fn run(
+        &mut self,
+        direction: Direction,
+        output: Output,
+        log_weights: &[f64],
+        values: &mut [f64],
+        means: &mut [f64],
+    ) -> Result<(), Error> {
+        let Self { arch, order, lambda, .. } = *self;
+        let (targets, sources) = check::orient(direction, &self.targets, &self.sources);
+        check::arguments((targets.slots.len(), sources.slots.len()), log_weights, values)?;
+        if log_weights.is_empty() {
+            values.fill(f64::NEG_INFINITY);
+            means.fill(0.0);
+            return Ok(());
+        }
+
+        largest_in_each_slot(sources, log_weights, &mut self.log_weights);
+        if output != Output::Maximum && sources.distinct < log_weights.len() {
+            add_coincident(sources, log_weights, &mut self.log_weights, &mut self.bounds);
+        }
+        let log_weights = &self.log_weights[..];
+        let curvature = if order == Order::Two { lambda } else { 0.0 };
+        Fit { arch, tree: sources, log_weights, curvature }.write(&mut self.bounds);
+
+        // Dropping a share t/(1 + t) of a sum lowers its logarithm by less than t.
+        let mut cutoff = self.tolerance.ln() - self.tolerance - (sources.distinct as f64).ln();
+        if !means.is_empty() {
+            // A dropped term may carry the largest cost of all.
+            cutoff -= (lambda * self.diameter.powf(order.get())).ln_1p();
+        }
+        let bounds = &self.bounds[..];
+        let walk = Walk { targets, sources, log_weights, bounds, order, lambda, cutoff, output };
+        let columns = output.columns(targets.dimension);
+        self.results.resize(targets.root().leaf_count * columns, [0.0; LEAF]);
+        // A pair takes about a nanosecond, and few targets get by with less than a few hundred.
+        let nanoseconds = targets.distinct as f64 * sources.distinct.min(400) as f64;
+        job::run(arch, &walk, &mut self.results, PIECE_LEAVES * columns, nanoseconds);
+
+        for (i, &slot) in targets.slots.iter().enumerate() {
+            let results = &self.results[slot / LEAF * columns..][..columns];
+            values[i] = results[0][slot % LEAF];
+            for (mean, result) in means[i * (columns - 1)..].iter_mut().zip(&results[1..]) {
+                *mean = result[slot % LEAF];
+            }
+        }
+        Ok(())
+    }
+}
+
+impl LogSum for Truncated {
+    fn apply(
+        &mut self,
+        direction: Direction,
+        log_weights: &[f64],
+        log_sums: &mut [f64],
+    ) -> Result<(), Error> {
+        self.run(direction, Output::Sum, log_weights, log_sums, &mut [])
+    }
+
+    fn apply_with_costs(
+        &mut self,
+        direction: Direction,
+        log_weights: &[f64],
+        log_sums: &mut [f64],
+        mean_costs: &mut [f64],
+    ) -> Result<(), Error> {
+        check::length("mean_costs", mean_costs, log_sums.len())?;
+        self.run(direction, Output::SumAndCost, log_weights, log_sums, mean_costs)
+    }
+}
+
+fn largest_in_each_slot(tree: &Tree, log_weights: &[f64], leaves: &mut Vec<Leaf>) {
+    leaves.clear();
+    leaves.resize(tree.root().leaf_count, [f64::NEG_INFINITY; LEAF]);
+    let largest = leaves.as_flattened_mut();
+    for (&slot, &log_weight) in tree.slots.iter().zip(log_weights) {
+        largest[slot] = largest[slot].max(log_weight);
+    }
+}
+
+/// Turns the largest log-weight of each slot into the logarithm of its total weight.
+fn add_coincident(tree: &Tree, log_weights: &[f64], leaves: &mut [Leaf], totals: &mut Vec<f64>) {
+    let largest = leaves.as_flattened_mut();
+    totals.clear();
+    totals.resize(tree.distinct, 0.0);
+    for (&slot, &log_weight) in tree.slots.iter().zip(log_weights) {
+        let below = log_weight < largest[slot];
+        totals[slot] += if below { (log_weight - largest[slot]).exp() } else { 1.0 };
+    }
+    for (largest, total) in largest.iter_mut().zip(totals).filter(|(_, total)| **total > 1.0) {
+        *largest += total.ln();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::log::oracle;
+
+    #[test]
+    fn agrees_with_the_oracle() {
+        for (case, tolerance) in oracle::clouds().zip([1e-2, 1e-6, 1e-13, 1e-9].iter().cycle()) {
+            let (targets, sources) = (case.targets.view(), case.sources.view());
+            let mut sum = Truncated::new(targets, sources, case.order, 1.0, *tolerance).unwrap();
+            sum.set_lambda(case.lambda).unwrap();
+            for answer in case.answers() {
+                oracle::on_each_machine(|arch| {
+                    sum.arch = arch;
+                    answer.check_sums(&mut sum, *tolerance);
+                    answer.check_maxima(|direction, h, maxima| sum.apply_max(direction, h, maxima));
+                    answer.check_gradients(*tolerance, |direction, h, log_sums, gradients| {
+                        sum.apply_with_gradients(direction, h, log_sums, gradients)
+                    });
+                });
+            }
+        }
+    }
+}
