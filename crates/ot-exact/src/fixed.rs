@@ -1,0 +1,37 @@
+//! Costs and potentials in fixed point. Their sums are exact, so potentials never drift.
+
+use crate::floats::sum;
+use crate::masses::share;
+use crate::program::{Flow, Optimum};
+
+/// A cost or potential, in units of `2^-BITS`.
+pub(crate) type Fixed = i128;
+
+/// This leaves room for a sum of costs along a path through `2^26` nodes.
+pub(crate) const BITS: i32 = 100;
+
+const ONE: f64 = (1_i128 << BITS) as f64;
+
+/// Rounds down and cuts off at 1, so that potentials feasible for the result are so for the cost.
+pub(crate) fn from_cost(cost: f64) -> Fixed {
+    let scaled = cost.min(1.0) * ONE;
+    (if scaled < 0.0 { scaled.floor() } else { scaled }) as Fixed
+}
+
+/// Potentials as floats, shifted so that the median of `g` is 0: an outlier then costs the other
+/// points no digits.
+pub(crate) fn to_potentials(f: &[Fixed], g: &[Fixed]) -> (Vec<f64>, Vec<f64>) {
+    let median = *g.to_vec().select_nth_unstable(g.len() / 2).1;
+    let f = f.iter().map(|f| (f + median) as f64 / ONE).collect();
+    (f, g.iter().map(|g| (g - median) as f64 / ONE).collect())
+}
+
+/// A plan with feasible potentials that are tight on it.
+pub(crate) fn optimum(flows: Vec<Flow>, f: &[Fixed], g: &[Fixed]) -> Optimum {
+    // Summed arc by arc, p·f + q·g suffers no cancellation.
+    let terms =
+        flows.iter().map(|flow| share(flow.mass) * (f[flow.source] + g[flow.target]) as f64);
+    let lower_bound = sum(terms) / ONE;
+    let (f, g) = to_potentials(f, g);
+    Optimum { flows, f, g, lower_bound }
+}
