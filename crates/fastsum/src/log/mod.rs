@@ -2,12 +2,16 @@
 
 pub(crate) mod check;
 mod dense;
+mod exponential;
 #[cfg(test)]
 pub(crate) mod oracle;
+mod separable;
 mod tally;
 mod truncated;
 
 pub use self::dense::Dense;
+pub use self::exponential::Exponential;
+pub use self::separable::{Axis, Separable};
 pub use self::truncated::Truncated;
 use crate::{Direction, Error};
 
