@@ -1,5 +1,7 @@
 //! The walk of the sources' tree by a packet of neighbouring targets, one in each vector lane.
 
+mod terms;
+
 use pulp::Simd;
 
 use super::bounds::{Bound, SLACK};

@@ -1,0 +1,173 @@
+//! The same walk, listing the large terms instead of adding them.
+
+use pulp::{Simd, WithSimd};
+
+use super::{Output, Packet, WIDTH, Walk};
+use crate::job::vectors;
+use crate::log::check;
+use crate::log::truncated::bounds::Fit;
+use crate::log::truncated::tree::{LEAF, Tree};
+use crate::log::truncated::{Truncated, largest_in_each_slot};
+use crate::{Direction, Error};
+
+/// A source's index and the exponent of its term.
+type Term = (usize, f64);
+
+impl Truncated {
+    /// Calls `visit(i, terms)` for each target `i`, in no set order, with every `(j, h_j − λ c_ij)`
+    /// whose exponent is above `floors[i]`. This is the sparse matrix that truncation leaves.
+    ///
+    /// # Errors
+    /// Those of [`apply`](crate::log::LogSum::apply).
+    pub fn for_each_row(
+        &self,
+        direction: Direction,
+        log_weights: &[f64],
+        floors: &[f64],
+        mut visit: impl FnMut(usize, &[Term]),
+    ) -> Result<(), Error> {
+        let Self { arch, order, lambda, .. } = *self;
+        let (targets, sources) = check::orient(direction, &self.targets, &self.sources);
+        check::length("floors", floors, targets.slots.len())?;
+        check::arguments((floors.len(), sources.slots.len()), log_weights, floors)?;
+        if log_weights.is_empty() {
+            (0..floors.len()).for_each(|target| visit(target, &[]));
+            return Ok(());
+        }
+        let (mut largest, mut bounds) = (Vec::new(), Vec::new());
+        largest_in_each_slot(sources, log_weights, &mut largest);
+        let curvature = if order.get() == 2.0 { lambda } else { 0.0 };
+        Fit { arch, tree: sources, log_weights: &largest, curvature }.write(&mut bounds);
+        let (cutoff, output) = (0.0, Output::Maximum);
+        let walk = Walk {
+            targets,
+            sources,
+            log_weights: &largest,
+            bounds: &bounds,
+            order,
+            lambda,
+            cutoff,
+            output,
+        };
+        arch.dispatch(Listing { walk: &walk, log_weights, floors, visit: &mut visit });
+        Ok(())
+    }
+}
+
+/// The given points at each position of a tree; coincident ones share a position.
+struct Members {
+    starts: Vec<usize>,
+    points: Vec<usize>,
+}
+
+impl Members {
+    fn new(tree: &Tree) -> Self {
+        let mut starts = vec![0; tree.root().leaf_count * LEAF + 1];
+        tree.slots.iter().for_each(|&slot| starts[slot] += 1);
+        (1..starts.len()).for_each(|slot| starts[slot] += starts[slot - 1]);
+        let mut points = vec![0; tree.slots.len()];
+        for (point, &slot) in tree.slots.iter().enumerate().rev() {
+            starts[slot] -= 1;
+            points[starts[slot]] = point;
+        }
+        Self { starts, points }
+    }
+
+    fn at(&self, slot: usize) -> &[usize] {
+        &self.points[self.starts[slot]..self.starts[slot + 1]]
+    }
+}
+
+struct Listing<'a> {
+    walk: &'a Walk<'a>,
+    log_weights: &'a [f64],
+    floors: &'a [f64],
+    visit: &'a mut dyn FnMut(usize, &[Term]),
+}
+
+impl WithSimd for Listing<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { walk, log_weights, floors, visit } = self;
+        let (targets, sources) = (Members::new(walk.targets), Members::new(walk.sources));
+        let (mut packet, lanes) = (Packet::new(simd, walk), WIDTH * S::F64_LANES);
+        let (mut rows, mut row) = (vec![Vec::new(); lanes], Vec::new());
+        for first in (0..walk.targets.distinct).step_by(lanes) {
+            for (points, axis) in packet.points.iter_mut().zip(walk.targets.leaf(first / LEAF)) {
+                points.copy_from_slice(&vectors::<S>(axis)[first % LEAF / S::F64_LANES..][..WIDTH]);
+            }
+            for (slot, floor) in (first..).zip(bytemuck::cast_slice_mut(&mut packet.floor)) {
+                *floor = targets.at(slot).iter().map(|&i| floors[i]).fold(f64::INFINITY, f64::min);
+            }
+            packet.pending.push((walk.sources.root(), [simd.splat_f64s(f64::INFINITY); WIDTH]));
+            while let Some(leaf) = packet.next_leaf(usize::MAX) {
+                packet.measure(leaf);
+                packet.weigh(leaf, walk.order);
+                let lowest: &[f64] = bytemuck::cast_slice(&packet.floor);
+                for (k, exponents) in packet.exponents.iter().enumerate() {
+                    let exponents: &[f64] = bytemuck::cast_slice(exponents);
+                    for lane in (0..lanes).filter(|&lane| exponents[lane] > lowest[lane]) {
+                        let term = |&j: &usize| {
+                            (j, exponents[lane] + (log_weights[j] - walk.log_weights[leaf][k]))
+                        };
+                        rows[lane].extend(sources.at(leaf * LEAF + k).iter().map(term));
+                    }
+                }
+            }
+            for (slot, terms) in (first..).zip(&mut rows) {
+                for &target in targets.at(slot) {
+                    row.clear();
+                    row.extend(terms.iter().filter(|term: &&Term| term.1 > floors[target]));
+                    visit(target, &row);
+                }
+                terms.clear();
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::log::oracle;
+
+    #[test]
+    fn lists_exactly_the_terms_above_the_floors() {
+        let mut random = fastrand::Rng::with_seed(5);
+        for (case, arch) in
+            oracle::clouds().zip(crate::simd::instruction_sets().into_iter().cycle())
+        {
+            let (targets, sources) = (case.targets.view(), case.sources.view());
+            let mut sum = Truncated::new(targets, sources, case.order, case.lambda, 0.1).unwrap();
+            sum.arch = arch;
+            for direction in oracle::DIRECTIONS {
+                let mut exponents = -case.lambda * case.costs(direction);
+                let weights: Vec<f64> =
+                    (0..exponents.ncols()).map(|_| 3.0 * random.f64()).collect();
+                exponents += &ndarray::aview1(&weights);
+                let floor = |row: ndarray::ArrayView1<f64>| {
+                    row.fold(-1e300, |a: f64, &b| a.max(b)) - 5.0 * random.f64()
+                };
+                let floors: Vec<f64> = exponents.outer_iter().map(floor).collect();
+                let mut visits = vec![0; floors.len()];
+                let check = |i: usize, terms: &[Term]| {
+                    visits[i] += 1;
+                    for (j, &exponent) in exponents.row(i).iter().enumerate() {
+                        let rounding = 1e-12 * (1.0 + exponent.abs());
+                        match terms.iter().filter(|term| term.0 == j).collect::<Vec<_>>()[..] {
+                            [] => assert!(exponent <= floors[i] + rounding),
+                            [term] => {
+                                assert!(term.1 > floors[i] && (term.1 - exponent).abs() <= rounding)
+                            }
+                            _ => panic!("a term is listed twice"),
+                        }
+                    }
+                };
+                sum.for_each_row(direction, &weights, &floors, check).unwrap();
+                assert!(visits.iter().all(|&count| count == 1));
+            }
+        }
+    }
+}
