@@ -1,1 +1,25 @@
 //! The nonequispaced fast Fourier transform and its adjoint, in one to three dimensions.
+
+mod convolution;
+pub mod direct;
+mod engine;
+mod error;
+mod fourier;
+mod memory;
+mod nodes;
+mod parameters;
+mod plan;
+mod planner;
+mod real;
+mod region;
+mod spread;
+mod window;
+
+pub use convolution::Convolution;
+pub use engine::Scratch;
+pub use error::Error;
+pub use nodes::Nodes;
+pub use num_complex::Complex;
+pub use parameters::Parameters;
+pub use plan::{Plan, RealPlan};
+pub use real::Real;

@@ -1,0 +1,201 @@
+//! Spreading values from the nodes onto the grid, and interpolating the grid at the nodes.
+//!
+//! The grid is only ever touched in whole, aligned vectors: a window that starts inside a vector
+//! is evaluated from a table with as many zeros in front. So no access splits a cache line, and a
+//! store always forwards to the next node's load. The kernels then depend on the width only through
+//! the vectors in a row, and are the same for real and for interleaved complex values.
+
+mod batch;
+mod kernels;
+mod tables;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use pulp::{Arch, Simd, WithSimd};
+
+use crate::memory::{Scatter, run};
+use crate::nodes::{BATCH, Part};
+use crate::parameters::Values;
+use crate::real::{Lanes, dispatch};
+use crate::window::Window;
+use crate::{Error, Nodes, Parameters};
+use batch::Batch;
+use tables::Tables;
+
+/// The most vectors of a row that are kept in registers. Longer rows are done in strips.
+const MAX_STRIP: usize = 8;
+
+/// The strips of a row, and the vectors of each.
+fn strips(parameters: &Parameters) -> (usize, usize) {
+    let strips = parameters.row_vectors().div_ceil(MAX_STRIP);
+    (strips, parameters.row_vectors().div_ceil(strips))
+}
+
+/// The vectors of a row that the kernels touch for each node.
+pub(crate) fn padded_row_vectors(parameters: &Parameters) -> usize {
+    let (strips, vectors) = strips(parameters);
+    strips * vectors
+}
+
+/// Calls a method of a batch for each strip, with the strip's length as a constant.
+macro_rules! for_strips {
+    ($tables:expr, $batch:ident.$method:ident($($argument:expr),*)) => {
+        for strip in 0..$tables.strips {
+            match $tables.strip_vectors {
+                1 => $batch.$method::<1>(strip, $($argument),*),
+                2 => $batch.$method::<2>(strip, $($argument),*),
+                3 => $batch.$method::<3>(strip, $($argument),*),
+                4 => $batch.$method::<4>(strip, $($argument),*),
+                5 => $batch.$method::<5>(strip, $($argument),*),
+                6 => $batch.$method::<6>(strip, $($argument),*),
+                7 => $batch.$method::<7>(strip, $($argument),*),
+                _ => $batch.$method::<MAX_STRIP>(strip, $($argument),*),
+            }
+        }
+    };
+}
+
+pub(crate) struct Spreader<T> {
+    tables: Tables<T>,
+    arch: Arch,
+}
+
+impl<T: Lanes> Spreader<T> {
+    pub(crate) fn new(
+        parameters: &Parameters,
+        windows: &[Window],
+        arch: Arch,
+    ) -> Result<Self, Error> {
+        Ok(Self { tables: Tables::new(parameters, windows)?, arch })
+    }
+
+    /// Spreads each part of the nodes onto its own slab. The slabs lie one after another.
+    pub(crate) fn spread(&self, nodes: &Nodes<T>, values: &[T], mut slabs: &mut [T]) {
+        let jobs = nodes.parts.iter().map(|part| {
+            let slab = slabs.split_off_mut(..part.slab.len()).expect("room for every slab");
+            Spread { tables: &self.tables, nodes, part, values, slab }
+        });
+        run(nodes.parts.len(), jobs, |job| dispatch(self.arch, job));
+    }
+
+    /// Interpolates the nodes' region, and tells whether all the values are finite.
+    pub(crate) fn interpolate(&self, nodes: &Nodes<T>, grid: &[T], values: &mut [T]) -> bool {
+        assert_eq!(values.len(), nodes.len() * nodes.parameters.values.channels());
+        let values = &Scatter::new(values);
+        let finite = AtomicBool::new(true);
+        run(nodes.parts.len(), nodes.parts.iter(), |part| {
+            let job = Interpolate { tables: &self.tables, nodes, part, grid, values };
+            finite.fetch_and(dispatch(self.arch, job), Ordering::Relaxed);
+        });
+        finite.into_inner()
+    }
+}
+
+struct Spread<'a, T> {
+    tables: &'a Tables<T>,
+    nodes: &'a Nodes<T>,
+    part: &'a Part,
+    values: &'a [T],
+    slab: &'a mut [T],
+}
+
+impl<T: Lanes> WithSimd for Spread<'_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { tables, nodes, part, values, slab } = self;
+        slab.fill(T::zero());
+        let slab = bytemuck::cast_slice_mut(slab);
+        let mut batch = Batch::new(simd, tables, nodes, part.slab.start);
+        let mut factors = [T::splat(simd, T::zero()); BATCH];
+        for index in part.batches.clone() {
+            let points = index * BATCH..nodes.len().min((index + 1) * BATCH);
+            factors[points.len()..].fill(T::splat(simd, T::zero()));
+            match (&nodes.order, nodes.parameters.values) {
+                (None, Values::Real) => {
+                    for (factor, &value) in factors.iter_mut().zip(&values[points]) {
+                        *factor = T::splat(simd, value);
+                    }
+                }
+                (None, Values::Complex) => {
+                    for (factor, &pair) in factors.iter_mut().zip(&values.as_chunks().0[points]) {
+                        *factor = T::splat_pair(simd, pair);
+                    }
+                }
+                (Some(order), Values::Real) => {
+                    for (factor, &point) in factors.iter_mut().zip(&order[points]) {
+                        *factor = T::splat(simd, values[point as usize]);
+                    }
+                }
+                (Some(order), Values::Complex) => {
+                    for (factor, &point) in factors.iter_mut().zip(&order[points]) {
+                        *factor = T::splat_pair(simd, values.as_chunks().0[point as usize]);
+                    }
+                }
+            }
+            batch.load(index);
+            for_strips!(tables, batch.spread(&factors, slab));
+        }
+    }
+}
+
+struct Interpolate<'a, T> {
+    tables: &'a Tables<T>,
+    nodes: &'a Nodes<T>,
+    part: &'a Part,
+    grid: &'a [T],
+    values: &'a Scatter<'a, T>,
+}
+
+impl<T: Lanes> WithSimd for Interpolate<'_, T> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> bool {
+        let Self { tables, nodes, part, grid, values } = self;
+        let grid = bytemuck::cast_slice(grid);
+        let channels = nodes.parameters.values.channels();
+        let mut batch = Batch::new(simd, tables, nodes, 0);
+        let mut totals = [T::zero(); 2 * BATCH];
+        let mut finite = true;
+        for index in part.batches.clone() {
+            batch.load(index);
+            let mut sums = [T::splat(simd, T::zero()); BATCH];
+            for_strips!(tables, batch.interpolate(grid, &mut sums));
+            if channels == 1 {
+                for (total, &sum) in totals.iter_mut().zip(&sums) {
+                    *total = T::total(simd, sum);
+                }
+            } else {
+                for (total, &sum) in totals.as_chunks_mut().0.iter_mut().zip(&sums) {
+                    *total = T::total_pair(simd, sum);
+                }
+            }
+            for total in &totals[..channels * BATCH] {
+                finite &= total.is_finite();
+            }
+
+            let points = index * BATCH..nodes.len().min((index + 1) * BATCH);
+            // SAFETY: the parts share no node, and the order is a permutation.
+            unsafe {
+                match &nodes.order {
+                    None => {
+                        values.write(points.start * channels, &totals[..points.len() * channels])
+                    }
+                    Some(order) if channels == 1 => {
+                        for (&point, &total) in order[points].iter().zip(&totals) {
+                            values.write(point as usize, &[total]);
+                        }
+                    }
+                    Some(order) => {
+                        for (&point, pair) in order[points].iter().zip(totals.as_chunks::<2>().0) {
+                            values.write(2 * point as usize, pair);
+                        }
+                    }
+                }
+            }
+        }
+        finite
+    }
+}
