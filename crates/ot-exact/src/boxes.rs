@@ -4,14 +4,16 @@
 //! of its tangents. The difference of the two is least at a corner, which bounds the whole box.
 //! Near an optimum the two slopes agree, so the bound is tight however far the mass travels.
 
+use pulp::Arch;
+
 use crate::cloud::{Clouds, Power};
 use crate::floats::{greater, lesser, span};
 use crate::shortlist::Shortlist;
 
-/// Targets in a leaf. They are priced together in vector lanes.
-const LEAF: usize = 16;
+/// Targets that are priced together in vector lanes.
+const LANES: usize = 16;
 
-type Lanes = [f64; LEAF];
+type Lanes = [f64; LANES];
 
 /// A box along one axis.
 #[derive(Clone, Copy, Default)]
@@ -20,51 +22,58 @@ struct Extent {
     high: f64,
     /// The slope of the affine bound on `g`.
     slope: f64,
-    /// How far a source is from the point where the cost has that slope.
+    /// The step from a source to where its cost has that slope. Set for orders from 2 up.
     reach: f64,
 }
 
 /// A complete binary tree over the targets: node `k` has the children `2k` and `2k + 1`.
 pub(crate) struct Boxes {
+    arch: Arch,
     dimension: usize,
     power: Power,
     /// The relative rounding error of a bound.
     rounding: f64,
     first_leaf: usize,
+    /// Blocks of [`LANES`] targets in a leaf.
+    leaf_blocks: usize,
     /// For each node and axis.
     extents: Vec<Extent>,
     /// For each node: `g(y) ≤ height + slope·(y − low)`. It is `−∞` in a node without targets.
     heights: Vec<f64>,
-    /// For each leaf and axis.
+    /// For each block and axis.
     coordinates: Vec<Lanes>,
-    /// For each leaf. It is `−∞` in a lane without a target.
+    /// For each block. It is `−∞` in a lane without a target.
     g: Vec<Lanes>,
 }
 
 impl Boxes {
     pub(crate) fn new(clouds: &Clouds, g: &[f64]) -> Self {
         let Clouds { dimension, power, .. } = *clouds;
-        let leaves = g.len().div_ceil(LEAF);
-        let first_leaf = leaves.next_power_of_two();
+        let blocks = g.len().div_ceil(LANES);
+        // A bound costs more than a block and prunes less as the dimension grows.
+        let leaf_blocks = dimension.div_ceil(2).next_power_of_two();
+        let first_leaf = blocks.div_ceil(leaf_blocks).next_power_of_two();
         let mut boxes = Self {
+            arch: Arch::new(),
             dimension,
             power,
             rounding: (dimension + 4) as f64 * power.order * f64::EPSILON,
             first_leaf,
+            leaf_blocks,
             extents: vec![Extent::default(); 2 * first_leaf * dimension],
             heights: vec![f64::NEG_INFINITY; 2 * first_leaf],
-            coordinates: vec![[0.0; LEAF]; leaves * dimension],
-            g: vec![[f64::NEG_INFINITY; LEAF]; leaves],
+            coordinates: vec![[0.0; LANES]; blocks * dimension],
+            g: vec![[f64::NEG_INFINITY; LANES]; blocks],
         };
         boxes.g.as_flattened_mut()[..g.len()].copy_from_slice(g);
         for (target, point) in clouds.targets.chunks(dimension).enumerate() {
             for (axis, &y) in point.iter().enumerate() {
-                boxes.coordinates[target / LEAF * dimension + axis][target % LEAF] = y;
+                boxes.coordinates[target / LANES * dimension + axis][target % LANES] = y;
             }
         }
         // The root is never bounded.
         for node in 2..2 * first_leaf {
-            let size = (LEAF * first_leaf) >> node.ilog2();
+            let size = (LANES * leaf_blocks * first_leaf) >> node.ilog2();
             let start = (node - (1 << node.ilog2())) * size;
             if start < g.len() {
                 let end = g.len().min(start + size);
@@ -124,22 +133,36 @@ impl Boxes {
 
     pub(crate) fn search(&self, x: &[f64], shortlist: &mut Shortlist) {
         // A known length unrolls the loops over the axes.
-        match *x {
-            [a, b] => self.descend(&[a, b], 1, shortlist),
-            [a, b, c] => self.descend(&[a, b, c], 1, shortlist),
-            _ => self.descend(x, 1, shortlist),
-        }
+        self.arch.dispatch(
+            #[inline(always)]
+            || match *x {
+                [a, b] => self.descend(&[a, b], shortlist),
+                _ => self.descend(x, shortlist),
+            },
+        );
     }
 
-    fn descend(&self, x: &(impl AsRef<[f64]> + ?Sized), node: usize, shortlist: &mut Shortlist) {
-        if node >= self.first_leaf {
-            return self.scan(x.as_ref(), node - self.first_leaf, shortlist);
-        }
-        let bounds = [self.bound(x.as_ref(), 2 * node), self.bound(x.as_ref(), 2 * node + 1)];
-        let nearer = usize::from(bounds[1] < bounds[0]);
-        for child in [nearer, 1 - nearer] {
-            if bounds[child] < shortlist.ceiling() {
-                self.descend(x, 2 * node + child, shortlist);
+    /// Visits the nodes whose bound is below the ceiling, the lower of two children first.
+    #[inline(always)]
+    fn descend(&self, x: &[f64], shortlist: &mut Shortlist) {
+        // One node waits for each level at most.
+        let mut waiting = [(1_usize, f64::NEG_INFINITY); u32::BITS as usize];
+        let mut count = 1;
+        while count > 0 {
+            count -= 1;
+            let (mut node, mut bound) = waiting[count];
+            while bound < shortlist.ceiling() {
+                if let Some(leaf) = node.checked_sub(self.first_leaf) {
+                    let blocks = (leaf * self.leaf_blocks..self.g.len()).take(self.leaf_blocks);
+                    for block in blocks {
+                        self.scan(x, block, shortlist);
+                    }
+                    break;
+                }
+                let (left, right) = (self.bound(x, 2 * node), self.bound(x, 2 * node + 1));
+                (node, bound) = (2 * node + usize::from(right < left), lesser(left, right));
+                waiting[count] = (node ^ 1, greater(left, right));
+                count += usize::from(waiting[count].1 < shortlist.ceiling());
             }
         }
     }
@@ -162,6 +185,7 @@ impl Boxes {
         };
         let square: f64 = axes().map(|(&x, extent)| step(x, extent).powi(2)).sum();
         let cost = self.power.of(square);
+        // The cost's gradient there is this multiple of the step.
         let gain = if self.power.order == 2.0 {
             2.0 * self.power.factor
         } else if square > 0.0 {
@@ -182,17 +206,73 @@ impl Boxes {
     }
 
     #[inline(always)]
-    fn scan(&self, x: &[f64], leaf: usize, shortlist: &mut Shortlist) {
-        let mut values = [0.0; LEAF];
-        for (x, lanes) in x.iter().zip(&self.coordinates[leaf * x.len()..][..x.len()]) {
-            values.iter_mut().zip(lanes).for_each(|(square, y)| *square += (y - x) * (y - x));
+    fn scan(&self, x: &[f64], block: usize, shortlist: &mut Shortlist) {
+        let mut values = [0.0; LANES];
+        for (x, lanes) in x.iter().zip(&self.coordinates[block * x.len()..][..x.len()]) {
+            for lane in 0..LANES {
+                values[lane] += (lanes[lane] - x) * (lanes[lane] - x);
+            }
         }
-        values
-            .iter_mut()
-            .zip(&self.g[leaf])
-            .for_each(|(value, g)| *value = self.power.of(*value) - g);
-        for (lane, value) in values.into_iter().enumerate() {
-            shortlist.offer(leaf * LEAF + lane, value);
+        self.power.apply(&mut values);
+        let mut any_enters = false;
+        for (value, g) in values.iter_mut().zip(&self.g[block]) {
+            *value -= g;
+            any_enters |= *value < shortlist.ceiling();
+        }
+        if any_enters {
+            for (lane, &value) in values.iter().enumerate() {
+                shortlist.offer(block * LANES + lane, value);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::Array2;
+
+    use super::*;
+    use crate::program::Costs;
+
+    fn instruction_sets() -> Vec<Arch> {
+        let mut sets = vec![Arch::Scalar, Arch::new()];
+        #[cfg(target_arch = "x86_64")]
+        sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+        sets
+    }
+
+    #[test]
+    fn a_search_finds_what_sorting_all_targets_finds() {
+        for seed in 0..120 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let (targets, dimension) = (rng.usize(1..700), rng.usize(1..7));
+            let order = [1.0, 1.3, 2.0, 4.5][rng.usize(..4)];
+            let y = Array2::from_shape_fn((targets, dimension), |_| rng.f64());
+            let x = Array2::from_shape_fn((20, dimension), |_| 2.0 * rng.f64());
+            let mut columns: Vec<usize> = (0..targets).collect();
+            let nodes = crate::cloud::group(y.view(), &mut columns);
+            let columns: Vec<usize> = nodes.iter().map(|node| columns[node.start]).collect();
+            let rows: Vec<usize> = (0..20).collect();
+            let clouds = Clouds::new([(x.view(), &rows), (y.view(), &columns)], order, 1.1);
+            let roughness = [0.0, 1e-3, 1.0][rng.usize(..3)];
+            let g: Vec<f64> =
+                columns.iter().map(|&j| y[[j, 0]].sin() + roughness * rng.f64()).collect();
+            for arch in instruction_sets() {
+                let boxes = Boxes { arch, ..Boxes::new(&clouds, &g) };
+                for i in 0..20 {
+                    let mut shortlist = Shortlist::best(5);
+                    boxes.search(x.row(i).as_slice().unwrap(), &mut shortlist);
+                    let value = |j: usize| clouds.cost(i, j) - g[j];
+                    let mut values: Vec<f64> = (0..targets).map(value).collect();
+                    values.sort_by(f64::total_cmp);
+                    values.truncate(5);
+                    assert_eq!(
+                        shortlist.targets().map(value).collect::<Vec<_>>(),
+                        values,
+                        "seed {seed}"
+                    );
+                }
+            }
         }
     }
 }

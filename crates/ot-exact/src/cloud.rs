@@ -16,13 +16,17 @@ const FARTHEST: f64 = 1e140;
 /// Sorts `rows` so that coincident points are adjacent, and returns their runs in the order of a
 /// k-d tree: each aligned block of `2^k` runs is one of its cells. On a line, that is ascending.
 pub(crate) fn group(points: ArrayView2<f64>, rows: &mut [usize]) -> Vec<Range<usize>> {
-    let compare = |&a: &usize, &b: &usize| {
-        let mut axes = (0..points.ncols()).map(|k| points[[a, k]].partial_cmp(&points[[b, k]]));
-        axes.find_map(|order| order.filter(|order| order.is_ne())).unwrap_or(Ordering::Equal)
+    // The first coordinate is kept beside its row: it settles most comparisons without a look-up.
+    let compare = |a: &(f64, usize), b: &(f64, usize)| {
+        let others = (1..points.ncols()).map(|k| points[[a.1, k]].partial_cmp(&points[[b.1, k]]));
+        let mut axes = std::iter::once(a.0.partial_cmp(&b.0)).chain(others).flatten();
+        axes.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
     };
-    rows.sort_by(compare);
+    let mut keyed: Vec<(f64, usize)> = rows.iter().map(|&row| (points[[row, 0]], row)).collect();
+    keyed.sort_unstable_by(|a, b| compare(a, b).then(a.1.cmp(&b.1)));
+    rows.iter_mut().zip(&keyed).for_each(|(row, key)| *row = key.1);
     let mut end = 0;
-    let mut runs: Vec<Range<usize>> = (rows.chunk_by(|a, b| compare(a, b).is_eq()))
+    let mut runs: Vec<Range<usize>> = (keyed.chunk_by(|a, b| compare(a, b).is_eq()))
         .map(|run| {
             end += run.len();
             end - run.len()..end
@@ -66,11 +70,19 @@ pub(crate) struct Power {
 impl Power {
     #[inline(always)]
     pub(crate) fn of(self, squared_distance: f64) -> f64 {
-        let square = self.factor * squared_distance;
+        let mut value = [squared_distance];
+        self.apply(&mut value);
+        value[0]
+    }
+
+    /// Turns squared distances into costs.
+    #[inline(always)]
+    pub(crate) fn apply<const N: usize>(self, values: &mut [f64; N]) {
+        let values = values.iter_mut();
         match self.order {
-            2.0 => square,
-            1.0 => square.sqrt(),
-            order => square.powf(order / 2.0),
+            2.0 => values.for_each(|x| *x *= self.factor),
+            1.0 => values.for_each(|x| *x = (self.factor * *x).sqrt()),
+            order => values.for_each(|x| *x = (self.factor * *x).powf(order / 2.0)),
         }
     }
 }

@@ -69,8 +69,10 @@ impl Method {
         let order = geometry.order();
         let (p, q) = (problem.source_weights(), problem.transposed().source_weights());
         let Masses { sources, targets, noise } = Masses::new(p.view(), q.view());
-        let sources = Support::new(sources, |rows| geometry.group_sources(rows));
-        let targets = Support::new(targets, |rows| geometry.transposed().group_sources(rows));
+        let (sources, targets) = rayon::join(
+            || Support::new(sources, |rows| geometry.group_sources(rows)),
+            || Support::new(targets, |rows| geometry.transposed().group_sources(rows)),
+        );
         let (rows, columns) = (sources.representatives(), targets.representatives());
 
         let (lowest, highest) = geometry.length_range(&rows, &columns);
@@ -145,13 +147,12 @@ fn shipments(
 
 /// `Σ π c` and `Σ π |c|`, from the input's own numbers.
 fn evaluate(geometry: &Geometry, plan: &[Shipment]) -> Result<(f64, f64), Error> {
-    let mut moves = false;
-    let term = |shipment: &Shipment| {
-        let length = geometry.length(shipment.source, shipment.target);
-        moves |= length != 0.0;
-        shipment.mass * length.abs().powf(geometry.order()).copysign(length)
-    };
-    let terms: Vec<f64> = plan.iter().map(term).collect();
+    // Gathering first lets the scattered reads overlap.
+    let mut terms: Vec<f64> = plan.iter().map(|s| geometry.length(s.source, s.target)).collect();
+    let moves = terms.iter().any(|&length| length != 0.0);
+    for (term, shipment) in terms.iter_mut().zip(plan) {
+        *term = shipment.mass * term.abs().powf(geometry.order()).copysign(*term);
+    }
     let size = sum(terms.iter().map(|term| term.abs()));
     if moves && !size.is_normal() { Err(Error::Range) } else { Ok((sum(terms.into_iter()), size)) }
 }
