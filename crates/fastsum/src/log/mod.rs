@@ -3,6 +3,7 @@
 pub(crate) mod check;
 mod dense;
 mod exponential;
+mod gaussian;
 #[cfg(test)]
 pub(crate) mod oracle;
 mod separable;
@@ -11,6 +12,7 @@ mod truncated;
 
 pub use self::dense::Dense;
 pub use self::exponential::Exponential;
+pub use self::gaussian::Gaussian;
 pub use self::separable::{Axis, Separable};
 pub use self::truncated::Truncated;
 use crate::{Direction, Error};

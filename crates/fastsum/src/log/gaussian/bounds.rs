@@ -1,0 +1,233 @@
+//! Upper and lower bounds on the sum over a box, on which all error control rests.
+
+use std::array;
+
+use super::chebyshev::Ellipses;
+use super::policy::Policy;
+
+/// Bounds are widened by this much of the terms that make them up, to cover their own rounding.
+const SLACK: f64 = 16.0 * f64::EPSILON;
+
+#[inline(always)]
+pub(super) fn over_axes<const D: usize>(term: impl Fn(usize) -> f64) -> f64 {
+    (1..D).fold(term(0), |sum, axis| sum + term(axis))
+}
+
+/// The larger of two numbers in one instruction, and `second` if either is NaN.
+#[inline(always)]
+pub(super) fn larger(first: f64, second: f64) -> f64 {
+    if first > second { first } else { second }
+}
+
+/// A box, and the coordinates `scale × (point − centre)` that go with it.
+#[derive(Clone, Copy)]
+pub(super) struct Frame<const D: usize> {
+    pub(super) centre: [f64; D],
+    pub(super) half: [f64; D],
+    pub(super) scale: f64,
+}
+
+impl<const D: usize> Frame<D> {
+    #[inline(always)]
+    pub(super) fn local(&self, point: &[f64; D]) -> [f64; D] {
+        array::from_fn(|axis| self.scale * (point[axis] - self.centre[axis]))
+    }
+
+    /// The factors that take the box to `[−1, 1]^D`, and a flat axis to 0.
+    pub(super) fn inverse_half(&self) -> [f64; D] {
+        self.half.map(|half| if half.is_normal() { 1.0 / half } else { 0.0 })
+    }
+
+    pub(super) fn radius(&self) -> f64 {
+        self.half.into_iter().fold(0.0, larger)
+    }
+}
+
+/// The lower bound `ln S(c + u) ≥ level + 2 pull·u − |u|²` on a sum, for a centre `c` and all `u`.
+#[derive(Clone, Copy)]
+pub(super) struct Floor<const D: usize> {
+    pub(super) level: f64,
+    /// The focus, seen from the centre.
+    pub(super) pull: [f64; D],
+}
+
+impl<const D: usize> Floor<D> {
+    /// The same bound about the centre `c + offset`.
+    #[inline(always)]
+    pub(super) fn moved(&self, offset: [f64; D]) -> Self {
+        Self {
+            level: self.level + over_axes::<D>(|a| offset[a] * (2.0 * self.pull[a] - offset[a])),
+            pull: array::from_fn(|axis| self.pull[axis] - offset[axis]),
+        }
+    }
+
+    /// The floor of a sum of parts that touches the sum of their floors at the centre.
+    pub(super) fn merge(parts: impl Iterator<Item = Self> + Clone) -> Self {
+        /// Leaving out a part keeps the bound true, and saves an exponential.
+        const NEGLIGIBLE: f64 = -8.0;
+        let top = parts.clone().fold(f64::MIN, |top, part| larger(part.level, top));
+        let (mut total, mut pull) = (0.0, [0.0; D]);
+        for part in parts.filter(|part| part.level - top > NEGLIGIBLE) {
+            let share = (part.level - top).exp();
+            total += share;
+            pull = array::from_fn(|axis| pull[axis] + share * part.pull[axis]);
+        }
+        Self { level: top + f64::ln(total), pull: pull.map(|pull| pull / total) }
+    }
+}
+
+/// What is known of a source box without looking at its points again.
+#[derive(Clone, Copy)]
+pub(super) struct Summary<const D: usize> {
+    pub(super) frame: Frame<D>,
+    /// The focus, seen from the centre.
+    pub(super) tilt: [f64; D],
+    /// `ln Σ_j exp(h_j − |v_j|² + 2 tilt·v_j)`; above the leaves, an upper bound on it.
+    pub(super) mass: f64,
+    slack: f64,
+    floor: Floor<D>,
+}
+
+impl<const D: usize> Summary<D> {
+    /// From the mass, and the mean of `v` under the terms of the mass.
+    pub(super) fn new(frame: Frame<D>, tilt: [f64; D], mass: f64, mean: [f64; D]) -> Self {
+        let slack = Self::slack(&frame, &tilt, mass);
+        let level = mass - slack - 2.0 * over_axes::<D>(|axis| tilt[axis] * mean[axis]);
+        Self { frame, tilt, mass, slack, floor: Floor { level: level.max(f64::MIN), pull: mean } }
+    }
+
+    pub(super) fn join(frame: Frame<D>, tilt: [f64; D], parts: [&Self; 2]) -> Self {
+        let [first, second] = parts.map(|part| {
+            let offset = frame.local(&part.frame.centre);
+            let gain = over_axes::<D>(|a| {
+                let retilt = (tilt[a] - offset[a] - part.tilt[a]).abs();
+                offset[a] * (2.0 * tilt[a] - offset[a]) + 2.0 * retilt * part.frame.half[a]
+            });
+            (part.mass + part.slack + gain).min(f64::MAX)
+        });
+        let mass = first.max(second) + (-(first - second).abs()).exp().ln_1p();
+        let slack = Self::slack(&frame, &tilt, mass);
+        let mut floor = Floor::merge(parts.iter().map(|part| part.floor_at(&frame.centre)));
+        floor.level = (floor.level - Self::slack(&frame, &floor.pull, 0.0)).max(f64::MIN);
+        Self { frame, tilt, mass, slack, floor }
+    }
+
+    fn slack(frame: &Frame<D>, tilt: &[f64; D], mass: f64) -> f64 {
+        let swing = over_axes::<D>(|a| frame.half[a] * (frame.half[a] + 2.0 * tilt[a].abs()));
+        SLACK * mass.abs() + SLACK * swing
+    }
+
+    #[inline(always)]
+    pub(super) fn floor_at(&self, point: &[f64; D]) -> Floor<D> {
+        self.floor.moved(self.frame.local(point))
+    }
+
+    /// An upper bound on the logarithm of the box's sum at a point.
+    #[inline(always)]
+    pub(super) fn ceiling_at(&self, point: &[f64; D]) -> f64 {
+        let offset = self.frame.local(point);
+        let change = over_axes::<D>(|a| {
+            2.0 * (offset[a] - self.tilt[a]).abs() * self.frame.half[a]
+                - (1.0 - SLACK) * offset[a] * offset[a]
+        });
+        self.mass + self.slack + change
+    }
+
+    /// The logarithm of the most by which a cost between this box and another can exceed `1/λ`.
+    /// Errors count that much more in a mean cost.
+    #[inline(always)]
+    pub(super) fn cost_penalty(&self, policy: &Policy, centre: &[f64; D], half: &[f64; D]) -> f64 {
+        if !policy.with_costs {
+            return 0.0;
+        }
+        let offset = self.frame.local(centre);
+        over_axes::<D>(|a| (offset[a].abs() + half[a] + self.frame.half[a]).powi(2)).ln_1p()
+    }
+}
+
+/// One axis of a pair of boxes: the exponent `2 (P u + Q v + u v)` for `|u| ≤ α` and `|v| ≤ β`.
+#[derive(Clone, Copy)]
+pub(super) struct Coupling {
+    /// `P` and `Q`.
+    pub(super) slopes: [f64; 2],
+    /// `α` and `β`.
+    pub(super) halves: [f64; 2],
+}
+
+/// Indices into the arrays of a [`Coupling`].
+pub(super) const TARGET: usize = 0;
+pub(super) const SOURCE: usize = 1;
+
+impl Coupling {
+    /// The largest exponent after the box on one side is stretched. It is at a corner.
+    #[inline(always)]
+    pub(super) fn peak(&self, side: usize, stretch: f64) -> f64 {
+        let (slope, half) = (self.slopes[side], stretch * self.halves[side]);
+        let (other_slope, other_half) = (self.slopes[1 - side], self.halves[1 - side]);
+        let end = |other: f64| other_slope * other + half * (slope + other).abs();
+        2.0 * larger(end(other_half), end(-other_half))
+    }
+}
+
+/// The sum over a source box within a target box, divided by the floor of that box.
+pub(super) struct Pair<const D: usize> {
+    pub(super) axes: [Coupling; D],
+    /// The centre of the target box, seen from that of the source box.
+    pub(super) offset: [f64; D],
+    /// The logarithm of the value if all the mass were at the worst corner.
+    pub(super) peak: f64,
+    /// The peak, with room for rounding.
+    ceiling: f64,
+    pub(super) cost_penalty: f64,
+}
+
+impl<const D: usize> Pair<D> {
+    #[inline(always)]
+    pub(super) fn new(
+        policy: &Policy,
+        target: &Frame<D>,
+        floor: &Floor<D>,
+        source: &Summary<D>,
+    ) -> Self {
+        let offset = source.frame.local(&target.centre);
+        let axes: [Coupling; D] = array::from_fn(|a| Coupling {
+            slopes: [-offset[a] - floor.pull[a], offset[a] - source.tilt[a]],
+            halves: [target.half[a], source.frame.half[a]],
+        });
+        let change = over_axes::<D>(|a| axes[a].peak(TARGET, 1.0) - offset[a] * offset[a]);
+        let peak = source.mass - floor.level + change;
+        let size = over_axes::<D>(|a| {
+            (offset[a].abs() + target.half[a]).powi(2) + 2.0 * target.half[a] * floor.pull[a].abs()
+        });
+        let ceiling = peak + source.slack + SLACK * floor.level.abs() + SLACK * size;
+        let cost_penalty = source.cost_penalty(policy, &target.centre, &target.half);
+        Self { axes, offset, peak, ceiling, cost_penalty }
+    }
+
+    /// Whether leaving out the pair stays within a budget.
+    #[inline(always)]
+    pub(super) fn is_within(&self, budget: f64) -> bool {
+        self.ceiling + self.cost_penalty <= budget
+    }
+
+    /// The nodes that one side needs on each axis for the error to stay within a budget, or `None`
+    /// if rounding forbids interpolation.
+    pub(super) fn shape(
+        &self,
+        policy: &Policy,
+        side: usize,
+        ellipses: &[Ellipses; D],
+        budget: f64,
+    ) -> Option<[usize; D]> {
+        // Errors of r ln(2)/D on each axis, relative to the peak, make at most 2^r − 1 ≤ r ≤ 1.
+        let split = (D as f64 / std::f64::consts::LN_2).ln();
+        let excess = (self.ceiling + self.cost_penalty - budget).max(0.0) + split;
+        (self.ceiling <= policy.headroom && self.ceiling - self.peak <= 1.0)
+            .then(|| array::from_fn(|axis| ellipses[axis].nodes(&self.axes[axis], side, excess)))
+    }
+}
+
+/// The shape that is enough for two demands.
+pub(super) fn cover<const D: usize>(first: [usize; D], second: [usize; D]) -> [usize; D] {
+    array::from_fn(|axis| first[axis].max(second[axis]))
+}

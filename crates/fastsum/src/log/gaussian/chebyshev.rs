@@ -1,0 +1,94 @@
+//! Chebyshev nodes of the first kind, and how many of them an exponential needs.
+
+use std::array;
+use std::f64::consts::{LN_2, PI, TAU};
+use std::sync::OnceLock;
+
+use super::bounds::{Coupling, larger};
+use super::policy::Policy;
+
+/// The most nodes on one axis of a box.
+pub(super) const MOST_NODES: usize = 32;
+
+/// `log₂ R` for the ellipses that are tried. The best lies near `2p/z`, and a finer choice would
+/// save less than a third of a node.
+const ELLIPSES: [f64; 12] = [1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 6.5, 9.0, 16.0, 64.0];
+
+/// The factor `1/√(2πp)` of the bound is taken at this `p`, or at 1 if fewer nodes will do.
+const TYPICAL_NODES: f64 = 8.0;
+
+/// Interpolation on `p` nodes in `[−1, 1]`. Everything is padded with zeros to [`MOST_NODES`].
+pub(super) struct Rule {
+    pub(super) nodes: [f64; MOST_NODES],
+    /// Row `l` holds the Chebyshev coefficients of the Lagrange polynomial of node `l`.
+    pub(super) to_coefficients: Vec<[f64; MOST_NODES]>,
+    /// The transpose, which turns Chebyshev moments into weights on the nodes.
+    pub(super) to_weights: Vec<[f64; MOST_NODES]>,
+}
+
+impl Rule {
+    pub(super) fn of(count: usize) -> &'static Self {
+        static RULES: [OnceLock<Rule>; MOST_NODES] = [const { OnceLock::new() }; MOST_NODES];
+        RULES[count - 1].get_or_init(|| {
+            // T_k at node l, with the angle reduced exactly.
+            let cosine = |k: usize, l: usize| {
+                (PI * (k * (2 * l + 1) % (4 * count)) as f64 / (2 * count) as f64).cos()
+            };
+            let entry = |k: usize, l| cosine(k, l) * if k == 0 { 1.0 } else { 2.0 } / count as f64;
+            let row = |entry: &dyn Fn(usize) -> f64| {
+                array::from_fn(|index| if index < count { entry(index) } else { 0.0 })
+            };
+            Self {
+                nodes: row(&|l| cosine(1, l)),
+                to_coefficients: (0..count).map(|l| row(&|k| entry(k, l))).collect(),
+                to_weights: (0..count).map(|k| row(&|l| entry(k, l))).collect(),
+            }
+        })
+    }
+}
+
+/// The parts of the error bound that depend only on the axis of a box, for each ellipse.
+#[derive(Clone, Copy)]
+pub(super) struct Ellipses {
+    /// `θ = (R + 1/R)/2`.
+    stretches: [f64; ELLIPSES.len()],
+    /// `ln(2 (R + 1)/(R − 1)/√(2π))`, and the growth of a squared distance if costs are wanted.
+    constants: [f64; ELLIPSES.len()],
+}
+
+impl Ellipses {
+    pub(super) fn new(policy: &Policy, half: f64) -> Self {
+        static PLAIN: OnceLock<Ellipses> = OnceLock::new();
+        let mut ellipses = *PLAIN.get_or_init(|| {
+            let radii = ELLIPSES.map(f64::exp2);
+            Self {
+                stretches: radii.map(|radius| 0.5 * (radius + 1.0 / radius)),
+                constants: radii.map(|r| (2.0 * (r + 1.0) / (r - 1.0) / TAU.sqrt()).ln()),
+            }
+        });
+        if policy.with_costs {
+            for (constant, stretch) in ellipses.constants.iter_mut().zip(ellipses.stretches) {
+                *constant += 2.0 * (stretch * half).ln_1p();
+            }
+        }
+        ellipses
+    }
+
+    /// The nodes that bring the error on one side below `exp(−excess)` of the peak.
+    #[inline(always)]
+    pub(super) fn nodes(&self, coupling: &Coupling, side: usize, excess: f64) -> usize {
+        let base = excess - coupling.peak(side, 1.0);
+        let decays: [f64; ELLIPSES.len()] =
+            array::from_fn(|k| base + self.constants[k] + coupling.peak(side, self.stretches[k]));
+        let fewest = |credit: f64| {
+            let needs: [f64; ELLIPSES.len()] =
+                array::from_fn(|k| (credit - decays[k]) * (1.0 / (LN_2 * ELLIPSES[k])));
+            -needs.into_iter().fold(f64::NEG_INFINITY, |best, need| larger(need, best))
+        };
+        let mut count = fewest(0.5 * TYPICAL_NODES.ln());
+        if count < TYPICAL_NODES - 1.0 {
+            count = fewest(0.0).min(TYPICAL_NODES - 1.0);
+        }
+        (count as usize).saturating_add(1)
+    }
+}

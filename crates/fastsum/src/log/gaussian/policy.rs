@@ -1,0 +1,164 @@
+//! How the tolerance is shared out, how large boxes are, and what each way to sum costs.
+//!
+//! Only the shares and the rounding limit bear on accuracy. The rest was set by timing uniform
+//! clouds, and blobs against a ring with Sinkhorn's weights, on a processor with AVX2.
+
+#[cfg(test)]
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use pulp::Arch;
+
+use super::bounds::Frame;
+
+/// The shares of the tolerance. What they leave is for rounding, and for `−ln(1 − ε) > ε`.
+#[derive(Clone, Copy)]
+pub(super) enum Share {
+    /// Source boxes that the survey leaves out.
+    Survey = 10,
+    /// Source boxes that are replaced by nodes, or left out once they have a better focus.
+    Sources = 35,
+    /// Interpolation in a target box, or source boxes left out at a single target.
+    Targets = 30,
+    /// Single sources left out at the nodes of a target box.
+    Strays = 5,
+    /// Trailing Chebyshev coefficients of a target box.
+    Trimming = 9,
+}
+
+/// Larger tolerances are treated as this one, up to which `−ln(1 − ε) < 1.01 ε`.
+const LARGEST_TOLERANCE: f64 = 0.01;
+
+/// The rounding error of an interpolated pair, relative to its upper bound.
+const ROUNDING: f64 = 32.0 * f64::EPSILON;
+
+/// Boxes with no more points are not split for their size.
+pub(super) const LEAF: usize = 32;
+
+/// Wider boxes need so many nodes that having fewer pairs no longer pays.
+const WIDEST_HALF: f64 = 1.5;
+
+/// A box with more points for each partner is split: fewer nodes save more than the pairs cost.
+const POINTS_PER_PARTNER: f64 = 400.0;
+
+/// The logarithm of the most by which the sums in a target box should exceed its floor.
+const WIDEST_GAP: f64 = 6.0;
+
+/// A source box is split if a quadratic term moves its exponents by more, as its bounds are loose.
+pub(super) const SHARPEST_BEND: f64 = 4.0;
+
+/// A source box is weighed again if the better focus moves its exponents by more.
+pub(super) const LARGEST_MISS: f64 = 2.0;
+
+/// A box that needs more nodes on an axis is split, or given another focus.
+pub(super) const NODE_LIMIT: usize = 26;
+
+/// A Gaussian has fallen to about 1e-9 at this distance.
+const REACH: f64 = 4.5;
+
+/// Costs are counted in multiply-adds. This is one exponential with its argument.
+const EXPONENTIAL: f64 = 24.0;
+
+/// The cost of bounding a pair of boxes and of starting its loops.
+const OVERHEAD: f64 = 600.0;
+
+pub(super) struct Policy {
+    pub(super) arch: Arch,
+    pub(super) lambda: f64,
+    /// `√λ`.
+    pub(super) scale: f64,
+    pub(super) tolerance: f64,
+    pub(super) with_costs: bool,
+    /// The logarithm of the most by which an interpolated pair may exceed the floor.
+    pub(super) headroom: f64,
+    /// The cost of everything that was summed.
+    #[cfg(test)]
+    pub(super) spent: AtomicU64,
+}
+
+impl Policy {
+    pub(super) fn new(arch: Arch, lambda: f64, tolerance: f64) -> Self {
+        let tolerance = tolerance.min(LARGEST_TOLERANCE);
+        Self {
+            arch,
+            lambda,
+            scale: lambda.sqrt(),
+            tolerance,
+            with_costs: false,
+            headroom: (tolerance / ROUNDING).ln(),
+            #[cfg(test)]
+            spent: AtomicU64::new(0),
+        }
+    }
+
+    /// The logarithm of the error, relative to the floor, that each of `parts` parts may make.
+    pub(super) fn budget(&self, share: Share, parts: usize) -> f64 {
+        (self.tolerance * f64::from(share as u8) / 100.0 / parts as f64).ln()
+    }
+
+    /// Whether a box with `count` of a cloud's `total` points is split whatever the weights.
+    pub(super) fn is_too_big<const D: usize>(
+        &self,
+        frame: &Frame<D>,
+        count: usize,
+        total: usize,
+    ) -> bool {
+        let radius = frame.radius();
+        if count <= LEAF || radius == 0.0 {
+            return false;
+        }
+        // Neighbours exceed the floor by about exp(3 D radius²).
+        let widest = WIDEST_HALF.min((self.headroom / (3 * D) as f64).sqrt());
+        let partners = (REACH / radius + 2.0).powi(D as i32).min(total as f64 / count as f64);
+        radius > widest || count as f64 > POINTS_PER_PARTNER * partners
+    }
+
+    /// The logarithm of the most by which the sums in a target box should exceed its floor.
+    pub(super) fn widest_gap(&self) -> f64 {
+        WIDEST_GAP.min(self.headroom / 2.0)
+    }
+
+    /// The number of nodes that a target box is likely to get on each axis.
+    pub(super) fn likely_shape<const D: usize>(&self, frame: &Frame<D>) -> [usize; D] {
+        let digits = -self.tolerance.log10();
+        frame.half.map(|half| (1.0 + 0.9 * digits * half.sqrt() + 10.0 * half).min(99.0) as usize)
+    }
+
+    pub(super) fn spend(&self, _cost: f64) {
+        #[cfg(test)]
+        self.spent.fetch_add(_cost as u64, Ordering::Relaxed);
+    }
+}
+
+/// Either side of a sum between two boxes.
+#[derive(Clone, Copy)]
+pub(super) enum Side<const D: usize> {
+    Points(usize),
+    Nodes([usize; D]),
+}
+
+/// The cost of moving values between `count` points and the nodes of their own box.
+pub(super) fn transfer_cost<const D: usize>(count: usize, shape: [usize; D]) -> f64 {
+    count as f64 * (2.0 * EXPONENTIAL + shape.iter().product::<usize>() as f64)
+}
+
+/// The cost of summing over `sources` at `targets`.
+pub(super) fn sum_cost<const D: usize>(targets: Side<D>, sources: Side<D>) -> f64 {
+    let line = |shape: [usize; D]| shape.iter().sum::<usize>() as f64;
+    let grid = |shape: [usize; D]| shape.iter().product::<usize>() as f64;
+    match (targets, sources) {
+        (Side::Points(targets), Side::Points(sources)) => {
+            targets as f64 * (sources as f64 * EXPONENTIAL + OVERHEAD / 4.0)
+        }
+        (Side::Points(count), Side::Nodes(shape)) => {
+            count as f64 * (2.0 * grid(shape) + line(shape) * EXPONENTIAL + OVERHEAD)
+        }
+        (Side::Nodes(shape), Side::Points(count)) => {
+            count as f64 * (grid(shape) + (line(shape) + 4.0) * EXPONENTIAL)
+        }
+        (Side::Nodes(targets), Side::Nodes(mut shape)) => (0..D).fold(OVERHEAD, |cost, axis| {
+            let step = targets[axis] as f64 * (grid(shape) + shape[axis] as f64 * EXPONENTIAL);
+            shape[axis] = targets[axis];
+            cost + step + OVERHEAD
+        }),
+    }
+}

@@ -1,0 +1,203 @@
+//! A k-d tree that grows on demand, and the points that go with each of its nodes.
+
+use std::array;
+use std::ops::Range;
+
+use super::bounds::Frame;
+use super::points::{self, Points};
+use super::policy::Policy;
+
+/// Halving a box may take off a single point. Past this depth the count is halved instead, which
+/// bounds the recursion.
+const DEEPEST_MIDPOINT: usize = 64;
+
+/// The smallest box around some points.
+#[derive(Clone, Copy)]
+pub(super) struct Extent<const D: usize> {
+    pub(super) low: [f64; D],
+    pub(super) high: [f64; D],
+}
+
+impl<const D: usize> Extent<D> {
+    pub(super) const EMPTY: Self = Self { low: [f64::INFINITY; D], high: [f64::NEG_INFINITY; D] };
+
+    pub(super) fn point(point: [f64; D]) -> Self {
+        Self { low: point, high: point }
+    }
+
+    pub(super) fn around(policy: &Policy, coordinates: [&[f64]; D]) -> Self {
+        let ranges = coordinates.map(|axis| points::range(policy.arch, axis));
+        Self { low: ranges.map(|range| range.0), high: ranges.map(|range| range.1) }
+    }
+
+    #[inline]
+    pub(super) fn union(self, other: Self) -> Self {
+        // Unlike `f64::min`, a comparison is one instruction.
+        let pick = |first_wins: bool, first: f64, second| if first_wins { first } else { second };
+        Self {
+            low: array::from_fn(|a| pick(self.low[a] < other.low[a], self.low[a], other.low[a])),
+            high: array::from_fn(|a| {
+                pick(self.high[a] > other.high[a], self.high[a], other.high[a])
+            }),
+        }
+    }
+
+    pub(super) fn width(&self, axis: usize) -> f64 {
+        (self.high[axis] - self.low[axis]).max(0.0)
+    }
+
+    pub(super) fn middle(&self, axis: usize) -> f64 {
+        self.low[axis] + 0.5 * self.width(axis)
+    }
+
+    pub(super) fn diameter(&self) -> f64 {
+        (0..D).map(|axis| self.width(axis)).fold(0.0, f64::hypot)
+    }
+
+    pub(super) fn longest_axis(&self) -> usize {
+        (1..D).fold(0, |best, axis| if self.width(axis) > self.width(best) { axis } else { best })
+    }
+
+    pub(super) fn frame(&self, scale: f64) -> Frame<D> {
+        let centre: [f64; D] = array::from_fn(|axis| self.middle(axis));
+        let half = |a: usize| scale * (self.high[a] - centre[a]).max(centre[a] - self.low[a]);
+        Frame { centre, half: array::from_fn(half), scale }
+    }
+}
+
+pub(super) struct Node<const D: usize> {
+    pub(super) extent: Extent<D>,
+    pub(super) count: usize,
+    children: Option<Box<[Node<D>; 2]>>,
+}
+
+impl<const D: usize> Node<D> {
+    pub(super) fn leaf(extent: Extent<D>, count: usize) -> Self {
+        Self { extent, count, children: None }
+    }
+
+    /// The parent of two neighbours in memory, or the one of them that has points.
+    pub(super) fn join(first: Self, second: Self) -> Self {
+        match (first.count, second.count) {
+            (_, 0) => first,
+            (0, _) => second,
+            _ => Self {
+                extent: first.extent.union(second.extent),
+                count: first.count + second.count,
+                children: Some(Box::new([first, second])),
+            },
+        }
+    }
+
+    /// Appends the positions of the points of each leaf.
+    pub(super) fn list_leaves(&self, leaves: &mut Vec<Range<usize>>) {
+        if let Some(children) = &self.children {
+            children.iter().for_each(|child| child.list_leaves(leaves));
+        } else {
+            let start = leaves.last().map_or(0, |leaf| leaf.end);
+            leaves.push(start..start + self.count);
+        }
+    }
+}
+
+/// A node with sole access to its points.
+pub(super) struct Block<'a, const D: usize> {
+    pub(super) node: &'a mut Node<D>,
+    pub(super) depth: usize,
+    /// The number of points in the whole cloud.
+    pub(super) total: usize,
+    pub(super) coordinates: [&'a mut [f64]; D],
+    /// Where the caller has each point. It ascends within a leaf.
+    pub(super) origins: &'a mut [u32],
+    /// The log-weights of sources, or the log-sums of targets.
+    pub(super) values: &'a mut [f64],
+    /// The mean costs of targets. Empty unless they are wanted.
+    pub(super) costs: &'a mut [f64],
+}
+
+impl<'a, const D: usize> Block<'a, D> {
+    pub(super) fn len(&self) -> usize {
+        self.node.count
+    }
+
+    pub(super) fn frame(&self, policy: &Policy) -> Frame<D> {
+        self.node.extent.frame(policy.scale)
+    }
+
+    pub(super) fn points(&self) -> Points<'_, D> {
+        Points { coordinates: array::from_fn(|a| &*self.coordinates[a]), log_weights: self.values }
+    }
+
+    pub(super) fn into_points(self) -> Points<'a, D> {
+        Points { coordinates: self.coordinates.map(|axis| &*axis), log_weights: self.values }
+    }
+
+    /// Works on both children, which are made if need be. The points must not all coincide.
+    pub(super) fn in_halves<T: Send>(
+        self,
+        policy: &Policy,
+        work: impl Fn(Self) -> T + Sync,
+    ) -> [T; 2] {
+        let [first, second] = self.split(policy);
+        rayon::join(|| work(first), || work(second)).into()
+    }
+
+    fn split(mut self, policy: &Policy) -> [Self; 2] {
+        let children = self.node.children.take().unwrap_or_else(|| self.partition(policy));
+        let [first, second] = &mut **self.node.children.insert(children);
+        let (count, depth, total) = (first.count, self.depth + 1, self.total);
+        let mut coordinates = self.coordinates;
+        let (mut origins, mut values, mut costs) = (self.origins, self.values, self.costs);
+        let first = Self {
+            node: first,
+            depth,
+            total,
+            coordinates: coordinates.each_mut().map(|axis| take_front(axis, count)),
+            origins: take_front(&mut origins, count),
+            values: take_front(&mut values, count),
+            costs: take_front(&mut costs, count),
+        };
+        [first, Self { node: second, depth, total, coordinates, origins, values, costs }]
+    }
+
+    /// Cuts the longest axis, and keeps the order of the points on each side.
+    fn partition(&mut self, policy: &Policy) -> Box<[Node<D>; 2]> {
+        let (extent, axis) = (self.node.extent, self.node.extent.longest_axis());
+        let cut = if self.depth < DEEPEST_MIDPOINT {
+            extent.middle(axis)
+        } else {
+            *self.coordinates[axis]
+                .to_vec()
+                .select_nth_unstable_by(self.len() / 2, f64::total_cmp)
+                .1
+        };
+        let cut = cut.max(extent.low[axis].next_up());
+        let below: Vec<bool> = self.coordinates[axis].iter().map(|&x| x < cut).collect();
+        let count = move_forward(self.origins, &below);
+        for values in self.coordinates.iter_mut().chain([&mut self.values]) {
+            move_forward(values, &below);
+        }
+        Box::new([0..count, count..below.len()].map(|range| {
+            let coordinates = array::from_fn(|axis| &self.coordinates[axis][range.clone()]);
+            Node::leaf(Extent::around(policy, coordinates), range.len())
+        }))
+    }
+}
+
+/// Splits off the first `count` items, or all if there are fewer.
+pub(super) fn take_front<'a, T>(items: &mut &'a mut [T], count: usize) -> &'a mut [T] {
+    items.split_off_mut(..count.min(items.len())).unwrap_or_default()
+}
+
+/// A stable partition without branches. Returns the number of chosen items.
+fn move_forward<T: Copy + Default>(items: &mut [T], chosen: &[bool]) -> usize {
+    let mut others = vec![T::default(); items.len()];
+    let mut count = 0;
+    for (index, &chosen) in chosen.iter().enumerate() {
+        let item = items[index];
+        (items[count], others[index - count]) = (item, item);
+        count += usize::from(chosen);
+    }
+    items[count..].copy_from_slice(&others[..chosen.len() - count]);
+    count
+}
