@@ -1,13 +1,18 @@
 //! Runs vector code over the pieces of an output, on several threads when that pays.
 
+use std::cmp::Ordering;
+
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 /// Work below this many nanoseconds stays on the calling thread: waking another takes up to half.
 const PARALLEL_NANOSECONDS: f64 = 1e5;
 
+/// The time that an item takes in a short sort.
+const SORT_NANOSECONDS: f64 = 20.0;
+
 /// Whether work that takes about this long on one thread is worth sharing.
-pub(crate) fn worth_sharing(nanoseconds: f64) -> bool {
+fn worth_sharing(nanoseconds: f64) -> bool {
     nanoseconds >= PARALLEL_NANOSECONDS && rayon::current_num_threads() > 1
 }
 
@@ -43,6 +48,15 @@ pub(crate) fn join<A: Send, B: Send>(
     second: impl FnOnce() -> B + Send,
 ) -> (A, B) {
     if worth_sharing(nanoseconds) { rayon::join(first, second) } else { (first(), second()) }
+}
+
+/// Sorts in place. The order of equal items does not depend on the timing of threads.
+pub(crate) fn sort<T: Send>(items: &mut [T], compare: impl Fn(&T, &T) -> Ordering + Sync) {
+    if worth_sharing(SORT_NANOSECONDS * items.len() as f64) {
+        items.par_sort_unstable_by(compare);
+    } else {
+        items.sort_unstable_by(compare);
+    }
 }
 
 struct Piece<'a, J: Job> {

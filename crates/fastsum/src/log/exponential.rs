@@ -2,7 +2,6 @@
 
 use ndarray::{ArrayView1, Axis};
 use pulp::{Arch, Simd};
-use rayon::prelude::*;
 
 use super::{LogSum, check};
 use crate::job::{self, Job, vectors_mut};
@@ -11,7 +10,7 @@ use crate::{Direction, Error, simd};
 /// The points whose `exp` and `ln` are taken together, in vector lanes.
 const BATCH: usize = 256;
 
-/// The time that a point takes in a sort, in a sweep, or as a target.
+/// The time that a point takes in a sweep, or as a target.
 const POINT_NANOSECONDS: f64 = 15.0;
 
 /// A [`LogSum`] for `r = 1` in one dimension: exact but for rounding, in linear time, at any `λ`.
@@ -35,16 +34,30 @@ pub struct Exponential {
     sources: Cloud,
     lambda: f64,
     diameter: f64,
-    /// The results of the two sweeps. They keep their size from one call to the next.
+    /// Work space, which keeps its size from one call to the next.
     sweeps: [Vec<Partial>; 2],
+    sorted: Vec<f64>,
 }
 
 #[derive(Debug)]
 struct Cloud {
-    /// Each coordinate with its index, ascending.
-    sorted: Vec<(f64, usize)>,
-    /// Each coordinate with the number of points of the other cloud at or below it, as given.
-    ranked: Vec<(f64, usize)>,
+    /// Ascending.
+    positions: Vec<f64>,
+    /// The index of the point at each position.
+    indices: Vec<usize>,
+    /// The inverse of `indices`.
+    slots: Vec<usize>,
+}
+
+impl Cloud {
+    fn new(points: ArrayView1<f64>) -> Self {
+        let mut sorted: Vec<(f64, usize)> = points.iter().copied().zip(0..).collect();
+        job::sort(&mut sorted, |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        let (positions, indices): (Vec<_>, Vec<_>) = sorted.into_iter().unzip();
+        let mut slots = vec![0; indices.len()];
+        indices.iter().enumerate().for_each(|(slot, &index)| slots[index] = slot);
+        Self { positions, indices, slots }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -80,20 +93,11 @@ impl Exponential {
     ) -> Result<Self, Error> {
         let diameter = check::clouds(targets.insert_axis(Axis(1)), sources.insert_axis(Axis(1)))?;
         check::kernel(diameter, 1.0, lambda)?;
-        let (targets, sources) = (sort(targets), sort(sources));
-        let ranked = job::join(
-            POINT_NANOSECONDS * (targets.len() + sources.len()) as f64,
-            || rank(&targets, &sources),
-            || rank(&sources, &targets),
-        );
-        Ok(Self {
-            arch: Arch::new(),
-            targets: Cloud { sorted: targets, ranked: ranked.0 },
-            sources: Cloud { sorted: sources, ranked: ranked.1 },
-            lambda,
-            diameter,
-            sweeps: Default::default(),
-        })
+        let nanoseconds = POINT_NANOSECONDS * (targets.len() + sources.len()) as f64;
+        let (targets, sources) =
+            job::join(nanoseconds, || Cloud::new(targets), || Cloud::new(sources));
+        let (sweeps, sorted) = Default::default();
+        Ok(Self { arch: Arch::new(), targets, sources, lambda, diameter, sweeps, sorted })
     }
 
     /// Changes `λ`, and keeps the sort.
@@ -145,23 +149,30 @@ impl Exponential {
     ) -> Result<(), Error> {
         let Self { arch, lambda, .. } = *self;
         let (targets, sources) = check::orient(direction, &self.targets, &self.sources);
-        let (targets, sources) = (&targets.ranked[..], &sources.sorted[..]);
-        check::arguments((targets.len(), sources.len()), log_weights, values)?;
+        check::arguments((targets.slots.len(), sources.slots.len()), log_weights, values)?;
+        let longer = targets.slots.len().max(sources.slots.len());
+        let nanoseconds = POINT_NANOSECONDS * longer as f64;
+        self.sorted.resize(longer, 0.0);
 
+        let sorted = &mut self.sorted[..log_weights.len()];
+        let gather = Gather { values: log_weights, indices: &sources.indices };
+        job::run(arch, &gather, sorted, BATCH, nanoseconds);
+        let (sources, log_weights) = (&sources.positions[..], &*sorted);
         let sweep = |partials: &mut Vec<Partial>, descending| {
-            partials.resize(partials.len().max(sources.len()), Partial::EMPTY);
+            partials.resize(longer, Partial::EMPTY);
             let sweep = Sweep { sources, log_weights, lambda, output, descending };
-            job::run(arch, &sweep, &mut partials[..sources.len()], sources.len(), 0.0);
+            job::run(arch, &sweep, &mut partials[..sources.len()], longer, 0.0);
         };
         let [below, above] = &mut self.sweeps;
-        let nanoseconds = 2.0 * POINT_NANOSECONDS * sources.len() as f64;
         job::join(nanoseconds, || sweep(below, false), || sweep(above, true));
 
-        let nanoseconds = POINT_NANOSECONDS * targets.len() as f64;
         let value = if output == Output::Maximum { output } else { Output::Sum };
         for (output, results) in [(value, values), (output, means)] {
-            let meet = Meet { targets, sources, below, above, lambda, output };
-            job::run(arch, &meet, results, BATCH, nanoseconds);
+            let sorted = &mut self.sorted[..results.len()];
+            let meet = Meet { targets: &targets.positions, sources, below, above, lambda, output };
+            job::run(arch, &meet, sorted, BATCH, nanoseconds);
+            let gather = Gather { values: sorted, indices: &targets.slots };
+            job::run(arch, &gather, results, BATCH, nanoseconds);
         }
         Ok(())
     }
@@ -189,24 +200,21 @@ impl LogSum for Exponential {
     }
 }
 
-fn sort(points: ArrayView1<f64>) -> Vec<(f64, usize)> {
-    let mut sorted: Vec<_> = points.iter().copied().zip(0..).collect();
-    let compare = |a: &(f64, usize), b: &(f64, usize)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
-    if job::worth_sharing(POINT_NANOSECONDS * sorted.len() as f64) {
-        sorted.par_sort_unstable_by(compare);
-    } else {
-        sorted.sort_unstable_by(compare);
-    }
-    sorted
+/// Reorders values. Apart from other work, the scattered reads overlap.
+struct Gather<'a> {
+    values: &'a [f64],
+    indices: &'a [usize],
 }
 
-fn rank(sorted: &[(f64, usize)], others: &[(f64, usize)]) -> Vec<(f64, usize)> {
-    let (mut ranked, mut rank) = (vec![(0.0, 0); sorted.len()], 0);
-    for &(x, index) in sorted {
-        rank += others[rank..].iter().take_while(|other| other.0 <= x).count();
-        ranked[index] = (x, rank);
+impl Job for Gather<'_> {
+    type Item = f64;
+
+    #[inline(always)]
+    fn fill<S: Simd>(&self, _: S, start: usize, gathered: &mut [f64]) {
+        for (value, &index) in gathered.iter_mut().zip(&self.indices[start..]) {
+            *value = self.values[index];
+        }
     }
-    ranked
 }
 
 /// Fills in the [`Partial`] of every source, in the order of the sweep.
@@ -214,7 +222,7 @@ fn rank(sorted: &[(f64, usize)], others: &[(f64, usize)]) -> Vec<(f64, usize)> {
 /// The sum is kept relative to its largest term, which is computed afresh from that source's
 /// weight and position. So the rounding of `λ × distance` does not build up along the line.
 struct Sweep<'a> {
-    sources: &'a [(f64, usize)],
+    sources: &'a [f64],
     log_weights: &'a [f64],
     lambda: f64,
     output: Output,
@@ -227,17 +235,14 @@ impl Job for Sweep<'_> {
     #[inline(always)]
     fn fill<S: Simd>(&self, simd: S, _: usize, partials: &mut [Partial]) {
         let Self { sources, log_weights, lambda, output, descending } = *self;
-        let source = |k: usize| sources[if descending { sources.len() - 1 - k } else { k }];
-        let (mut best_weight, mut best_position) = (f64::NEG_INFINITY, source(0).0);
+        let slot = |k: usize| if descending { sources.len() - 1 - k } else { k };
+        let (mut best_weight, mut best_position) = (f64::NEG_INFINITY, sources[slot(0)]);
         let (mut sum, mut moment, mut position) = (0.0, 0.0, best_position);
         let [mut positions, mut rises, mut factors] = [[0.0; BATCH]; 3];
         for (batch, partials) in partials.chunks_mut(BATCH).enumerate() {
-            // On their own, these scattered reads overlap.
             for (k, partial) in partials.iter_mut().enumerate() {
-                let (y, index) = source(batch * BATCH + k);
-                (positions[k], partial.value) = (y, log_weights[index]);
-            }
-            for (k, partial) in partials.iter_mut().enumerate() {
+                let slot = slot(batch * BATCH + k);
+                (positions[k], partial.value) = (sources[slot], log_weights[slot]);
                 let carried = best_weight - lambda * (positions[k] - best_position).abs();
                 rises[k] = partial.value - carried.max(f64::MIN);
                 if rises[k] >= 0.0 {
@@ -276,8 +281,8 @@ impl Job for Sweep<'_> {
 
 /// Joins the two sweeps at each target. For costs and gradients it writes only the mean.
 struct Meet<'a> {
-    targets: &'a [(f64, usize)],
-    sources: &'a [(f64, usize)],
+    targets: &'a [f64],
+    sources: &'a [f64],
     below: &'a [Partial],
     above: &'a [Partial],
     lambda: f64,
@@ -304,12 +309,14 @@ impl Job for Meet<'_> {
         let count = self.sources.len();
         let mut sides = [[Partial::EMPTY; 2]; BATCH];
         let sides = &mut sides[..results.len()];
-        for ([below, above], &(x, rank)) in sides.iter_mut().zip(&self.targets[start..]) {
+        let mut rank = self.sources.partition_point(|&y| y <= self.targets[start]);
+        for ([below, above], &x) in sides.iter_mut().zip(&self.targets[start..]) {
+            rank += self.sources[rank..].iter().take_while(|&&y| y <= x).count();
             if rank > 0 {
-                *below = self.carry(self.below[rank - 1], x - self.sources[rank - 1].0);
+                *below = self.carry(self.below[rank - 1], x - self.sources[rank - 1]);
             }
             if rank < count {
-                *above = self.carry(self.above[count - 1 - rank], x - self.sources[rank].0);
+                *above = self.carry(self.above[count - 1 - rank], x - self.sources[rank]);
             }
         }
 

@@ -1,5 +1,6 @@
 //! Gaussian sums between regular grids, one axis at a time.
 
+mod lanes;
 mod line;
 mod pass;
 mod stencil;

@@ -134,10 +134,10 @@ impl Stencil {
 
     /// The largest `rate × window / 2` at which interpolation is worth a try.
     pub(super) fn reach(tolerance: f64) -> f64 {
-        let spikes = (tolerance * REMAINDER_DIVISOR).powf(1.0 / NODES as f64);
         if tolerance < FINEST_INTERPOLATION {
             return f64::NEG_INFINITY;
         }
+        let spikes = (tolerance * REMAINDER_DIVISOR).powf(1.0 / NODES as f64);
         (BELL_TO_SPIKES * spikes).min(LARGEST_REACH)
     }
 

@@ -8,7 +8,7 @@ use ndarray::ArrayView2;
 use pulp::Arch;
 
 use self::bounds::Fit;
-use self::tree::{LEAF, Leaf, Tree};
+use self::tree::{BUILD_NANOSECONDS, LEAF, Leaf, Tree};
 use self::walk::{Output, Walk};
 use super::{LogSum, check};
 use crate::cost::Order;
@@ -66,10 +66,13 @@ impl Truncated {
         let diameter = check::clouds(targets, sources)?;
         check::kernel(diameter, order, lambda)?;
         check::tolerance(tolerance)?;
+        let nanoseconds = BUILD_NANOSECONDS * (targets.nrows() + sources.nrows()) as f64;
+        let (targets, sources) =
+            job::join(nanoseconds, || Tree::new(targets), || Tree::new(sources));
         Ok(Self {
             arch: Arch::new(),
-            targets: Tree::new(targets),
-            sources: Tree::new(sources),
+            targets,
+            sources,
             order: Order::new(order),
             lambda,
             tolerance,

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use ndarray::ArrayView2;
-use rayon::prelude::*;
 
 use crate::job;
 
@@ -13,8 +12,8 @@ pub(super) const LEAF: usize = 16;
 /// One number for each point of a leaf.
 pub(super) type Leaf = [f64; LEAF];
 
-/// The time that a point takes in one level of the construction, or in the sort before it.
-const BUILD_NANOSECONDS: f64 = 50.0;
+/// The time that a point takes in one level of the construction.
+pub(super) const BUILD_NANOSECONDS: f64 = 50.0;
 
 /// A node's extent along one axis.
 #[derive(Clone, Copy, Debug, Default)]
@@ -130,11 +129,7 @@ fn distinct_rows(points: ArrayView2<f64>) -> (Vec<Keyed>, Vec<(usize, usize)>) {
         let along = |axis| points[[a.1, axis]].total_cmp(&points[[b.1, axis]]);
         (1..points.ncols()).fold(a.0.total_cmp(&b.0), |order, axis| order.then_with(|| along(axis)))
     };
-    if job::worth_sharing(BUILD_NANOSECONDS * rows.len() as f64) {
-        rows.par_sort_unstable_by(compare);
-    } else {
-        rows.sort_unstable_by(compare);
-    }
+    job::sort(&mut rows, compare);
     let mut repeats = Vec::new();
     rows.dedup_by(|row, kept| {
         let same = compare(row, kept).is_eq();

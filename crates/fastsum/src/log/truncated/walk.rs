@@ -2,6 +2,8 @@
 
 mod terms;
 
+use std::ops::Range;
+
 use pulp::Simd;
 
 use super::bounds::{Bound, SLACK};
@@ -16,6 +18,13 @@ const WIDTH: usize = 2;
 
 /// Sources whose distances to a packet are built together, in 8 of the 16 registers.
 const GROUP: usize = 4;
+
+/// The most leaves that are visited without bounding each. A bound costs a quarter of a leaf's
+/// distances, and rejects less often the more axes there are.
+#[inline(always)]
+fn leaves_in_a_run(dimension: usize) -> usize {
+    if dimension <= 3 { 2 } else { 6 }
+}
 
 /// One number for each target of a packet.
 type Lanes<S> = [<S as Simd>::f64s; WIDTH];
@@ -76,24 +85,28 @@ impl Job for Walk<'_> {
     }
 }
 
+/// Aligned so that no vector straddles two cache lines.
+#[repr(C, align(64))]
 struct Packet<'a, S: Simd> {
-    simd: S,
-    walk: &'a Walk<'a>,
-    /// Axis by axis.
-    points: Vec<Lanes<S>>,
-    tallies: [Tally<S>; WIDTH],
-    /// Axis by axis, on the scale of the tallies.
-    gradients: Vec<Lanes<S>>,
-    /// Exponents up to this one do not matter.
-    floor: Lanes<S>,
-    /// The last leaf that raised a peak. The next packet starts there, to get a high floor at once.
-    best_leaf: usize,
-    /// Nodes still to be looked at, with their bounds.
-    pending: Vec<(Node, Lanes<S>)>,
     /// For each source of the current leaf.
     squares: [Lanes<S>; LEAF],
     costs: [Lanes<S>; LEAF],
     exponents: [Lanes<S>; LEAF],
+    tallies: [Tally<S>; WIDTH],
+    /// Exponents up to this one do not matter.
+    floor: Lanes<S>,
+    /// Axis by axis.
+    points: Vec<Lanes<S>>,
+    /// Axis by axis, on the scale of the tallies.
+    gradients: Vec<Lanes<S>>,
+    /// The last leaf that raised a peak. The next packet starts there, to get a high floor at once.
+    best_leaf: usize,
+    /// Nodes still to be looked at, with their bounds.
+    pending: Vec<(Node, Lanes<S>)>,
+    /// Leaves still to be visited before those.
+    run: Range<usize>,
+    walk: &'a Walk<'a>,
+    simd: S,
 }
 
 impl<'a, S: Simd> Packet<'a, S> {
@@ -108,6 +121,7 @@ impl<'a, S: Simd> Packet<'a, S> {
             gradients: vec![zeros; walk.output.columns(dimension) - 1],
             floor: zeros,
             best_leaf: 0,
+            run: 0..0,
             pending: Vec::with_capacity(usize::BITS as usize),
             squares: [zeros; LEAF],
             costs: [zeros; LEAF],
@@ -131,24 +145,34 @@ impl<'a, S: Simd> Packet<'a, S> {
         }
     }
 
+    /// The next leaf that may matter, other than one that was `visited` out of turn.
     #[inline(always)]
     fn next_leaf(&mut self, visited: usize) -> Option<usize> {
-        let simd = self.simd;
         loop {
-            let (mut node, mut bound) = self.pending.pop()?;
+            if let Some(leaf) = self.run.find(|&leaf| leaf != visited) {
+                return Some(leaf);
+            }
+            self.run = self.next_run()?;
+        }
+    }
+
+    #[inline(always)]
+    fn next_run(&mut self) -> Option<Range<usize>> {
+        let (simd, run) = (self.simd, leaves_in_a_run(self.points.len()));
+        while let Some((mut node, mut bound)) = self.pending.pop() {
             while any_above(simd, bound, self.floor) {
-                let Some([left, right]) = node.children() else {
-                    if node.first_leaf == visited {
-                        break;
-                    }
-                    return Some(node.first_leaf);
+                let Some(children) = node.children().filter(|_| node.leaf_count > run) else {
+                    return Some(node.leaves());
                 };
-                let (left, right) = ((left, self.bound(left)), (right, self.bound(right)));
-                let left_first = first_lane::<S>(&left.1) >= first_lane::<S>(&right.1);
-                self.pending.push(if left_first { right } else { left });
-                (node, bound) = if left_first { left } else { right };
+                let bounds = [self.bound(children[0]), self.bound(children[1])];
+                let better = usize::from(first_lane::<S>(&bounds[1]) > first_lane::<S>(&bounds[0]));
+                if any_above(simd, bounds[1 - better], self.floor) {
+                    self.pending.push((children[1 - better], bounds[1 - better]));
+                }
+                (node, bound) = (children[better], bounds[better]);
             }
         }
+        None
     }
 
     /// The smaller of the two bounds of [`super::bounds`].
@@ -224,19 +248,24 @@ impl<'a, S: Simd> Packet<'a, S> {
                 }
             }
         }
-        for v in 0..WIDTH {
-            let mut tally = self.tallies[v];
-            if output == Output::SumAndGradient {
-                self.add_with_gradients(&mut tally, leaf, v);
-            } else {
-                for (exponent, cost) in self.exponents.iter().zip(&self.costs) {
-                    tally.add_with_cost(simd, exponent[v], cost[v]);
+        let mut tallies = self.tallies;
+        if output == Output::SumAndGradient {
+            for (v, tally) in tallies.iter_mut().enumerate() {
+                self.add_with_gradients(tally, leaf, v);
+            }
+        } else {
+            for (exponent, cost) in self.exponents.iter().zip(&self.costs) {
+                for v in 0..WIDTH {
+                    tallies[v].add_with_cost(simd, exponent[v], cost[v]);
                 }
             }
+        }
+        for (floor, tally) in self.floor.iter_mut().zip(&tallies) {
             let margin = simd.splat_f64s(self.walk.cutoff);
             let margin = simd.add_f64s(simd::ln_floor(simd, tally.sum), margin);
-            (self.tallies[v], self.floor[v]) = (tally, simd.add_f64s(tally.peak, margin));
+            *floor = simd.add_f64s(tally.peak, margin);
         }
+        self.tallies = tallies;
     }
 
     /// Computes the squared distances to the sources of a leaf.

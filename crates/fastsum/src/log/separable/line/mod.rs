@@ -5,10 +5,13 @@
 //! each cut narrows the window of sources for both halves. A block is finished as soon as its sums
 //! can be interpolated, and at the latest when it has [`NODES`] targets.
 
+mod interpolate;
+
 use std::ops::Range;
 
 use pulp::Simd;
 
+use super::lanes::{COUNTING, add_multiple, count_from, exp, next, product};
 use super::stencil::{Level, NODES, Nodes, Stencil};
 use crate::job::{vectors, vectors_mut};
 use crate::log::tally::Tally;
@@ -53,12 +56,13 @@ struct Block {
 /// The last two are only kept for [`Output::SumAndCost`].
 type Totals = [Nodes; 3];
 
-const COUNTING: Nodes = [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.];
-
 pub(super) struct Line<'a, S: Simd> {
     simd: S,
     settings: &'a Settings<'a>,
     pending: Vec<Block>,
+    /// For each level, the interpolations that failed less those that did not. Lines resemble their
+    /// neighbours, so a level that keeps failing is not tried again.
+    setbacks: Vec<isize>,
     /// The exponents of a window, and then its weights.
     terms: Vec<f64>,
     /// The results, padded to whole blocks.
@@ -76,6 +80,7 @@ impl<'a, S: Simd> Line<'a, S> {
             simd,
             settings,
             pending: Vec::new(),
+            setbacks: vec![0; settings.stencil.levels.len()],
             terms: vec![0.0; sources.len + NODES],
             values: vec![[0.0; NODES]; blocks],
             mean_costs: vec![[0.0; NODES]; cost_blocks],
@@ -119,12 +124,6 @@ impl<'a, S: Simd> Line<'a, S> {
         self.pending.push(Block { first, level, window });
     }
 
-    /// `first`, `first + 1`, … in the lanes of a vector.
-    #[inline(always)]
-    fn count_from(&self, first: f64) -> S::f64s {
-        self.simd.add_f64s(self.simd.splat_f64s(first), vectors::<S>(&COUNTING)[0])
-    }
-
     /// Writes the exponents of a window at a position to `terms`, and returns the largest.
     #[inline(always)]
     fn exponents(&mut self, sources: Sources, position: f64, window: &Range<usize>) -> f64 {
@@ -132,7 +131,7 @@ impl<'a, S: Simd> Line<'a, S> {
         let (step, rate) =
             (simd.splat_f64s(-stencil.sources.step), simd.splat_f64s(-stencil.lambda));
         let (end, none) = (simd.splat_f64s(window.end as f64), simd.splat_f64s(f64::NEG_INFINITY));
-        let (mut index, mut peak) = (self.count_from(window.start as f64), none);
+        let (mut index, mut peak) = (count_from(simd, window.start as f64), none);
         let log_weights = vectors::<S>(&sources.log_weights[window.start..]);
         for (term, &log_weight) in
             covering::<S>(&mut self.terms, window).iter_mut().zip(log_weights)
@@ -152,7 +151,8 @@ impl<'a, S: Simd> Line<'a, S> {
         let simd = self.simd;
         let peak = self.exponents(sources, self.settings.stencil.position(target), &all);
         let floor = simd.splat_f64s(peak - self.settings.cutoff);
-        let (mut index, none) = (self.count_from(all.start as f64), simd.splat_f64s(f64::INFINITY));
+        let (mut index, none) =
+            (count_from(simd, all.start as f64), simd.splat_f64s(f64::INFINITY));
         let (mut first, mut last) = (none, simd.splat_f64s(0.0));
         for &exponent in &*covering::<S>(&mut self.terms, &all) {
             let matters = simd.greater_than_or_equal_f64s(exponent, floor);
@@ -263,78 +263,6 @@ impl<'a, S: Simd> Line<'a, S> {
         self.store(block.first, &offsets, reference.unwrap_or(f64::NEG_INFINITY), &scales, &totals);
     }
 
-    /// Sums a larger block at Chebyshev nodes and interpolates, if that is provably accurate.
-    #[inline(always)]
-    fn interpolate(&mut self, sources: Sources, block: &Block, level: &Level) -> bool {
-        let (simd, &Settings { stencil, reach, .. }) = (self.simd, self.settings);
-        let window = &block.window;
-        // A narrow window is as quickly summed as a polynomial is evaluated.
-        if window.len() < 2 * NODES || level.rate * window.len() as f64 / 2.0 > reach {
-            return false;
-        }
-        let centre = stencil.position(block.first as f64) + level.radius;
-        let peak = self.weigh(sources, centre, window);
-        let Some(mean) = self.certified_pivot(window, level.rate) else { return false };
-
-        let mut at_nodes = [[0.0; NODES]; 3];
-        for (index, weights) in self.terms[..window.len()].chunks(level.capacity()).enumerate() {
-            let first = window.start + index * level.capacity();
-            let (rows, pivot) = level.rows(first, weights.len());
-            let more = self.totals(sources, centre, first, weights, rows);
-            let mut factors = level.nodes.map(|z| level.rate * (pivot - mean) * z);
-            exp(simd, &mut factors);
-            for (totals, more) in at_nodes.iter_mut().zip(&more).take(self.channels()) {
-                (0..NODES).for_each(|p| totals[p] += factors[p] * more[p]);
-            }
-        }
-        let mut series = at_nodes;
-        for series in &mut series[..self.channels()] {
-            *series = product(simd, series, self.settings.coefficient_table);
-        }
-
-        let span = NODES << block.level;
-        let spacing = 2.0 / (span - 1) as f64;
-        let slope = 2.0 * stencil.lambda * level.radius * (mean * stencil.sources.step - centre);
-        let mut totals = [[0.0; NODES]; 3];
-        for first in (block.first..stencil.targets.len.min(block.first + span)).step_by(NODES) {
-            let z = COUNTING.map(|p| ((first - block.first) as f64 + p) * spacing - 1.0);
-            for (totals, series) in totals.iter_mut().zip(&series).take(self.channels()) {
-                *totals = clenshaw(simd, series, &z);
-            }
-            self.store(first, &z.map(|z| z * level.radius), peak, &z.map(|z| z * slope), &totals);
-        }
-        true
-    }
-
-    /// The mean index of the weights in `terms`, if they are concentrated enough around it.
-    #[inline(always)]
-    fn certified_pivot(&mut self, window: &Range<usize>, rate: f64) -> Option<f64> {
-        let (simd, start) = (self.simd, self.count_from(window.start as f64));
-        let weights = &*covering::<S>(&mut self.terms, window);
-        let zero = simd.splat_f64s(0.0);
-        let (mut index, mut mass, mut moment) = (start, zero, zero);
-        for &weight in weights {
-            mass = simd.add_f64s(mass, weight);
-            moment = simd.mul_add_e_f64s(weight, index, moment);
-            index = next(simd, index);
-        }
-        let mass = simd.reduce_sum_f64s(mass);
-        let mean = simd.reduce_sum_f64s(moment) / mass;
-
-        (index, moment) = (simd.sub_f64s(start, simd.splat_f64s(mean)), zero);
-        for &weight in weights {
-            let mut power = simd.mul_f64s(index, simd.splat_f64s(rate));
-            for _ in 0..NODES.ilog2() {
-                power = simd.mul_f64s(power, power);
-            }
-            moment = simd.mul_add_e_f64s(weight, power, moment);
-            index = next(simd, index);
-        }
-        let largest = rate * (mean - window.start as f64).max(window.end as f64 - mean);
-        Stencil::interpolates(simd.reduce_sum_f64s(moment) / mass, largest, self.settings.tolerance)
-            .then_some(mean)
-    }
-
     /// Serves maxima, and kernels so narrow that no table could hold their range.
     #[inline(always)]
     fn term_by_term(&mut self, sources: Sources, block: &Block) {
@@ -377,57 +305,4 @@ fn square_gap<S: Simd>(simd: S, x: S::f64s, source: usize, stencil: &Stencil) ->
 #[inline(always)]
 fn covering<'a, S: Simd>(terms: &'a mut [f64], window: &Range<usize>) -> &'a mut [S::f64s] {
     &mut vectors_mut::<S>(terms)[..window.len().div_ceil(S::F64_LANES)]
-}
-
-/// The indices of the next vector.
-#[inline(always)]
-fn next<S: Simd>(simd: S, index: S::f64s) -> S::f64s {
-    simd.add_f64s(index, simd.splat_f64s(S::F64_LANES as f64))
-}
-
-#[inline(always)]
-fn exp<S: Simd>(simd: S, values: &mut Nodes) {
-    for value in vectors_mut::<S>(values) {
-        *value = simd::exp_bounded(simd, *value);
-    }
-}
-
-#[inline(always)]
-fn add_multiple<S: Simd>(simd: S, totals: &mut Nodes, weight: f64, row: &Nodes) {
-    for (total, &entry) in vectors_mut::<S>(totals).iter_mut().zip(vectors::<S>(row)) {
-        *total = simd.mul_add_e_f64s(simd.splat_f64s(weight), entry, *total);
-    }
-}
-
-/// `Σ_j weights[j] × rows[j]`, with even and odd `j` apart to hide the latency of the additions.
-#[inline(always)]
-fn product<S: Simd>(simd: S, weights: &[f64], rows: &[Nodes]) -> Nodes {
-    let (mut even, mut odd) = ([0.0; NODES], [0.0; NODES]);
-    let ((weights, last_weight), (rows, last_row)) =
-        (weights[..rows.len()].as_chunks::<2>(), rows.as_chunks::<2>());
-    for (weights, rows) in weights.iter().zip(rows) {
-        add_multiple(simd, &mut even, weights[0], &rows[0]);
-        add_multiple(simd, &mut odd, weights[1], &rows[1]);
-    }
-    if let ([weight], [row]) = (last_weight, last_row) {
-        add_multiple(simd, &mut even, *weight, row);
-    }
-    add_multiple(simd, &mut even, 1.0, &odd);
-    even
-}
-
-/// `Σ_k series[k] T_k(z)`.
-#[inline(always)]
-fn clenshaw<S: Simd>(simd: S, series: &Nodes, z: &Nodes) -> Nodes {
-    let (mut current, mut previous) = ([0.0; NODES], [0.0; NODES]);
-    let twice = z.map(|z| 2.0 * z);
-    for (k, &coefficient) in series.iter().enumerate().rev() {
-        let factors = vectors::<S>(if k == 0 { z } else { &twice });
-        for (v, previous) in vectors_mut::<S>(&mut previous).iter_mut().enumerate() {
-            let rest = simd.sub_f64s(simd.splat_f64s(coefficient), *previous);
-            *previous = simd.mul_add_e_f64s(factors[v], vectors::<S>(&current)[v], rest);
-        }
-        (current, previous) = (previous, current);
-    }
-    current
 }
