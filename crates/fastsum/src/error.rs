@@ -48,6 +48,17 @@ pub enum Error {
         /// The range, in words.
         expected: &'static str,
     },
+    /// A kernel has no finite value at a distance that the points may have.
+    #[error("the kernel is {value} at the distance {distance:e}")]
+    Kernel {
+        /// Where it was evaluated.
+        distance: f64,
+        /// What it gave.
+        value: f64,
+    },
+    /// The weights are finite, but so large that a sum is not.
+    #[error("a sum overflows: scale the weights down")]
+    Overflow,
     /// The tolerance is below what the method can reach on these points.
     #[error("the tolerance {requested:e} cannot be met: the reachable one is {reachable:e}")]
     Tolerance {

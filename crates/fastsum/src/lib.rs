@@ -5,11 +5,16 @@ mod dense;
 pub mod elementwise;
 mod error;
 mod job;
+mod kernel;
+pub mod kernels;
 pub mod log;
 mod simd;
+mod sum;
 
 pub use dense::DenseSum;
 pub use error::Error;
+pub use kernel::{Kernel, Number};
+pub use sum::{Builder, FastSum, Parameters};
 
 /// Which way a planned sum is applied.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -40,7 +40,7 @@ const LN_SERIES: [f64; 10] = {
 
 /// Changes the bits of each lane. `pulp` has no 64-bit shifts; the compiler finds them here.
 #[inline(always)]
-fn map_bits<S: Simd>(mut x: S::f64s, change: impl Fn(u64) -> u64) -> S::f64s {
+pub(crate) fn map_bits<S: Simd>(mut x: S::f64s, change: impl Fn(u64) -> u64) -> S::f64s {
     for lane in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut x)) {
         *lane = change(*lane);
     }

@@ -1,0 +1,175 @@
+//! Points padded to three coordinates, their boxes, and the sorting that finds neighbours.
+
+use std::ops::Range;
+
+use ndarray::{ArrayView2, Axis};
+use rayon::prelude::*;
+
+use crate::Error;
+
+/// Coordinates that a cloud lacks are 0.
+pub(super) type Point = [f64; 3];
+
+/// The Euclidean length, at any scale.
+pub(super) fn length(vector: Point) -> f64 {
+    let square: f64 = vector.iter().map(|x| x * x).sum();
+    if (1e-280..1e280).contains(&square) {
+        square.sqrt()
+    } else {
+        vector[0].hypot(vector[1]).hypot(vector[2])
+    }
+}
+
+pub(super) fn distance(a: Point, b: Point) -> f64 {
+    length(std::array::from_fn(|axis| a[axis] - b[axis]))
+}
+
+/// A point, and where its weight and its sum are kept.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Site {
+    pub(super) point: Point,
+    pub(super) index: u32,
+}
+
+/// The smallest box around some points.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Bounds {
+    pub(super) low: Point,
+    pub(super) high: Point,
+}
+
+impl Bounds {
+    const EMPTY: Self = Self { low: [f64::INFINITY; 3], high: [f64::NEG_INFINITY; 3] };
+
+    pub(super) fn around(sites: &[Site]) -> Self {
+        let points = sites.iter().map(|site| Self { low: site.point, high: site.point });
+        points.fold(Self::EMPTY, Self::union)
+    }
+
+    /// The box around a caller's cloud, whose coordinates are checked on the way.
+    pub(super) fn of_cloud(cloud: &'static str, points: ArrayView2<f64>) -> Result<Self, Error> {
+        const BLOCK: usize = 4096;
+        let blocks: Vec<_> = points.axis_chunks_iter(Axis(0), BLOCK).collect();
+        let measure = |block: &ArrayView2<f64>| {
+            let (mut bounds, mut finite) = (Self { low: [0.0; 3], high: [0.0; 3] }, true);
+            for (axis, column) in block.columns().into_iter().enumerate() {
+                (bounds.low[axis], bounds.high[axis]) =
+                    column.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &x| {
+                        finite &= x.is_finite();
+                        (if x < low { x } else { low }, if x > high { x } else { high })
+                    });
+            }
+            finite.then_some(bounds)
+        };
+        let blocks = blocks.par_iter().with_min_len(16).map(measure);
+        blocks.try_reduce(|| Self::EMPTY, |a, b| Some(a.union(b))).ok_or_else(|| {
+            let bad = points.indexed_iter().find(|(_, x)| !x.is_finite());
+            let ((index, _), &value) = bad.expect("a block held one");
+            Error::Coordinate { cloud, index, value }
+        })
+    }
+
+    pub(super) fn union(self, other: Self) -> Self {
+        Self {
+            low: std::array::from_fn(|axis| self.low[axis].min(other.low[axis])),
+            high: std::array::from_fn(|axis| self.high[axis].max(other.high[axis])),
+        }
+    }
+
+    /// The largest offset on each axis between a point of this box and one of the other.
+    pub(super) fn spans(self, other: Self) -> Point {
+        std::array::from_fn(|a| (self.high[a] - other.low[a]).max(other.high[a] - self.low[a]))
+    }
+}
+
+/// Sites whose coordinate on one axis lies in `low..=high`.
+struct Band {
+    low: f64,
+    high: f64,
+    members: Range<usize>,
+}
+
+pub(super) fn sort_along(sites: &mut [Site], axis: usize) {
+    sites.par_sort_unstable_by(|a, b| a.point[axis].total_cmp(&b.point[axis]));
+}
+
+/// Cuts the `part` of `sites`, sorted along `axis`, into bands no wider than `width`.
+///
+/// Bands start at a point, not on a lattice, so empty space costs nothing however large it is.
+fn cut(sites: &[Site], part: Range<usize>, axis: usize, width: f64) -> Vec<Band> {
+    let mut bands = Vec::new();
+    let mut start = part.start;
+    while start < part.end {
+        let low = sites[start].point[axis];
+        let rest = sites[start..part.end].iter();
+        let end = start + rest.take_while(|site| site.point[axis] - low <= width).count();
+        bands.push(Band { low, high: sites[end - 1].point[axis], members: start..end });
+        start = end;
+    }
+    bands
+}
+
+/// Sorts each band along `axis`. The bands cover `sites`, in order.
+fn sort_bands<'a>(mut sites: &mut [Site], bands: impl Iterator<Item = &'a Band>, axis: usize) {
+    let parts: Vec<_> =
+        bands.filter_map(|band| sites.split_off_mut(..band.members.len())).collect();
+    parts.into_par_iter().for_each(|part| sort_along(part, axis));
+}
+
+/// A cell list: slabs across the third axis, cut into rows across the second, each row sorted
+/// along the first. The neighbours of a small box are then a few runs of consecutive sites.
+pub(super) struct Rows {
+    pub(super) sites: Vec<Site>,
+    slabs: Vec<Band>,
+    /// The rows of each slab.
+    rows: Vec<Vec<Band>>,
+}
+
+impl Rows {
+    pub(super) fn new(mut sites: Vec<Site>, width: f64) -> Self {
+        sort_along(&mut sites, 2);
+        let slabs = cut(&sites, 0..sites.len(), 2, width);
+        sort_bands(&mut sites, slabs.iter(), 1);
+        let rows: Vec<_> =
+            slabs.iter().map(|slab| cut(&sites, slab.members.clone(), 1, width)).collect();
+        sort_bands(&mut sites, rows.iter().flatten(), 0);
+        Self { sites, slabs, rows }
+    }
+
+    /// The rows, cut into pieces no longer than `width`.
+    pub(super) fn tiles(&self, width: f64) -> impl Iterator<Item = &[Site]> {
+        let rows = self.rows.iter().flatten();
+        let tiles = rows.flat_map(move |row| cut(&self.sites, row.members.clone(), 0, width));
+        tiles.map(|tile| &self.sites[tile.members])
+    }
+
+    /// Visits runs of sites that together hold every one within `radius` of `bounds`.
+    pub(super) fn around(&self, bounds: Bounds, radius: f64, mut visit: impl FnMut(Range<usize>)) {
+        let nearby = |bands: &[Band], axis: usize| {
+            let start = bands.partition_point(|band| bounds.low[axis] - band.high > radius);
+            start..bands.partition_point(|band| band.low - bounds.high[axis] <= radius)
+        };
+        let gap = |band: &Band, axis: usize| {
+            (bounds.low[axis] - band.high).max(band.low - bounds.high[axis]).max(0.0) / radius
+        };
+        for slab in nearby(&self.slabs, 2) {
+            let rows = &self.rows[slab];
+            for row in &rows[nearby(rows, 1)] {
+                let left = 1.0 - gap(&self.slabs[slab], 2).powi(2) - gap(row, 1).powi(2);
+                if left < 0.0 {
+                    continue;
+                }
+                let run = window(&self.sites[row.members.clone()], 0, bounds, radius * left.sqrt());
+                if !run.is_empty() {
+                    visit(row.members.start + run.start..row.members.start + run.end);
+                }
+            }
+        }
+    }
+}
+
+/// The sites, sorted along `axis`, that are within `radius` of `bounds` on that axis.
+pub(super) fn window(sites: &[Site], axis: usize, bounds: Bounds, radius: f64) -> Range<usize> {
+    let start = sites.partition_point(|site| bounds.low[axis] - site.point[axis] > radius);
+    start..sites.partition_point(|site| site.point[axis] - bounds.high[axis] <= radius)
+}

@@ -1,0 +1,69 @@
+//! Coincident points, summed as one.
+
+use ndarray::ArrayView2;
+use rayon::prelude::*;
+
+use super::cosine::TASK;
+use super::geometry::Site;
+
+/// The map between a caller's points and their distinct positions.
+pub(super) struct Merge {
+    /// The points, with coincident ones side by side.
+    order: Vec<u32>,
+    /// Where each position starts in `order`, and the end of the last.
+    starts: Vec<u32>,
+    /// The position of each point.
+    positions: Vec<u32>,
+}
+
+impl Merge {
+    /// Also returns the distinct positions. They are numbered along the second axis, like the rows
+    /// of a cell list, so that later lookups stay within a small part of memory.
+    pub(super) fn new(points: ArrayView2<f64>) -> (Self, Vec<Site>) {
+        // Adding 0 turns −0 into 0, which the total order would tell apart.
+        let coordinate = |row, axis| points.get((row, axis)).map_or(0.0, |x| x + 0.0);
+        let site = |row| Site { point: [0, 1, 2].map(|a| coordinate(row, a)), index: row as u32 };
+        let mut sites: Vec<_> = (0..points.nrows()).into_par_iter().map(site).collect();
+        sites.par_sort_unstable_by(|a, b| {
+            let along = |axis: usize| a.point[axis].total_cmp(&b.point[axis]);
+            along(2).then_with(|| along(1)).then_with(|| along(0))
+        });
+
+        let order = sites.iter().map(|site| site.index).collect();
+        let (mut starts, mut positions) = (vec![0], vec![0; sites.len()]);
+        for (position, same) in sites.chunk_by(|a, b| a.point == b.point).enumerate() {
+            same.iter().for_each(|site| positions[site.index as usize] = position as u32);
+            starts.push(starts[position] + same.len() as u32);
+        }
+        sites.dedup_by_key(|site| site.point);
+        sites.iter_mut().zip(0..).for_each(|(site, index)| site.index = index);
+        (Self { order, starts, positions }, sites)
+    }
+
+    pub(super) fn distinct(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// Adds up the weights at each position.
+    pub(super) fn gather(&self, weights: &[f64], merged: &mut [f64]) {
+        let positions = merged.par_iter_mut().zip(self.starts.par_windows(2)).with_min_len(TASK);
+        positions.for_each(|(total, ends)| {
+            *total = pairwise_sum(weights, &self.order[ends[0] as usize..ends[1] as usize]);
+        });
+    }
+
+    /// Gives each point the sum at its position.
+    pub(super) fn scatter(&self, merged: &[f64], sums: &mut [f64]) {
+        let points = sums.par_iter_mut().zip(&self.positions).with_min_len(TASK);
+        points.for_each(|(sum, &position)| *sum = merged[position as usize]);
+    }
+}
+
+/// Added one by one, a million equal weights would lose five digits.
+fn pairwise_sum(values: &[f64], indices: &[u32]) -> f64 {
+    if indices.len() <= 16 {
+        return indices.iter().map(|&index| values[index as usize]).sum();
+    }
+    let (left, right) = indices.split_at(indices.len() / 2);
+    pairwise_sum(values, left) + pairwise_sum(values, right)
+}

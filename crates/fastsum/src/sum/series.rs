@@ -1,0 +1,194 @@
+//! The Fourier series of a regularised kernel, refined until its measured error is small enough.
+
+use std::f64::consts::{PI, SQRT_2};
+
+use ndarray::{Array3, s};
+use rayon::prelude::*;
+
+use super::cosine::{self, TASK};
+use super::design::{Axis, Boundary, Design, Goal, TRANSFORM_SHARE};
+use super::geometry::length;
+use super::regularise::{Cap, Step};
+use crate::Error;
+
+/// The smallest tolerance that the transforms are asked for.
+pub(super) const TRANSFORM_FLOOR: f64 = 2e-14;
+
+/// The truncation error is sampled four times in each wavelength of the highest mode, and can be
+/// this much larger in between.
+const BETWEEN_SAMPLES: f64 = 2.0;
+
+/// Refinements before a design is given up: up to 17 times its first bandwidth.
+const ATTEMPTS: usize = 8;
+
+pub(super) struct Series {
+    pub(super) design: Design,
+    pub(super) cap: Option<Cap>,
+    /// The coefficients for `k ≥ 0`; the series is even in each axis.
+    pub(super) coefficients: Array3<f64>,
+    /// What to ask of the transforms.
+    pub(super) transform_tolerance: f64,
+    /// The largest error at any offset, with that of the transforms.
+    pub(super) error: f64,
+}
+
+impl Series {
+    /// # Errors
+    /// [`Error::Memory`], or [`Error::Tolerance`] with the budget and the error that was reached.
+    pub(super) fn fit(goal: &Goal, mut design: Design) -> Result<Self, Error> {
+        let mut best = f64::INFINITY;
+        for _ in 0..ATTEMPTS {
+            if let Some(modes) = goal.overrides.modes {
+                let axes = design.axes.iter_mut().filter(|axis| !axis.is_flat());
+                axes.for_each(|axis| axis.highest = (modes / 2) as f64);
+            }
+            if design.bytes() > goal.memory_limit {
+                return Err(Error::Memory { bytes: design.bytes() });
+            }
+            let (series, truncation) = Self::measure(goal, design.clone());
+            if series.error <= goal.budget {
+                return Ok(series);
+            }
+            let allowed = goal.budget - (series.error - truncation);
+            let improves = series.error < best;
+            best = best.min(series.error);
+            if !(allowed > 0.0 && improves) {
+                break;
+            }
+            design.refine((truncation / allowed).ln(), goal.overrides);
+        }
+        Err(Error::Tolerance { requested: goal.budget, reachable: best })
+    }
+
+    /// The series for a design, and the part of its error that comes from truncation.
+    fn measure(goal: &Goal, mut design: Design) -> (Self, f64) {
+        let cap = design.core.as_ref().map(|(expansion, sharpness)| expansion.cap(*sharpness));
+        let mut spectrum = cosine::transform(sample(goal, &design, cap.as_ref()));
+        let lengths = spectrum.shape().iter().map(|&length| (2 * length - 2).max(1) as f64);
+        let scale = lengths.product::<f64>().recip();
+        spectrum *= scale;
+
+        // Rounding a node to the period moves mode k by a phase of about π k ulps.
+        let profiles = profiles(&spectrum);
+        let total: f64 = profiles[0].iter().sum();
+        let moments = profiles.iter().flat_map(|sizes| sizes.iter().zip(0..));
+        let rounding =
+            PI * f64::EPSILON * moments.map(|(size, k)| size * f64::from(k)).sum::<f64>();
+        let transform_tolerance =
+            (TRANSFORM_SHARE * goal.budget / total).clamp(TRANSFORM_FLOOR, 0.01);
+        let fixed = image_error(goal, &design) + rounding + transform_tolerance * total;
+
+        if goal.overrides.modes.is_none() {
+            let spare = (goal.budget - fixed) / BETWEEN_SAMPLES / design.dimension() as f64;
+            design
+                .axes
+                .iter_mut()
+                .zip(&profiles)
+                .for_each(|(axis, sizes)| trim(axis, sizes, spare));
+        }
+        let [a, b, c] = design.axes.map(|axis| axis.highest as usize);
+        let mut kept = spectrum.slice_mut(s![..=a, ..=b, ..=c]);
+        let coefficients = kept.to_owned();
+        kept.fill(0.0);
+        let largest = cosine::transform(spectrum).fold(0.0, |largest, x| x.abs().max(largest));
+        let truncation = BETWEEN_SAMPLES * largest;
+        // A sample that is not finite spoils `total`, and so the error.
+        let error = fixed + truncation;
+        (Self { design, cap, coefficients, transform_tolerance, error }, truncation)
+    }
+}
+
+/// The frequency above which a smooth kernel has no content, measured along one axis.
+pub(super) fn bandwidth(goal: &Goal, core_width: f64) -> Option<f64> {
+    // A Gaussian needs up to 10 over its width. Four widths show a kernel's central feature whole.
+    let line = Goal {
+        spans: [goal.diameter().min(4.0 * core_width), 0.0, 0.0],
+        memory_limit: u64::MAX,
+        overrides: Default::default(),
+        ..goal.clone()
+    };
+    let [axis, ..] = Series::fit(&line, Design::smooth(&line, 12.0 / core_width)).ok()?.design.axes;
+    Some(2.0 * PI * (axis.highest + 1.0) / axis.period)
+}
+
+/// The regularised kernel over half a period, at twice the density that its modes need.
+fn sample(goal: &Goal, design: &Design, cap: Option<&Cap>) -> Array3<f64> {
+    let [first, second, third] = [0, 1, 2].map(|a| images(&design.axes[a], goal.spans[a]));
+    let mut samples = Array3::zeros((first.len(), second.len(), third.len()));
+    let values = samples.as_slice_mut().expect("a new array is contiguous");
+    values.par_iter_mut().enumerate().with_min_len(TASK / 8).for_each(|(index, value)| {
+        let (index, k) = (index / third.len(), index % third.len());
+        let (i, j) = (index / second.len(), index % second.len());
+        for x in first[i].iter().flatten() {
+            for y in second[j].iter().flatten() {
+                for z in third[k].iter().flatten() {
+                    let distance = length([x.offset, y.offset, z.offset]);
+                    *value += x.share * y.share * z.share * goal.remainder.capped_at(cap, distance);
+                }
+            }
+        }
+    });
+    samples
+}
+
+/// One copy of the kernel, as seen from a sample on one axis.
+struct Image {
+    offset: f64,
+    share: f64,
+}
+
+/// For each sample on an axis, the kernel at the origin and the one a period further on.
+fn images(axis: &Axis, span: f64) -> Vec<[Option<Image>; 2]> {
+    let intervals = cosine::fast_length(2 * axis.highest as usize);
+    let offsets = (0..=intervals).map(|j| 0.5 * axis.period * (j as f64 / intervals as f64));
+    let image = |offset, share| (share > 0.0).then_some(Image { offset, share });
+    match axis.boundary {
+        Boundary::Flat => vec![[image(0.0, 1.0), None]],
+        Boundary::Decay(reach) => {
+            let within = |offset| image(offset, 1.0).filter(|_| offset < 2.0 * reach);
+            offsets.map(|offset| [within(offset), within(axis.period - offset)]).collect()
+        }
+        Boundary::Blend { width, sharpness } => {
+            let step = Step::new(sharpness);
+            let shares =
+                offsets.map(|offset| (offset, step.at(2.0 * (offset - span) / width - 1.0)));
+            shares
+                .map(|(x, share)| [image(x, 1.0 - share), image(axis.period - x, share)])
+                .collect()
+        }
+    }
+}
+
+/// What the images on decaying axes add: one for each axis at the reach, and the diagonal ones.
+fn image_error(goal: &Goal, design: &Design) -> f64 {
+    let axes = design.axes.iter().filter(|axis| matches!(axis.boundary, Boundary::Decay(_)));
+    let straight = axes.count() as u32;
+    let diagonal = (1 << straight) - 1 - straight;
+    goal.reach.map_or(0.0, |reach| {
+        let corner = goal.remainder.at(SQRT_2 * reach.distance).abs();
+        f64::from(straight) * reach.tail + f64::from(diagonal) * corner
+    })
+}
+
+/// For each axis and each `k`, the sum of `|b|` over all modes with `±k` on that axis.
+fn profiles(spectrum: &Array3<f64>) -> [Vec<f64>; 3] {
+    let mut profiles = [0, 1, 2].map(|axis| vec![0.0; spectrum.shape()[axis]]);
+    let signs = |k: usize| if k == 0 { 1.0 } else { 2.0 };
+    spectrum.indexed_iter().for_each(|((i, j, k), b)| {
+        let size = b.abs() * signs(i) * signs(j) * signs(k);
+        profiles[0][i] += size;
+        profiles[1][j] += size;
+        profiles[2][k] += size;
+    });
+    profiles
+}
+
+/// Drops the highest modes of an axis while their sizes add up to no more than `spare`.
+fn trim(axis: &mut Axis, sizes: &[f64], spare: f64) {
+    let mut dropped = 0.0;
+    let needed = sizes.iter().rposition(|size| {
+        dropped += size;
+        dropped > spare
+    });
+    axis.highest = axis.highest.min(needed.unwrap_or(0).max(1) as f64);
+}
