@@ -1,0 +1,173 @@
+//! The plan between cells, as a sparse graph.
+
+use fastsum::Direction;
+use fastsum::log::LogSum;
+
+use super::laplacian::Edge;
+use crate::cells::Cells;
+use crate::iterate::Penalty;
+use crate::kernel::Geometry;
+use crate::weights::Weights;
+use crate::{Error, blocks};
+
+/// Entries below this share of their row are left out.
+const LEAST_SHARE: f64 = 1e-6;
+
+/// A cell with more edges keeps an unbiased sample of this many.
+const ROW_EDGES: usize = 32;
+
+/// The least side of a sample's cell: for the first graph, and for any.
+const FINEST_AT_FIRST: f64 = 0.25;
+const FINEST: f64 = 1.0 / 64.0;
+
+/// One side of the graph. The plan is evaluated between samples, and added up over vertices.
+struct Part {
+    samples: Cells,
+    /// The vertex of each sample.
+    vertex_of: Vec<u32>,
+    vertices: usize,
+}
+
+/// The vertices are the target's cells, then the source's.
+pub(super) struct Graph {
+    /// The source's and the target's.
+    parts: [Part; 2],
+    /// The vertex of each target point.
+    column_of: Vec<u32>,
+    /// The side of a sample's cell, in units of the kernel's reach. A vertex is twice as wide.
+    side: f64,
+    /// An estimate of the entries that [`edges`](Self::edges) visits.
+    entries: f64,
+}
+
+impl Graph {
+    /// The finest of the first few graphs that visits at most `budget` entries, or the coarsest.
+    pub(super) fn within(geometry: Geometry, budget: f64) -> Self {
+        let mut graph = Self::new(geometry, 1.0);
+        while graph.side > FINEST_AT_FIRST {
+            let Some(finer) = graph.refined(geometry, budget) else { break };
+            graph = finer;
+        }
+        graph
+    }
+
+    /// The graph with cells of half the side, if it can differ and visits at most `budget` entries.
+    pub(super) fn refined(&self, geometry: Geometry, budget: f64) -> Option<Self> {
+        let [rows, columns] = geometry.clouds.map(|cloud| cloud.len());
+        if self.len() == rows + columns || self.side <= FINEST || self.entries > budget {
+            return None;
+        }
+        let finer = Self::new(geometry, self.side / 2.0);
+        let entries = self.entries * finer.pairs() / self.pairs();
+        (entries <= budget).then_some(Self { entries, ..finer })
+    }
+
+    fn new(geometry: Geometry, side: f64) -> Self {
+        let part = |k: usize| {
+            let samples = Cells::new(geometry.clouds[k], side * geometry.reach());
+            let Cells { cloud, cell_of } =
+                Cells::new(&samples.cloud, 2.0 * side * geometry.reach());
+            Part { samples, vertex_of: cell_of, vertices: cloud.len() }
+        };
+        let (source, target) = rayon::join(|| part(0), || part(1));
+        let column_of =
+            target.samples.cell_of.iter().map(|&k| target.vertex_of[k as usize]).collect();
+        let [rows, columns] = [&source, &target].map(|part| part.samples.cloud.len() as f64);
+        let across = 2.0 * (-LEAST_SHARE.ln()).powf(geometry.order.recip());
+        let entries = rows * columns.min(across.powi(geometry.shape().dimension as i32) / 2.0);
+        Self { parts: [source, target], column_of, side, entries }
+    }
+
+    fn pairs(&self) -> f64 {
+        self.parts.iter().map(|part| part.samples.cloud.len() as f64).product()
+    }
+
+    /// Adds to each target point the value at its vertex.
+    pub(super) fn prolong(&self, values: &[f64], v: &mut [f64]) {
+        blocks::update(v, |range, v| {
+            v.iter_mut().zip(&self.column_of[range]).for_each(|(v, &k)| *v += values[k as usize]);
+        });
+    }
+
+    /// The number of the target's vertices.
+    pub(super) fn columns(&self) -> usize {
+        self.parts[1].vertices
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.parts[0].vertices + self.columns()
+    }
+
+    /// Writes the weighted sum of `step` over each of the target's vertices, and 0 for the source's.
+    pub(super) fn restrict(&self, columns: &Weights, step: &[f64], sums: &mut [f64]) {
+        sums.fill(0.0);
+        for (index, (&vertex, step)) in self.column_of.iter().zip(step).enumerate() {
+            sums[vertex as usize] += columns.value(index) * step;
+        }
+    }
+
+    /// The edges at these potentials. Their weights add up to about 1.
+    pub(super) fn edges(
+        &self,
+        fine: Geometry,
+        penalty: Option<Penalty>,
+        potentials: [&[f64]; 2],
+        random: &mut fastrand::Rng,
+    ) -> Result<Vec<Edge>, Error> {
+        let [source, target] = &self.parts;
+        let [u, v] = [0, 1].map(|k| self.parts[k].samples.average(fine.clouds[k], potentials[k]));
+        let clouds = [&source.samples.cloud, &target.samples.cloud];
+        let masses = clouds[0].weights.reweighted(penalty.map_or(0.0, |p| -1.0 / p.strength), &u);
+        let mut sum = Geometry::new(clouds, fine.order, fine.lambda, 0.5).truncated()?;
+        let (exponents, mut floors) = (clouds[1].weights.tilted(1.0, &v), vec![0.0; u.len()]);
+        sum.apply(Direction::Forward, &exponents, &mut floors)?;
+        floors.iter_mut().for_each(|floor| *floor += LEAST_SHARE.ln());
+
+        // The samples of a vertex arrive apart, so its edges are merged as they come.
+        let mut rows: Vec<Vec<(u32, f64)>> = vec![Vec::new(); source.vertices];
+        let (mut shares, mut totals) = (Vec::new(), vec![0.0; target.vertices]);
+        sum.for_each_row(Direction::Forward, &exponents, &floors, |sample, terms| {
+            shares.clear();
+            shares.extend(terms.iter().map(|(_, term)| term - floors[sample]));
+            fastsum::elementwise::exp(&mut shares);
+            let (row, unit) =
+                (&mut rows[source.vertex_of[sample] as usize], LEAST_SHARE * masses.value(sample));
+            if unit < f64::MIN_POSITIVE {
+                return;
+            }
+            row.iter().for_each(|&(column, weight)| totals[column as usize] = weight);
+            for (&(partner, _), share) in terms.iter().zip(&shares) {
+                let column = target.vertex_of[partner];
+                if totals[column as usize] == 0.0 {
+                    row.push((column, 0.0));
+                }
+                totals[column as usize] += unit * share;
+            }
+            row.iter_mut().for_each(|(column, weight)| {
+                *weight = std::mem::take(&mut totals[*column as usize])
+            });
+            if row.len() > 8 * ROW_EDGES {
+                thin(row, 4 * ROW_EDGES, random);
+            }
+        })?;
+        let mut edges = Vec::new();
+        for (vertex, mut row) in (target.vertices as u32..).zip(rows) {
+            thin(&mut row, ROW_EDGES, random);
+            edges.extend(
+                row.into_iter().map(|(column, weight)| Edge { ends: [column, vertex], weight }),
+            );
+        }
+        Ok(edges)
+    }
+}
+
+/// Priority sampling: the `count` highest of weight/draw stay, none lighter than the next priority.
+fn thin(row: &mut Vec<(u32, f64)>, count: usize, random: &mut fastrand::Rng) {
+    if row.len() > count {
+        let mut ranked: Vec<_> =
+            row.iter().map(|&edge| (edge.1 / (1.0 - random.f64()), edge)).collect();
+        let (kept, &mut (lightest, _), _) =
+            ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0));
+        *row = kept.iter().map(|&(_, (column, weight))| (column, weight.max(lightest))).collect();
+    }
+}

@@ -1,0 +1,76 @@
+//! The damped Newton system on the graph.
+
+use super::laplacian::{Edge, Laplacian};
+use crate::iterate::Penalty;
+
+/// Every vertex is damped as if its residual were at least this share of the mean one.
+const LEAST_RESIDUAL: f64 = 1e-2;
+
+pub(super) struct System {
+    laplacian: Laplacian,
+    /// The plan's mass at each vertex.
+    masses: Vec<f64>,
+    /// The matrix's diagonal.
+    degrees: Vec<f64>,
+    /// `1/τ` under a marginal penalty.
+    leak: f64,
+    right: Vec<f64>,
+    solution: Vec<f64>,
+    /// The step that the diagonal alone would take, which Sinkhorn's own step holds.
+    local: Vec<f64>,
+}
+
+impl System {
+    /// Damped for the residual `right`, whose L1 norm over the points is `error`.
+    pub(super) fn new(
+        edges: Vec<Edge>,
+        right: Vec<f64>,
+        penalty: Option<Penalty>,
+        radius: f64,
+        error: f64,
+        random: &mut fastrand::Rng,
+    ) -> Self {
+        let mut masses = vec![0.0; right.len()];
+        for edge in &edges {
+            edge.ends.iter().for_each(|&end| masses[end as usize] += edge.weight);
+        }
+        let leak = penalty.map_or(0.0, |penalty| penalty.strength.recip());
+        // By the maximum principle, a diagonal of |right|/radius keeps the solution within the radius.
+        let damping = |(mass, right): (&f64, &f64)| {
+            mass * leak + (right.abs() + LEAST_RESIDUAL * error * mass) / radius + f64::MIN_POSITIVE
+        };
+        let diagonal: Vec<f64> = masses.iter().zip(&right).map(damping).collect();
+        let degrees = masses.iter().zip(&diagonal).map(|(mass, more)| mass + more).collect();
+        let (solution, local) = (right.clone(), right.clone());
+        Self {
+            laplacian: Laplacian::new(edges, diagonal, random),
+            masses,
+            degrees,
+            leak,
+            right,
+            solution,
+            local,
+        }
+    }
+
+    /// What Newton's step adds to Sinkhorn's at the first `columns` vertices, for the residual
+    /// that `restrict` writes.
+    pub(super) fn solve(
+        &mut self,
+        columns: usize,
+        restrict: impl FnOnce(&mut [f64]),
+    ) -> &mut [f64] {
+        restrict(&mut self.right);
+        // A balanced residual adds up to 0 only to first order.
+        let drift = if self.leak > 0.0 { 0.0 } else { self.right.iter().sum() };
+        for vertex in 0..columns {
+            self.right[vertex] =
+                (1.0 + self.leak) * self.right[vertex] - drift * self.masses[vertex];
+            self.local[vertex] = self.right[vertex] / self.degrees[vertex];
+        }
+        self.laplacian.solve(&mut self.right, &mut self.solution);
+        let moves = &mut self.solution[..columns];
+        moves.iter_mut().zip(&self.local).for_each(|(newton, local)| *newton -= local);
+        moves
+    }
+}

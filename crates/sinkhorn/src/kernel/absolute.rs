@@ -1,0 +1,204 @@
+//! Products that sum the scalings themselves, and the watch on their noise floor.
+//!
+//! Their error is a fraction of the sum of *all* scalings, while Sinkhorn divides by each output.
+//! So each product compares the two, plans a finer sum if it must, and fails if there is none.
+
+use fastsum::kernels::{ExpPower, WeightedExpPower};
+use fastsum::{DenseSum, Direction, FastSum, elementwise};
+
+use super::{CostKernel, Geometry, Kernel, Product, direction};
+use crate::blocks;
+use crate::cloud::Cloud;
+use crate::{Error, Side};
+
+/// Which sums must meet the tolerance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Watch {
+    /// Their mean under the measure's weights, which is what enters the L1 marginal error.
+    Mean,
+    /// Each of them.
+    Worst,
+}
+
+/// Under [`Watch::Mean`], the relative error that a single sum may have.
+const WORST_ERROR: f64 = 1e-3;
+
+/// A new plan is this much finer than it has to be, since the scalings are still spreading.
+const MARGIN: f64 = 8.0;
+
+/// What a product of a scaling and a kernel entry can lose by underflow, relative to 1.
+const UNDERFLOW: f64 = 1e-300;
+
+enum Sum {
+    Dense(DenseSum),
+    Fast(Box<FastSum>),
+    /// Freed, to make room for its successor.
+    None,
+}
+
+pub(super) struct Absolute<'c> {
+    geometry: Geometry<'c>,
+    product: Product,
+    /// The tolerance that the fast sum was planned for.
+    planned: f64,
+    sum: Sum,
+    scalings: Vec<f64>,
+}
+
+impl<'c> Absolute<'c> {
+    pub(super) fn new(geometry: Geometry<'c>, product: Product) -> Result<Self, Error> {
+        let [source, target] = geometry.clouds;
+        let mut this = Self { geometry, product, planned: 1.0, sum: Sum::None, scalings: vec![] };
+        if product == Product::Dense {
+            geometry.check_matrix_fits()?;
+            let [x, y] = geometry.clouds.map(Cloud::points);
+            let matrix = DenseSum::new(x.view(), y.view(), geometry.order, geometry.lambda)?;
+            this.sum = Sum::Dense(matrix);
+        } else if source.dimension() > 3 {
+            return Err(Error::Dimension { dimension: source.dimension() });
+        } else {
+            // Between even measures, a sum is about the share of the box that the kernel covers.
+            let extent = source.extent.join(&target.extent);
+            let shares =
+                extent.0.iter().map(|span| (1.5 * geometry.reach() / span.width()).min(1.0));
+            this.plan(geometry.tolerance * shares.product::<f64>() / 2.0, false)?;
+        }
+        this.scalings = vec![0.0; source.len().max(target.len())];
+        Ok(this)
+    }
+
+    fn floor(&self) -> Error {
+        Error::NoiseFloor { product: self.product, lambda: self.geometry.lambda }
+    }
+
+    /// Plans the fast sum for `tolerance`, or for the nearest one that can be reached.
+    fn plan(&mut self, tolerance: f64, cost_weighted: bool) -> Result<(), Error> {
+        self.sum = Sum::None;
+        let Geometry { order, lambda, .. } = self.geometry;
+        let [x, y] = self.geometry.clouds.map(Cloud::points);
+        let plan = |tolerance| match cost_weighted {
+            false => FastSum::new(ExpPower::new(lambda, order), x.view(), y.view(), tolerance),
+            true => {
+                let kernel = WeightedExpPower::new(lambda, order, order);
+                FastSum::new(kernel, x.view(), y.view(), tolerance)
+            }
+        };
+        self.planned = tolerance.max(f64::EPSILON);
+        let sum = match plan(self.planned) {
+            Err(fastsum::Error::Tolerance { reachable, .. }) => {
+                self.planned = 0.0;
+                plan(reachable)
+            }
+            sum => sum,
+        };
+        self.sum = Sum::Fast(Box::new(sum.map_err(|error| match error {
+            fastsum::Error::Memory { bytes } => {
+                Error::Memory { what: "the Fourier grid", bytes, remedy: "use the method auto" }
+            }
+            _ => self.floor(),
+        })?));
+        Ok(())
+    }
+
+    /// Stores the scalings. Returns the logarithm of their unit, and their total.
+    fn exponentiate(&mut self, exponents: &[f64]) -> (f64, f64) {
+        let shift = if self.product == Product::NfftLog { blocks::largest(exponents) } else { 0.0 };
+        let block = |range: std::ops::Range<usize>, scalings: &mut [f64]| {
+            scalings.iter_mut().zip(&exponents[range]).for_each(|(s, e)| *s = e - shift);
+            elementwise::exp(scalings);
+            [blocks::sum_of(scalings, scalings, |scaling, _| scaling)]
+        };
+        (shift, blocks::fold(&mut self.scalings[..exponents.len()], block, blocks::add)[0])
+    }
+
+    /// Takes the logarithms of sums whose absolute error is `noise`, and adds `shift`.
+    /// Returns their error under the watch, which is infinite if a sum is not positive.
+    fn take_logs(&self, side: Side, noise: f64, shift: f64, sums: &mut [f64]) -> f64 {
+        let weights = &side.of(self.geometry.clouds).weights;
+        let block = |range, sums: &mut [f64]| {
+            let mean = blocks::sum_of(weights.values(range), sums, |weight, sum| weight / sum);
+            let least = sums.iter().fold(f64::INFINITY, |a, &b| if b < a { b } else { a });
+            elementwise::ln(sums);
+            sums.iter_mut().for_each(|sum| *sum += shift);
+            (mean, least)
+        };
+        let (mean, least) = blocks::fold(sums, block, |a, b| (a.0 + b.0, a.1.min(b.1)));
+        let (mean, worst) = (noise * mean, noise / least);
+        match self.geometry.watch {
+            _ if !(least > 0.0 && mean.is_finite()) => f64::INFINITY,
+            Watch::Mean => mean.max(worst * (self.geometry.tolerance / WORST_ERROR).min(1.0)),
+            Watch::Worst => worst,
+        }
+    }
+}
+
+impl Kernel for Absolute<'_> {
+    fn log_sums(&mut self, side: Side, exponents: &[f64], sums: &mut [f64]) -> Result<f64, Error> {
+        let (shift, total) = self.exponentiate(exponents);
+        if !total.is_finite() {
+            return Err(self.floor());
+        }
+        loop {
+            let scalings = &self.scalings[..exponents.len()];
+            let noise = match &mut self.sum {
+                Sum::Dense(matrix) => {
+                    matrix.apply(direction(side), scalings, sums).map(|()| 0.0)?
+                }
+                Sum::Fast(sum) => {
+                    sum.apply(direction(side), scalings, sums)?;
+                    sum.error_bound() * total
+                }
+                Sum::None => return Err(self.floor()),
+            };
+            let noise = noise + UNDERFLOW * (total + scalings.len() as f64);
+            let error = self.take_logs(side, noise, shift, sums);
+            if error <= self.geometry.tolerance {
+                return Ok(error);
+            }
+            match &self.sum {
+                Sum::Fast(sum) if self.planned > f64::EPSILON => {
+                    let bound = sum.error_bound().min(self.planned);
+                    self.plan(bound * self.geometry.tolerance / error / MARGIN, false)?;
+                }
+                _ => return Err(self.floor()),
+            }
+        }
+    }
+}
+
+impl CostKernel for Absolute<'_> {
+    fn mean_costs(
+        &mut self,
+        exponents: &[f64],
+        sums: &mut [f64],
+        means: &mut [f64],
+    ) -> Result<(), Error> {
+        let (shift, total) = self.exponentiate(exponents);
+        if let Sum::Fast(sum) = &self.sum {
+            self.plan(sum.error_bound().max(self.planned), true)?;
+        }
+        let scalings = &self.scalings[..exponents.len()];
+        let noise = match &mut self.sum {
+            Sum::Dense(matrix) => {
+                matrix.apply_cost_weighted(Direction::Forward, scalings, means).map(|()| 0.0)?
+            }
+            Sum::Fast(sum) => {
+                sum.apply(Direction::Forward, scalings, means)?;
+                sum.error_bound() * total
+            }
+            Sum::None => return Err(self.floor()),
+        };
+        let weights = &self.geometry.clouds[0].weights;
+        let block = |range: std::ops::Range<usize>, means: &mut [f64]| {
+            let mut buffer = [0.0; blocks::BLOCK];
+            let logs = sums[range.clone()].iter().map(|sum| shift - sum);
+            let inverses = blocks::exponentials(&mut buffer, logs);
+            means.iter_mut().zip(&*inverses).for_each(|(mean, i)| *mean = (*mean * i).max(0.0));
+            [blocks::dot(weights.values(range), inverses)]
+        };
+        let [inverse] = blocks::fold(means, block, blocks::add);
+        let error = noise * inverse * self.geometry.lambda;
+        let allowed = MARGIN * self.geometry.tolerance;
+        if error <= allowed && weights.mean(means).is_finite() { Ok(()) } else { Err(self.floor()) }
+    }
+}

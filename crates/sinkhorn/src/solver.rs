@@ -1,0 +1,148 @@
+use ndarray::{ArrayView1, Ix1};
+
+use crate::error::{check_finite, check_length, check_parameter, check_positive};
+use crate::iterate::Control;
+use crate::measure::View;
+use crate::transport::Transport;
+use crate::{Error, Lambda, Method, Observer, Problem, Side, Solution, Stage};
+
+/// The solver for entropic transport, with its settings.
+///
+/// ```
+/// use ndarray::array;
+/// use sinkhorn::{Lambda, Measure, Problem, Sinkhorn};
+///
+/// let (x, y) = (array![[0.0], [1.0]], array![[3.0], [4.0]]);
+/// let problem = Problem::new(Measure::uniform(x.view())?, Measure::uniform(y.view())?)?;
+/// let solution = Sinkhorn::new(Lambda(2.0)).tolerance(1e-9).divergence(true).solve(&problem)?;
+/// assert!(solution.converged());
+/// assert!((solution.divergence().unwrap() - 9.0).abs() < 1e-8);
+/// # Ok::<(), sinkhorn::Error>(())
+/// ```
+#[derive(Clone, Copy)]
+#[must_use]
+pub struct Sinkhorn<'s> {
+    pub(crate) lambda: f64,
+    pub(crate) tolerance: f64,
+    pub(crate) max_iterations: usize,
+    pub(crate) method: Method,
+    pub(crate) plain: bool,
+    pub(crate) divergence: bool,
+    pub(crate) memory_limit: u64,
+    pub(crate) warm_start: Option<View<'s, Ix1>>,
+    pub(crate) observer: Option<&'s dyn Observer>,
+}
+
+impl<'s> Sinkhorn<'s> {
+    /// A solver that chooses its own method and iterates to a marginal error of 1e-6.
+    pub fn new(lambda: Lambda) -> Self {
+        Self {
+            lambda: lambda.0,
+            tolerance: 1e-6,
+            max_iterations: 100_000,
+            method: Method::Auto,
+            plain: false,
+            divergence: false,
+            memory_limit: 8 << 30,
+            warm_start: None,
+            observer: None,
+        }
+    }
+
+    /// The L1 error of both marginals, added, at which to stop. Under a marginal penalty it is
+    /// the distance from the marginals that the potentials call for, over the plan's total mass.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance, ..self }
+    }
+
+    /// The most iterations on the problem itself, and on each problem that starts it.
+    /// The default is 100,000.
+    pub fn max_iterations(self, max_iterations: usize) -> Self {
+        Self { max_iterations, ..self }
+    }
+
+    /// How to compute the kernel products.
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Runs Sinkhorn's iteration as it stands, with no acceleration and no start of its own.
+    pub fn plain(self, plain: bool) -> Self {
+        Self { plain, ..self }
+    }
+
+    /// Also transports each measure to itself, for [`Solution::divergence`].
+    pub fn divergence(self, divergence: bool) -> Self {
+        Self { divergence, ..self }
+    }
+
+    /// The largest `n × m` matrix, in bytes, that may be stored. The default is 8 GiB.
+    pub fn memory_limit(self, bytes: u64) -> Self {
+        Self { memory_limit: bytes, ..self }
+    }
+
+    /// Starts from the potential [`g`](Solution::g) of a similar problem; `f` follows from it.
+    pub fn warm_start(self, g: ArrayView1<'s, f64>) -> Self {
+        Self { warm_start: Some(g), ..self }
+    }
+
+    /// Reports each iteration.
+    pub fn observer(self, observer: &'s dyn Observer) -> Self {
+        Self { observer: Some(observer), ..self }
+    }
+
+    /// Solves the problem. Check [`Solution::converged`] before using the values.
+    ///
+    /// # Errors
+    /// A setting is out of range; the costs are beyond double precision; a method other than
+    /// [`Method::Auto`] cannot handle the problem.
+    pub fn solve<'a>(&self, problem: &Problem<'a>) -> Result<Solution<'a>, Error> {
+        self.check()?;
+        if let Some(g) = self.warm_start {
+            check_length("starting potentials", problem.target.len(), g.len())?;
+            check_finite("starting potentials", g)?;
+        }
+        let cross = Transport::solve(self, problem, Stage::Main)?;
+        let selves = match self.divergence {
+            false => None,
+            true if problem.is_symmetric() => Some([cross.clone(), cross.clone()]),
+            true => Some([
+                self.solve_onto_itself(problem, Side::Source)?,
+                self.solve_onto_itself(problem, Side::Target)?,
+            ]),
+        };
+        Ok(Solution { problem: problem.clone(), lambda: self.lambda, cross, selves })
+    }
+
+    pub(crate) fn solve_onto_itself(
+        &self,
+        problem: &Problem,
+        side: Side,
+    ) -> Result<Transport, Error> {
+        let cold = Self { warm_start: None, ..*self };
+        Transport::solve(&cold, &problem.onto_itself(side), Stage::SelfTransport)
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        check_positive("lambda", self.lambda)?;
+        check_positive("the tolerance", self.tolerance)?;
+        let cap = self.max_iterations;
+        check_parameter("the iteration cap", cap as f64, cap > 0, "at least 1")
+    }
+
+    pub(crate) fn control(&self, stage: Stage) -> Control<'s> {
+        let Self { tolerance, max_iterations, observer, lambda, .. } = *self;
+        Control { tolerance, max_iterations, accelerate: !self.plain, observer, stage, lambda }
+    }
+}
+
+impl std::fmt::Debug for Sinkhorn<'_> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter
+            .debug_struct("Sinkhorn")
+            .field("lambda", &self.lambda)
+            .field("tolerance", &self.tolerance)
+            .field("method", &self.method)
+            .finish_non_exhaustive()
+    }
+}

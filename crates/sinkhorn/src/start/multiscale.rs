@@ -1,0 +1,86 @@
+//! Lambda raised in steps, each on measures coarsened to the kernel's reach at that step.
+
+use crate::cells::Cells;
+use crate::cloud::Cloud;
+use crate::iterate::{Control, Penalty};
+use crate::kernel::{Chosen, Geometry, log_sums_once};
+use crate::transport::Task;
+use crate::{Error, Method, Side, Stage};
+
+/// Lambda grows by this factor from one step to the next.
+const GROWTH: f64 = 4.0;
+
+/// Up to this lambda times the largest cost, the iteration converges quickly from any start.
+const EASY_STIFFNESS: f64 = 64.0;
+
+/// The marginal error at which a step ends; the next step starts from a larger one anyway.
+const STEP_TOLERANCE: f64 = 1e-3;
+const STEP_ITERATIONS: usize = 200;
+
+/// A cloud is coarsened if that divides its size by this much. Pixels are cheaper than points.
+const POINT_GAIN: usize = 2;
+const PIXEL_GAIN: usize = 8;
+
+/// Clouds this small are not worth coarsening.
+const FEW_POINTS: usize = 200;
+
+/// The lambdas of the steps, from `lambda` itself downwards.
+pub(crate) fn lambdas(lambda: f64, stiffness: f64) -> impl DoubleEndedIterator<Item = f64> {
+    let steps = (stiffness / EASY_STIFFNESS).log(GROWTH).ceil().max(0.0) as i32;
+    (0..=steps).map(move |step| lambda / GROWTH.powi(step))
+}
+
+pub(super) fn potential(task: &Task) -> Result<Vec<f64>, Error> {
+    let Geometry { clouds: fine, order, lambda, .. } = task.geometry;
+    let lambdas: Vec<f64> = lambdas(lambda, task.geometry.shape().stiffness).collect();
+    let reaches: Vec<f64> =
+        lambdas.iter().map(|&lambda| Geometry { lambda, ..task.geometry }.reach()).collect();
+    let levels = rayon::join(|| coarsen(fine[0], &reaches), || coarsen(fine[1], &reaches));
+    let levels = [levels.0, levels.1];
+    let penalty_at = |step_lambda: f64| {
+        task.penalty.map(|p| Penalty { strength: p.strength * step_lambda / lambda, ..p })
+    };
+    // The last step's source, its potential and its lambda give a potential on any target.
+    let carry = |last: &Option<(&Cloud, Vec<f64>, f64)>, target: &Cloud, lambda: f64| {
+        let Some((source, u, last_lambda)) = last else { return Ok(vec![0.0; target.len()]) };
+        let exponents = source.weights.tilted(lambda / last_lambda, u);
+        let geometry = Geometry::new([target, source], order, lambda, STEP_TOLERANCE);
+        let mut v = log_sums_once(geometry, &exponents)?;
+        Penalty::potential(penalty_at(lambda), Side::Target, &mut v);
+        Ok(v)
+    };
+
+    let mut last = None;
+    for (step, &lambda) in lambdas.iter().enumerate().rev() {
+        if step == 0 && levels.iter().all(|levels| levels[0].is_none()) {
+            break;
+        }
+        let clouds = [0, 1].map(|k| levels[k][..=step].iter().flatten().last().unwrap_or(fine[k]));
+        let control = Control {
+            tolerance: task.control.tolerance.max(STEP_TOLERANCE),
+            max_iterations: task.control.max_iterations.min(STEP_ITERATIONS),
+            stage: Stage::WarmStart,
+            lambda,
+            ..task.control
+        };
+        let geometry = Geometry::new(clouds, order, lambda, STEP_TOLERANCE / 30.0);
+        let mut v = carry(&last, clouds[1], lambda)?;
+        let step = Task { geometry, penalty: penalty_at(lambda), control, ..*task };
+        let (u, _) = step.run(&mut Chosen::new(geometry, Method::Auto)?, &mut v)?;
+        last = Some((clouds[0], u, lambda));
+    }
+    carry(&last, fine[1], lambda)
+}
+
+/// The cloud for each cell side, which grow; `None` where the one before serves again.
+fn coarsen(fine: &Cloud, sides: &[f64]) -> Vec<Option<Cloud<'static>>> {
+    let mut levels: Vec<Option<Cloud>> = Vec::new();
+    for &side in sides {
+        let finer = levels.iter().flatten().last().unwrap_or(fine);
+        let gain = if finer.grid().is_some() { PIXEL_GAIN } else { POINT_GAIN };
+        let coarser = (finer.len() > FEW_POINTS).then(|| Cells::new(finer, side).cloud);
+        let coarser = coarser.filter(|coarser| gain * coarser.len() <= finer.len());
+        levels.push(coarser);
+    }
+    levels
+}

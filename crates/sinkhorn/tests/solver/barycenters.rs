@@ -1,0 +1,62 @@
+use ndarray::{Array1, Array2, Axis, array};
+use sinkhorn::{Lambda, Sinkhorn};
+
+use crate::samples::Sample;
+use crate::{assert_all_close, assert_close};
+
+/// From POT 0.9.7's `bregman.barycenter_debiased`.
+#[test]
+fn barycentres_agree_with_pot() {
+    let line = Array1::linspace(0.0, 1.0, 8).insert_axis(Axis(1));
+    let samples = [
+        array![1.0, 4.0, 6.0, 3.0, 1.0, 0.5, 0.2, 0.1],
+        array![0.1, 0.2, 0.3, 1.0, 2.0, 5.0, 4.0, 2.0],
+    ]
+    .map(|weights| Sample::Cloud(line.clone(), weights));
+    let measures = samples.each_ref().map(Sample::measure);
+    for (lambda, expected) in [
+        (
+            30.0,
+            [
+                0.01087278, 0.01865388, 0.05969369, 0.14950913, 0.34360274, 0.27925675, 0.10617844,
+                0.03223259,
+            ],
+        ),
+        (
+            100.0,
+            [
+                0.00920526, 0.02242196, 0.05660816, 0.15404991, 0.34679972, 0.26773972, 0.11515495,
+                0.02802032,
+            ],
+        ),
+    ] {
+        let found = Sinkhorn::new(Lambda(lambda))
+            .tolerance(1e-9)
+            .barycenter(&measures, &[3.0, 7.0], &measures[0], 2.0)
+            .unwrap();
+        assert!(found.converged());
+        assert_all_close(found.weights(), &expected, 2e-8);
+    }
+}
+
+/// Debiasing keeps the width: between two translates of a bump lies a third.
+#[test]
+fn the_barycentre_of_translates_is_a_translate() {
+    let bump = |centre: [f64; 2]| {
+        let height = |(i, j): (usize, usize)| {
+            (-((i as f64 - centre[0]).powi(2) + (j as f64 - centre[1]).powi(2)) / 12.0).exp()
+        };
+        Sample::Image(Array2::from_shape_fn((40, 44), height).into_dyn())
+    };
+    let expected = bump([23.0, 18.0]).listed().1;
+    for (lambda, listed) in [(300.0, false), (1500.0, false), (500.0, true)] {
+        let samples = [bump([14.0, 27.0]), bump([26.0, 15.0])]
+            .map(|s| if listed { s.moved(|x| x) } else { s });
+        let measures = samples.each_ref().map(Sample::measure);
+        let found = Sinkhorn::new(Lambda(lambda))
+            .barycenter(&measures, &[0.25, 0.75], &measures[0], 2.0)
+            .unwrap();
+        assert!(found.converged(), "{found:?}");
+        assert_close((&found.weights() - &expected / expected.sum()).abs().sum(), 0.0, 1e-3);
+    }
+}

@@ -1,0 +1,31 @@
+//! The solver against direct sums, published values and closed forms.
+
+mod barycenters;
+mod brackets;
+mod errors;
+mod gradients;
+mod methods;
+mod odd_inputs;
+mod oracle;
+mod plans;
+mod samples;
+mod unbalanced;
+
+/// Fails also if either is NaN.
+#[track_caller]
+fn assert_close(found: f64, expected: f64, allowed: f64) {
+    assert!((found - expected).abs() <= allowed, "{found} is not within {allowed:e} of {expected}");
+}
+
+#[track_caller]
+fn assert_all_close<'a>(
+    found: impl IntoIterator<Item = &'a f64>,
+    expected: impl IntoIterator<Item = &'a f64>,
+    allowed: f64,
+) {
+    let (found, expected) = (Vec::from_iter(found), Vec::from_iter(expected));
+    assert_eq!(found.len(), expected.len());
+    for (&found, &expected) in found.into_iter().zip(expected) {
+        assert_close(found, expected, allowed);
+    }
+}
