@@ -1,4 +1,4 @@
-//! The nonequispaced fast Fourier transform and its adjoint, in one to three dimensions.
+#![doc = include_str!("../README.md")]
 
 mod convolution;
 pub mod direct;

@@ -16,8 +16,44 @@ const CHUNK: usize = 1 << 14;
 
 /// `len` zeros. The pages of a large buffer are first touched by the threads that fill it.
 pub(crate) fn zeros<T: Pod>(len: usize) -> Result<Vec<T>, Error> {
-    bytemuck::try_zeroed_vec(len)
-        .map_err(|()| Error::Memory { bytes: (len as u64).saturating_mul(size_of::<T>() as u64) })
+    let bytes = (len as u64).saturating_mul(size_of::<T>() as u64);
+    let entries = bytemuck::try_zeroed_vec(len).map_err(|()| Error::Memory { bytes })?;
+    #[cfg(target_os = "linux")]
+    ask_for_huge_pages(&entries);
+    Ok(entries)
+}
+
+/// Columns and windows stride across many small pages, and each costs a walk of the page table.
+#[cfg(target_os = "linux")]
+fn ask_for_huge_pages<T>(entries: &[T]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let skipped = entries.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
+    let len = size_of_val(entries).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if len > 0 {
+        let start = entries.as_ptr().wrapping_byte_add(skipped).cast_mut().cast();
+        // SAFETY: the range lies in `entries`, and this advice changes no contents. It may fail.
+        unsafe { libc::madvise(start, len, libc::MADV_HUGEPAGE) };
+    }
+}
+
+/// Hints that `address` will soon be used.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every such processor has the instruction, and it faults on no address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+/// Hints that `len` entries from `start` on will soon be used.
+#[inline(always)]
+pub(crate) fn prefetch_run<T>(start: *const T, len: usize) {
+    for line in 0..(len * size_of::<T>()).div_ceil(CACHE_LINE) {
+        prefetch(start.wrapping_byte_add(line * CACHE_LINE));
+    }
 }
 
 /// Storage that starts on a cache line and grows when more is asked of it.
@@ -113,6 +149,10 @@ unsafe impl<T: Send> Sync for Scatter<'_, T> {}
 impl<'a, T: Copy> Scatter<'a, T> {
     pub(crate) fn new(entries: &'a mut [T]) -> Self {
         Self { start: entries.as_mut_ptr(), len: entries.len(), borrow: PhantomData }
+    }
+
+    pub(crate) fn as_ptr(&self) -> *const T {
+        self.start
     }
 
     /// Writes `values` from `index` on.

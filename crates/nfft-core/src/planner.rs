@@ -5,15 +5,15 @@ use crate::parameters::{Axis, Values};
 use crate::window::{MAX_WIDTH, Response, Shape};
 use crate::{Error, Parameters};
 
-/// The most cells of an oversampled grid. It keeps every index into the grid within 32 bits.
+/// The most cells of an oversampled grid. It keeps a place on any axis within 32 bits.
 const MAX_CELLS: usize = 1 << 30;
 
 /// The least oversampling. Below it the windows widen faster than the grid shrinks.
 const MIN_OVERSAMPLING: f64 = 1.2;
 
 /// The rounding error of a transform whose window has no gain, in units of the type's epsilon.
-/// Measured with single modes and single nodes, the worst inputs for the bound.
-pub(crate) const ROUNDINGS: f64 = 10.0;
+/// It covers single modes and single nodes, the worst inputs for the bound.
+pub(crate) const ROUNDINGS: f64 = 16.0;
 
 /// The loosest tolerance that is planned for: the windows' error formulas hold for small errors.
 const LOOSEST: f64 = 0.05;
@@ -21,7 +21,7 @@ const LOOSEST: f64 = 0.05;
 /// The bands of modes into which a [`Spectrum`] divides an axis.
 const BANDS: usize = 24;
 
-// Nanoseconds on one core of a Zen 3 with AVX2. Only their ratios matter.
+// Rough nanoseconds on one core of a Zen 3 with AVX2. Only their ratios matter.
 /// Updating or reading one vector of the grid.
 const VECTOR_TIME: f64 = 0.3;
 /// Stepping to the next row of a window.
@@ -35,7 +35,9 @@ const PERMUTATION_TIME: f64 = 3.0;
 /// One complex entry in one of the `log₂ n` levels of an FFT.
 const BUTTERFLY_TIME: f64 = 0.25;
 /// Carrying one complex entry to an FFT and back.
-const COPY_TIME: f64 = 3.0;
+const COPY_TIME: f64 = 4.0;
+/// Clearing, filling and reading one byte of the region.
+const BYTE_TIME: f64 = 0.6;
 
 /// The bytes of the first-level data cache.
 const FIRST_CACHE: f64 = 32_768.0;
@@ -142,8 +144,8 @@ impl Request<'_> {
 
     /// For each width that allows a smaller grid than the last, the smallest grid that will do.
     fn options(&self, modes: usize, spectrum: &Spectrum) -> Vec<Axis> {
-        // Past four times the modes, only a grid that stays in the caches can pay.
-        let most = (4.0 * modes as f64).max(8192.0).min(2.0 * MAX_CELLS as f64);
+        // Past six times the modes, only a grid that stays in the caches can pay.
+        let most = (6.0 * modes as f64).max(8192.0).min(2.0 * MAX_CELLS as f64);
         let lengths = fast_lengths(modes as f64 * MIN_OVERSAMPLING, most);
         let mut lengths = lengths.as_slice();
         let mut options = Vec::new();
@@ -179,6 +181,11 @@ impl Request<'_> {
         axis.cells as f64 * self.coverage + axis.width as f64
     }
 
+    fn region_bytes(&self, parameters: &Parameters) -> f64 {
+        let cells: f64 = parameters.axes.iter().map(|axis| self.covered_cells(axis)).product();
+        cells * (self.values.channels() * self.number_bytes) as f64
+    }
+
     /// The time to spread or to interpolate one node.
     fn node_time(&self, parameters: &Parameters) -> f64 {
         let (leading, last) = parameters.split_axes();
@@ -186,8 +193,7 @@ impl Request<'_> {
         let rows: f64 = leading.iter().map(|axis| axis.width as f64).product();
         let leading_steps: usize = leading.iter().map(|axis| axis.width * axis.width / 2).sum();
         let steps = vectors * last.width as f64 + leading_steps as f64 / parameters.lanes as f64;
-        let cells: f64 = parameters.axes.iter().map(|axis| self.covered_cells(axis)).product();
-        let bytes = cells * (self.values.channels() * self.number_bytes) as f64;
+        let bytes = self.region_bytes(parameters);
         let access = if bytes > UNSORTED_BYTES[leading.len()] as f64 {
             PERMUTATION_TIME + rows * MISS_TIME / 2.0
         } else {
@@ -207,5 +213,6 @@ impl Request<'_> {
             before * after * axis.cells as f64 * (levels * BUTTERFLY_TIME + COPY_TIME)
         });
         times.sum::<f64>() * (self.values.channels() * self.number_bytes) as f64 / 16.0
+            + self.region_bytes(parameters) * BYTE_TIME
     }
 }

@@ -7,12 +7,19 @@ use rustfft::Fft;
 
 use super::Workers;
 use crate::Error;
-use crate::memory::CACHE_LINE;
+use crate::memory::{CACHE_LINE, prefetch_run};
 use crate::real::Lanes;
 use crate::region::Span;
 
 /// The columns that are carried to contiguous lines together: a few cache lines of each row.
 pub(super) const STRIP: usize = 16;
+
+/// Starts to fetch a strip some rows below `row`: the hardware does not follow such long strides.
+#[inline(always)]
+pub(super) fn prefetch_strip<T>(row: &[T], columns: usize) {
+    const ROWS_AHEAD: usize = 6;
+    prefetch_run(row.as_ptr().wrapping_add(ROWS_AHEAD * columns), STRIP);
+}
 
 /// The rows of the input or of the output, as entries of the periodic line that is transformed.
 #[derive(Clone, Copy)]
@@ -70,6 +77,7 @@ pub(super) fn transform<T: Lanes>(
         let lines = &mut lines[..width * pitch];
         lines.fill(Complex::zero());
         for (row, (place, factor)) in input.chunks(columns).zip(from.places(period)) {
+            prefetch_strip(row, columns);
             for (column, entry) in row[..width].iter().enumerate() {
                 lines[column * pitch + place] += entry.scale(factor);
             }
@@ -79,6 +87,7 @@ pub(super) fn transform<T: Lanes>(
         }
         for (row, (place, factor)) in output.outer_iter_mut().zip(to.places(period)) {
             let row = row.into_slice().expect("rows are contiguous");
+            prefetch_strip(row, columns);
             for (column, entry) in row.iter_mut().enumerate() {
                 *entry = lines[column * pitch + place].scale(factor);
             }

@@ -6,10 +6,10 @@
 use std::sync::Arc;
 
 use num_complex::Complex;
-use rustfft::{Fft, FftDirection, FftPlanner};
+use rustfft::{Fft, FftDirection};
 
 use super::columns::{self, STRIP, Side};
-use super::{Workers, root_of_unity};
+use super::{FftPlanner, Workers, root_of_unity};
 use crate::Error;
 use crate::memory::{for_chunks, zeros};
 use crate::real::Lanes;
@@ -67,7 +67,9 @@ impl<T: Lanes> LongFft<T> {
         workers.share(p * q, room, strips, |scratch, (strip, (lines, coarse))| {
             let width = lines.len() / p;
             for (place, row) in line.chunks_exact(q).enumerate() {
-                for (column, &entry) in row[strip * STRIP..][..width].iter().enumerate() {
+                let row = &row[strip * STRIP..][..width];
+                columns::prefetch_strip(row, q);
+                for (column, &entry) in row.iter().enumerate() {
                     lines[column * p + place] = entry;
                 }
             }

@@ -6,12 +6,13 @@
 
 mod columns;
 mod long;
+mod planner;
 mod rows;
 
 use std::sync::Arc;
 
 use num_complex::Complex;
-use rustfft::{Fft, FftDirection, FftPlanner};
+use rustfft::{Fft, FftDirection};
 
 use crate::memory::{Buffer, for_chunks, zeros};
 use crate::parameters::Axis;
@@ -20,6 +21,7 @@ use crate::region::{Region, Span};
 use crate::window::Window;
 use crate::{Error, Parameters};
 use columns::Side;
+use planner::FftPlanner;
 use rows::Rows;
 pub(crate) use rows::Slabs;
 
@@ -87,8 +89,8 @@ impl<T> Default for Workspace<T> {
 fn corrections<T: Lanes>(axis: &Axis, window: &Window) -> Result<Vec<T>, Error> {
     let mut corrections = zeros(axis.modes / 2 + 1)?;
     for_chunks(&mut corrections, &|first, chunk| {
-        for (mode, correction) in (first..).zip(chunk) {
-            *correction = T::from_double(window.correction(mode));
+        for (entry, correction) in chunk.iter_mut().zip(window.corrections(first)) {
+            *entry = T::from_double(correction);
         }
     });
     Ok(corrections)

@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use num_complex::Complex;
 use num_traits::Zero;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
 use super::long::LongFft;
-use super::{Pair, Workers, corrections, root_of_unity};
+use super::{FftPlanner, Pair, Workers, corrections, root_of_unity};
 use crate::Error;
 use crate::memory::{Buffer, for_chunks, zeros};
 use crate::nodes::Part;
@@ -256,13 +256,15 @@ impl<T: Lanes> Rows<T> {
     }
 }
 
+type Store<'a, T> = dyn Fn(&[Complex<T>], &mut [T]) + Sync + 'a;
+
 /// What happens to each row.
 struct Steps<'a, T> {
     /// Fills the line, given the number of the row.
     load: &'a (dyn Fn(usize, &mut [Complex<T>]) + Sync),
     fft: &'a LineFft<T>,
     /// Fills the output's row from the transformed line.
-    store: &'a (dyn Fn(&[Complex<T>], &mut [T]) + Sync),
+    store: &'a Store<'a, T>,
 }
 
 fn fill<T: Send>(entries: &mut [T], entry: impl Fn(usize) -> T + Sync) {

@@ -6,6 +6,8 @@ mod sort;
 use std::fmt;
 use std::ops::Range;
 
+use pulp::Arch;
+
 use crate::memory::{run, zeros};
 use crate::region::Region;
 use crate::{Error, Parameters, Real};
@@ -14,11 +16,11 @@ pub(crate) use points::{Frame, Points, fold};
 /// The nodes that the kernels handle together.
 pub(crate) const BATCH: usize = 32;
 
-/// The most nodes: their order is kept in 32 bits.
-const MAX_NODES: usize = u32::MAX as usize;
+/// The most nodes, and the most vectors of a region: both are indexed with 32 bits.
+const MAX_INDEX: usize = u32::MAX as usize;
 
 /// In 1, 2 and 3 dimensions, the largest region that unsorted nodes cross faster than sorted ones
-/// reach their values. Measured with 512 KiB of second-level cache.
+/// reach their values. Set for 512 KiB of second-level cache.
 pub(crate) const UNSORTED_BYTES: [usize; 3] = [1 << 20, 400 << 10, 64 << 10];
 
 /// The fewest grid updates, in vectors, that repay waking another thread.
@@ -63,9 +65,21 @@ impl<T> Nodes<T> {
 }
 
 impl<T: Real> Nodes<T> {
-    pub(crate) fn new(parameters: &Parameters, points: &Points<T>) -> Result<Self, Error> {
+    pub(crate) fn new(
+        parameters: &Parameters,
+        points: &Points<T>,
+        arch: Arch,
+    ) -> Result<Self, Error> {
         let (len, dimension) = (points.len(), parameters.axes.len());
         let region = Region::new(parameters, points.bounds(), size_of::<T>());
+        let vectors = region.len / parameters.lanes;
+        if vectors > MAX_INDEX {
+            return Err(Error::Limit {
+                name: "vectors of grid",
+                found: vectors as f64,
+                limit: MAX_INDEX,
+            });
+        }
         let batches = len.div_ceil(BATCH);
         let mut coordinates = zeros::<[T; BATCH]>(batches * dimension)?;
 
@@ -81,7 +95,7 @@ impl<T: Real> Nodes<T> {
         } else {
             // The coordinates are not yet written, so their room holds the sort keys.
             let keys = &mut bytemuck::cast_slice_mut(&mut coordinates)[..len];
-            Some(sort::order(parameters, &region, points, threads, keys)?)
+            Some(sort::order(parameters, &region, points, threads, keys, arch)?)
         };
 
         let share = batches.div_ceil(threads).max(1);
@@ -91,7 +105,11 @@ impl<T: Real> Nodes<T> {
             .collect();
         let jobs = parts.iter_mut().zip(coordinates.chunks_mut(share * dimension));
         run(threads, jobs, |(part, coordinates)| {
-            let bounds = points.copy(part.batches.start * BATCH, order.as_deref(), coordinates);
+            let first = part.batches.start * BATCH;
+            let bounds = arch.dispatch(
+                #[inline(always)]
+                || points.copy(first, order.as_deref(), coordinates),
+            );
             part.slab = region.slab(parameters, bounds);
         });
         Ok(Self { parameters: parameters.clone(), region, len, coordinates, order, parts })

@@ -2,8 +2,8 @@
 
 use ndarray::{ArrayView1, ArrayView2, Axis};
 
-use super::{BATCH, MAX_NODES};
-use crate::memory::run;
+use super::{BATCH, MAX_INDEX};
+use crate::memory::{prefetch, run};
 use crate::region::ROUNDER;
 use crate::{Error, Real};
 
@@ -11,7 +11,7 @@ use crate::{Error, Real};
 const SCAN: usize = 1 << 14;
 
 /// Where the period lies on one axis: a point at `x` is the node `(x − origin)/period`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Frame {
     pub(crate) origin: f64,
     pub(crate) period: f64,
@@ -62,20 +62,15 @@ struct Column<'a, T> {
 impl<'a, T: Real> Points<'a, T> {
     pub(crate) fn new(points: ArrayView2<'a, T>, frames: &[Frame]) -> Result<Self, Error> {
         Error::check_length("coordinates of a point", frames.len(), points.ncols())?;
-        if points.nrows() > MAX_NODES {
+        if points.nrows() > MAX_INDEX {
             let found = points.nrows() as f64;
-            return Err(Error::Limit { name: "nodes", found, limit: MAX_NODES });
+            return Err(Error::Limit { name: "nodes", found, limit: MAX_INDEX });
         }
         let mut scans = vec![[NO_BOUNDS; 3]; points.nrows().div_ceil(SCAN)];
         let threads = scans.len().min(rayon::current_num_threads());
         run(threads, points.axis_chunks_iter(Axis(0), SCAN).zip(&mut scans), |(points, scan)| {
             for (column, bounds) in points.columns().into_iter().zip(scan) {
-                let mut numbers = true;
-                *bounds = column.fold(NO_BOUNDS, |bounds, &x| {
-                    numbers &= !x.is_nan();
-                    widen(bounds, x.into())
-                });
-                bounds[1] = if numbers { bounds[1] } else { f64::INFINITY };
+                *bounds = scan_bounds(column);
             }
         });
 
@@ -111,7 +106,9 @@ impl<'a, T: Real> Points<'a, T> {
         for (node, &index) in nodes.iter_mut().zip(indices) {
             *node = coordinates[index].into();
         }
-        nodes.iter_mut().for_each(|x| *x = frame.node(*x));
+        if *frame != Frame::UNIT {
+            nodes.iter_mut().for_each(|x| *x = frame.node(*x));
+        }
         if *folded {
             nodes.iter_mut().for_each(|x| *x = fold(*x));
         }
@@ -127,6 +124,7 @@ impl<'a, T: Real> Points<'a, T> {
     }
 
     /// Fills `batches` with the nodes from `first` on, and gives their bounds on the first axis.
+    #[inline(always)]
     pub(super) fn copy(
         &self,
         first: usize,
@@ -138,6 +136,10 @@ impl<'a, T: Real> Points<'a, T> {
             let mut indices = self.batch(first + index * BATCH);
             if let Some(order) = order {
                 indices.iter_mut().for_each(|index| *index = order[*index] as usize);
+                let column = &self.columns[0].coordinates;
+                for &point in order.iter().skip(first + (index + 2) * BATCH).take(BATCH) {
+                    prefetch(&column[point as usize]);
+                }
             }
             for (axis, coordinates) in batch.iter_mut().enumerate() {
                 for (coordinate, node) in coordinates.iter_mut().zip(self.read(axis, &indices)) {
@@ -148,6 +150,21 @@ impl<'a, T: Real> Points<'a, T> {
         }
         bounds
     }
+}
+
+/// The least and the greatest coordinate. A NaN makes the latter infinite.
+fn scan_bounds<T: Real>(column: ArrayView1<T>) -> [f64; 2] {
+    const CHAINS: usize = 4;
+    let (mut bounds, mut numbers) = ([NO_BOUNDS; CHAINS], true);
+    for first in (0..column.len()).step_by(CHAINS) {
+        for (chain, bounds) in bounds.iter_mut().enumerate() {
+            let x: f64 = column[(first + chain).min(column.len() - 1)].into();
+            numbers &= !x.is_nan();
+            *bounds = widen(*bounds, x);
+        }
+    }
+    let [low, high] = bounds.into_iter().flatten().fold(NO_BOUNDS, widen);
+    [low, if numbers { high } else { f64::INFINITY }]
 }
 
 /// Finds the first point that has no finite node.

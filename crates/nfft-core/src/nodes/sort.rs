@@ -1,5 +1,7 @@
 //! A stable counting sort of the points by tile, so that neighbouring nodes share cached cells.
 
+use pulp::Arch;
+
 use super::{BATCH, Points};
 use crate::memory::{Scatter, run, zeros};
 use crate::region::{Locator, Region};
@@ -36,6 +38,27 @@ impl Tiles {
             shifts.iter_mut().for_each(|shift| *shift = (*shift + 1).min(31));
         }
     }
+
+    /// The tiles of a batch of points from `first` on.
+    #[inline(always)]
+    fn find<T: Real>(
+        &self,
+        parameters: &Parameters,
+        region: &Region,
+        points: &Points<T>,
+        first: usize,
+    ) -> [u32; BATCH] {
+        let (indices, mut tiles) = (points.batch(first), [0; BATCH]);
+        for (index, axis) in parameters.axes.iter().enumerate() {
+            let (locator, first) = (Locator::new(axis), region.spans[index].first);
+            let (shift, count) = (self.shifts[index], self.counts[index] as u32);
+            for (tile, &x) in tiles.iter_mut().zip(&points.read(index, &indices)) {
+                let cell = locator.locate(x).0.wrapping_sub(first) as u32;
+                *tile = u32::wrapping_mul(*tile, count).wrapping_add(cell >> shift);
+            }
+        }
+        tiles
+    }
 }
 
 /// The point that each sorted node comes from. `keys` is room for one number a point.
@@ -45,6 +68,7 @@ pub(super) fn order<T: Real>(
     points: &Points<T>,
     threads: usize,
     keys: &mut [u32],
+    arch: Arch,
 ) -> Result<Vec<u32>, Error> {
     let len = keys.len();
     let tiles = Tiles::new(region, len / (4 * threads));
@@ -59,20 +83,19 @@ pub(super) fn order<T: Real>(
     let mut places = zeros::<u32>(chunk_count * tile_count)?;
     let jobs = keys.chunks_mut(chunk).zip(places.chunks_mut(tile_count)).enumerate();
     run(threads, jobs, |(index, (keys, counts))| {
-        for (batch, keys) in keys.chunks_mut(BATCH).enumerate() {
-            let indices = points.batch(index * chunk + batch * BATCH);
-            let mut tile = [0; BATCH];
-            for (index, axis) in parameters.axes.iter().enumerate() {
-                let (locator, first) = (Locator::new(axis), region.spans[index].first);
-                let (shift, count) = (tiles.shifts[index], tiles.counts[index] as u32);
-                for (tile, x) in tile.iter_mut().zip(points.read(index, &indices)) {
-                    let cell = locator.locate(x).0.wrapping_sub(first) as u32;
-                    *tile = u32::wrapping_mul(*tile, count).wrapping_add(cell >> shift);
+        arch.dispatch(
+            #[inline(always)]
+            || {
+                for (batch, keys) in keys.chunks_mut(BATCH).enumerate() {
+                    let tile =
+                        tiles.find(parameters, region, points, index * chunk + batch * BATCH);
+                    for (key, tile) in keys.iter_mut().zip(tile) {
+                        *key = tile;
+                        counts[tile as usize] += 1;
+                    }
                 }
-            }
-            keys.copy_from_slice(&tile[..keys.len()]);
-            keys.iter().for_each(|&key| counts[key as usize] += 1);
-        }
+            },
+        );
     });
 
     // Counts become the first place of each chunk in each tile.

@@ -2,8 +2,10 @@
 
 use pulp::Simd;
 
+use super::PREFETCHED;
 use super::tables::{Leading, Tables};
 use crate::Nodes;
+use crate::memory::prefetch_run;
 use crate::nodes::BATCH;
 use crate::real::Lanes;
 use crate::region::Locator;
@@ -14,7 +16,7 @@ pub(super) type Weights<T> = [[T; BATCH]; MAX_WIDTH];
 
 #[repr(C, align(64))]
 pub(super) struct Batch<'a, T, S> {
-    /// For each leading axis.
+    /// For each leading axis. Those of an absent axis stay 1.
     pub(super) weights: [Weights<T>; 2],
     /// The argument of the panels on the last axis.
     pub(super) offsets: [T; BATCH],
@@ -36,7 +38,7 @@ impl<'a, T: Lanes, S: Simd> Batch<'a, T, S> {
     #[inline(always)]
     pub(super) fn new(simd: S, tables: &'a Tables<T>, nodes: &'a Nodes<T>, base: usize) -> Self {
         Self {
-            weights: [[[T::zero(); BATCH]; MAX_WIDTH]; 2],
+            weights: [[[T::one(); BATCH]; MAX_WIDTH]; 2],
             offsets: [T::zero(); BATCH],
             starts: [0; BATCH],
             shifts: [0; BATCH],
@@ -58,10 +60,14 @@ impl<'a, T: Lanes, S: Simd> Batch<'a, T, S> {
     pub(super) fn load(&mut self, index: usize) {
         let Nodes { parameters, region, coordinates, .. } = self.nodes;
         let dimension = parameters.axes.len();
+        // The coordinates are read in bursts, which the hardware does not fetch ahead.
+        let ahead = coordinates.as_ptr().wrapping_add((index + PREFETCHED) * dimension);
+        prefetch_run(ahead, dimension);
         self.starts = [self.base.wrapping_neg(); BATCH];
         for (axis, coordinates) in coordinates[index * dimension..][..dimension].iter().enumerate()
         {
             let (locator, first) = (Locator::new(&parameters.axes[axis]), region.spans[axis].first);
+            let stride = region.strides[axis];
             let mut cells = [0; BATCH];
             for node in 0..BATCH {
                 let (cell, offset) = locator.locate(coordinates[node].into());
@@ -69,15 +75,14 @@ impl<'a, T: Lanes, S: Simd> Batch<'a, T, S> {
                 self.offsets[node] = T::from_double(offset);
             }
             if let Some(leading) = self.tables.leading.get(axis) {
-                let stride = self.stride(axis) as u32;
+                let stride = (stride / Self::LANES) as u32;
                 for (start, cell) in self.starts.iter_mut().zip(&cells) {
                     *start = start.wrapping_add(cell.wrapping_mul(stride));
                 }
                 evaluate(self.simd, leading, &self.offsets, &mut self.weights[axis]);
             } else {
-                let channels = region.strides[axis] as u32;
                 for (node, cell) in cells.iter().enumerate() {
-                    let number = cell.wrapping_mul(channels);
+                    let number = cell.wrapping_mul(stride as u32);
                     self.starts[node] = self.starts[node].wrapping_add(number / Self::LANES as u32);
                     self.shifts[node] = number % Self::LANES as u32;
                 }

@@ -1,182 +1,246 @@
-//! The innermost loops, for strips of `V` vectors.
+//! The innermost loops, for strips of `V` vectors. Windows are evaluated for `GROUP` nodes at once,
+//! to have enough independent chains to hide the latency of a fused product.
 //!
 //! In three dimensions all the nodes of a batch go through one plane of their windows before the
 //! next: a whole window can be larger than the first-level cache, but the planes of neighbouring
-//! nodes fit it together.
+//! nodes fit it together. The bounds of a plane are checked once: a row is as few as three
+//! instructions, which a check of its own would double.
 
 use pulp::Simd;
 
+use super::MAX_STRIP;
 use super::batch::Batch;
 use crate::nodes::BATCH;
 use crate::real::Lanes;
 
-/// The rows of a window in one plane.
-#[derive(Clone, Copy)]
-struct Rows<'a, T> {
-    weights: &'a [[T; BATCH]],
-    stride: usize,
+/// One strip of the last axis's table: for each power from the highest down, each shift.
+type Panels<T, S, const V: usize> = [[<T as Lanes>::Vector<S>; V]];
+
+/// Room for one strip of the window of each node of a batch.
+pub(super) type Shapes<T, S> = [<T as Lanes>::Vector<S>; BATCH * MAX_STRIP];
+
+/// Short loops cost more to count than to run, so the lengths that fast summation mostly uses get
+/// their own, unrolled copy of `$body`: one for each `$length` of `$slice`, in `$unit` entries.
+macro_rules! unrolled {
+    ($slice:ident, [$($length:literal),*] * $unit:expr, $body:expr) => {
+        match $slice.len() {
+            $(len if const { V == 2 && size_of::<T>() == 8 } && len == $length * $unit => {
+                let $slice = &$slice[..$length * $unit];
+                $body
+            })*
+            _ => $body,
+        }
+    };
 }
 
 impl<T: Lanes, S: Simd> Batch<'_, T, S> {
     /// Adds one strip of each node's window, times its factor, to the grid.
     #[inline(always)]
-    pub(super) fn spread<const V: usize>(
+    pub(super) fn spread<const V: usize, const GROUP: usize>(
         &self,
         strip: usize,
+        shapes: &mut Shapes<T, S>,
         factors: &[T::Vector<S>; BATCH],
         grid: &mut [T::Vector<S>],
     ) {
-        let simd = self.simd;
-        let grid = &mut grid[strip * V..];
-        let shapes = self.shapes::<V>(strip);
-        let Some(rows) = self.rows() else {
-            for node in 0..BATCH {
-                let cells = &mut grid[self.starts[node] as usize..][..V];
-                for i in 0..V {
-                    cells[i] = T::fused(simd, shapes[node][i], factors[node], cells[i]);
-                }
-            }
-            return;
-        };
-        let (planes, plane_stride) = self.planes();
-        for plane in 0..planes.map_or(1, <[_]>::len) {
-            let grid = &mut grid[plane * plane_stride..];
-            for node in 0..BATCH {
-                let mut factor = factors[node];
-                if let Some(planes) = planes {
-                    factor = T::product(simd, factor, T::splat(simd, planes[plane][node]));
-                }
-                let mut shape = shapes[node];
-                for vector in &mut shape {
-                    *vector = T::product(simd, *vector, factor);
-                }
-                let patch = &mut grid[self.starts[node] as usize..][..rows.span(V)];
-                for (row, weights) in rows.weights.iter().enumerate() {
-                    let weight = T::splat(simd, weights[node]);
-                    // SAFETY: the patch ends with the last row.
-                    let cells = unsafe {
-                        patch.get_unchecked_mut(row * rows.stride..row * rows.stride + V)
-                    };
-                    for i in 0..V {
-                        cells[i] = T::fused(simd, shape[i], weight, cells[i]);
-                    }
-                }
-            }
+        let (grid, panels) = (&mut grid[strip * V..], self.panels::<V>(strip));
+        if let Some((rows, stride)) = self.rows() {
+            let shapes = self.evaluate_all::<V, GROUP>(panels, shapes);
+            unrolled!(rows, [5, 6] * 1, self.spread_planes(rows, stride, shapes, factors, grid));
+        } else {
+            unrolled!(
+                panels,
+                [3] * Self::LANES,
+                self.spread_line::<V, GROUP>(panels, factors, grid)
+            );
         }
     }
 
     /// Adds to each node's sum one strip of its window times the grid, lane by lane.
     #[inline(always)]
-    pub(super) fn interpolate<const V: usize>(
+    pub(super) fn interpolate<const V: usize, const GROUP: usize>(
         &self,
         strip: usize,
+        shapes: &mut Shapes<T, S>,
         grid: &[T::Vector<S>],
         sums: &mut [T::Vector<S>; BATCH],
     ) {
-        let simd = self.simd;
-        let grid = &grid[strip * V..];
-        let shapes = self.shapes::<V>(strip);
-        let Some(rows) = self.rows() else {
-            for node in 0..BATCH {
-                let cells = &grid[self.starts[node] as usize..][..V];
-                for i in 0..V {
-                    sums[node] = T::fused(simd, shapes[node][i], cells[i], sums[node]);
+        let (grid, panels) = (&grid[strip * V..], self.panels::<V>(strip));
+        if let Some((rows, stride)) = self.rows() {
+            let shapes = self.evaluate_all::<V, GROUP>(panels, shapes);
+            unrolled!(rows, [5, 6] * 1, self.interpolate_planes(rows, stride, shapes, grid, sums));
+        } else {
+            unrolled!(
+                panels,
+                [3] * Self::LANES,
+                self.interpolate_line::<V, GROUP>(panels, grid, sums)
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn spread_line<const V: usize, const GROUP: usize>(
+        &self,
+        panels: &Panels<T, S, V>,
+        factors: &[T::Vector<S>; BATCH],
+        grid: &mut [T::Vector<S>],
+    ) {
+        for group in 0..BATCH / GROUP {
+            let shapes = self.evaluate::<V, GROUP>(panels, group);
+            for (member, shape) in shapes.iter().enumerate() {
+                let node = group * GROUP + member;
+                let (start, factor) = (self.starts[node] as usize, factors[node]);
+                for (cell, &shape) in grid[start..start + V].iter_mut().zip(shape) {
+                    *cell = T::fused(self.simd, shape, factor, *cell);
                 }
             }
-            return;
-        };
-        let (planes, plane_stride) = self.planes();
-        for plane in 0..planes.map_or(1, <[_]>::len) {
-            let grid = &grid[plane * plane_stride..];
+        }
+    }
+
+    #[inline(always)]
+    fn interpolate_line<const V: usize, const GROUP: usize>(
+        &self,
+        panels: &Panels<T, S, V>,
+        grid: &[T::Vector<S>],
+        sums: &mut [T::Vector<S>; BATCH],
+    ) {
+        for group in 0..BATCH / GROUP {
+            let shapes = self.evaluate::<V, GROUP>(panels, group);
+            for (member, shape) in shapes.iter().enumerate() {
+                let node = group * GROUP + member;
+                let (start, mut sum) = (self.starts[node] as usize, sums[node]);
+                for (&cell, &shape) in grid[start..start + V].iter().zip(shape) {
+                    sum = T::fused(self.simd, shape, cell, sum);
+                }
+                sums[node] = sum;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn spread_planes<const V: usize>(
+        &self,
+        rows: &[[T; BATCH]],
+        stride: usize,
+        shapes: &[[T::Vector<S>; V]],
+        factors: &[T::Vector<S>; BATCH],
+        grid: &mut [T::Vector<S>],
+    ) {
+        let (simd, (planes, plane_stride)) = (self.simd, self.planes());
+        let patch_len = (rows.len() - 1) * stride + V;
+        for (plane, plane_weights) in planes.iter().enumerate() {
+            let grid = &mut grid[plane * plane_stride..];
             for node in 0..BATCH {
-                let patch = &grid[self.starts[node] as usize..][..rows.span(V)];
-                let mut columns = [T::splat(simd, T::zero()); V];
-                for (row, weights) in rows.weights.iter().enumerate() {
+                let factor = T::product(simd, factors[node], T::splat(simd, plane_weights[node]));
+                let mut shape = shapes[node];
+                for vector in &mut shape {
+                    *vector = T::product(simd, *vector, factor);
+                }
+                let patch = grid[self.starts[node] as usize..][..patch_len].as_mut_ptr();
+                for (row, weights) in rows.iter().enumerate() {
                     let weight = T::splat(simd, weights[node]);
                     // SAFETY: the patch ends with the last row.
-                    let cells =
-                        unsafe { patch.get_unchecked(row * rows.stride..row * rows.stride + V) };
-                    for i in 0..V {
-                        columns[i] = T::fused(simd, cells[i], weight, columns[i]);
+                    let cells = unsafe { &mut *patch.add(row * stride).cast::<[_; V]>() };
+                    for (cell, &shape) in cells.iter_mut().zip(&shape) {
+                        *cell = T::fused(simd, shape, weight, *cell);
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn interpolate_planes<const V: usize>(
+        &self,
+        rows: &[[T; BATCH]],
+        stride: usize,
+        shapes: &[[T::Vector<S>; V]],
+        grid: &[T::Vector<S>],
+        sums: &mut [T::Vector<S>; BATCH],
+    ) {
+        let (simd, (planes, plane_stride)) = (self.simd, self.planes());
+        let patch_len = (rows.len() - 1) * stride + V;
+        for (plane, plane_weights) in planes.iter().enumerate() {
+            let grid = &grid[plane * plane_stride..];
+            for node in 0..BATCH {
+                let patch = grid[self.starts[node] as usize..][..patch_len].as_ptr();
+                let mut columns = [T::splat(simd, T::zero()); V];
+                for (row, weights) in rows.iter().enumerate() {
+                    let weight = T::splat(simd, weights[node]);
+                    // SAFETY: the patch ends with the last row.
+                    let cells = unsafe { &*patch.add(row * stride).cast::<[_; V]>() };
+                    for (column, &cell) in columns.iter_mut().zip(cells) {
+                        *column = T::fused(simd, cell, weight, *column);
                     }
                 }
                 let mut sum = T::product(simd, columns[0], shapes[node][0]);
-                for i in 1..V {
-                    sum = T::fused(simd, columns[i], shapes[node][i], sum);
+                for (&column, &shape) in columns[1..].iter().zip(&shapes[node][1..]) {
+                    sum = T::fused(simd, column, shape, sum);
                 }
-                let weight = planes.map_or(T::one(), |planes| planes[plane][node]);
-                sums[node] = T::fused(simd, sum, T::splat(simd, weight), sums[node]);
+                sums[node] = T::fused(simd, sum, T::splat(simd, plane_weights[node]), sums[node]);
             }
         }
     }
 
-    /// One strip of each node's window along the last axis, by Horner's rule.
     #[inline(always)]
-    fn shapes<const V: usize>(&self, strip: usize) -> [[T::Vector<S>; V]; BATCH] {
-        // Several nodes at once give enough independent chains to hide their latency.
-        match V {
-            1 | 2 => self.shapes_in_groups::<V, 4>(strip),
-            3..=5 => self.shapes_in_groups::<V, 2>(strip),
-            _ => self.shapes_in_groups::<V, 1>(strip),
-        }
+    fn panels<const V: usize>(&self, strip: usize) -> &Panels<T, S, V> {
+        let len = Self::LANES * self.tables.terms * V * Self::LANES;
+        bytemuck::cast_slice(&self.tables.last.entries()[strip * len..][..len]).as_chunks().0
     }
 
+    /// One strip of the windows of a group of nodes along the last axis, by Horner's rule.
     #[inline(always)]
-    fn shapes_in_groups<const V: usize, const GROUP: usize>(
+    fn evaluate<const V: usize, const GROUP: usize>(
         &self,
-        strip: usize,
-    ) -> [[T::Vector<S>; V]; BATCH] {
-        let (simd, terms) = (self.simd, self.tables.terms);
-        let len = Self::LANES * terms * V * Self::LANES;
-        let table = bytemuck::cast_slice(&self.tables.last.entries()[strip * len..][..len]);
-        let table: &[[T::Vector<S>; V]] = table.as_chunks().0;
-        let zero = T::splat(simd, T::zero());
-        let mut shapes = [[zero; V]; BATCH];
-        for (group, shapes) in shapes.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
-            let mut panels = [&table[..terms]; GROUP];
-            let (mut offsets, mut sums) = ([zero; GROUP], [[zero; V]; GROUP]);
+        panels: &Panels<T, S, V>,
+        group: usize,
+    ) -> [[T::Vector<S>; V]; GROUP] {
+        let (simd, zero) = (self.simd, T::splat(self.simd, T::zero()));
+        let mut steps = panels.chunks_exact(Self::LANES);
+        let highest = steps.next().expect("a panel has a term");
+        let (mut shifts, mut offsets, mut sums) = ([0; GROUP], [zero; GROUP], [[zero; V]; GROUP]);
+        for member in 0..GROUP {
+            let node = group * GROUP + member;
+            shifts[member] = self.shifts[node] as usize % Self::LANES;
+            offsets[member] = T::splat(simd, self.offsets[node]);
+            sums[member] = highest[shifts[member]];
+        }
+        for terms in steps {
             for member in 0..GROUP {
-                let node = group * GROUP + member;
-                panels[member] =
-                    &table[self.shifts[node] as usize % Self::LANES * terms..][..terms];
-                offsets[member] = T::splat(simd, self.offsets[node]);
-                sums[member] = panels[member][0];
-            }
-            for step in 1..terms {
-                for member in 0..GROUP {
-                    for i in 0..V {
-                        let term = panels[member][step][i];
-                        sums[member][i] = T::fused(simd, sums[member][i], offsets[member], term);
-                    }
+                for (sum, &term) in sums[member].iter_mut().zip(&terms[shifts[member]]) {
+                    *sum = T::fused(simd, *sum, offsets[member], term);
                 }
             }
-            *shapes = sums;
+        }
+        sums
+    }
+
+    #[inline(always)]
+    fn evaluate_all<'s, const V: usize, const GROUP: usize>(
+        &self,
+        panels: &Panels<T, S, V>,
+        shapes: &'s mut Shapes<T, S>,
+    ) -> &'s [[T::Vector<S>; V]] {
+        let shapes = &mut shapes.as_chunks_mut().0[..BATCH];
+        for (group, shapes) in shapes.as_chunks_mut().0.iter_mut().enumerate() {
+            *shapes = self.evaluate::<V, GROUP>(panels, group);
         }
         shapes
     }
 
-    /// Nothing in one dimension.
+    /// The weights of the rows of a plane, and the stride between them. Nothing in one dimension.
     #[inline(always)]
-    fn rows(&self) -> Option<Rows<'_, T>> {
+    fn rows(&self) -> Option<(&[[T; BATCH]], usize)> {
         let axis = self.tables.leading.len().checked_sub(1)?;
-        let weights = &self.weights[axis][..self.tables.leading[axis].width];
-        Some(Rows { weights, stride: self.stride(axis) })
+        Some((&self.weights[axis][..self.tables.leading[axis].width], self.stride(axis)))
     }
 
-    /// The weights of the planes, if there are three dimensions, and the stride between them.
+    /// The weights of the planes, and the stride between them. Two dimensions have one plane.
     #[inline(always)]
-    fn planes(&self) -> (Option<&[[T; BATCH]]>, usize) {
+    fn planes(&self) -> (&[[T; BATCH]], usize) {
         match self.tables.leading.as_slice() {
-            [first, _] => (Some(&self.weights[0][..first.width]), self.stride(0)),
-            _ => (None, 0),
+            [first, _] => (&self.weights[0][..first.width], self.stride(0)),
+            _ => (&self.weights[1][..1], 0),
         }
-    }
-}
-
-impl<T> Rows<'_, T> {
-    /// The vectors from the start of the first row to the end of the last.
-    #[inline(always)]
-    fn span(self, vectors: usize) -> usize {
-        (self.weights.len() - 1) * self.stride + vectors
     }
 }

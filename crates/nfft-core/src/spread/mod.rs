@@ -13,11 +13,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::memory::{Scatter, run};
+use crate::memory::{Scatter, prefetch, prefetch_run, run};
 use crate::nodes::{BATCH, Part};
 use crate::parameters::Values;
 use crate::real::{Lanes, dispatch};
-use crate::window::Window;
+use crate::window::{MAX_WIDTH, Window};
 use crate::{Error, Nodes, Parameters};
 use batch::Batch;
 use tables::Tables;
@@ -25,7 +25,16 @@ use tables::Tables;
 /// The most vectors of a row that are kept in registers. Longer rows are done in strips.
 const MAX_STRIP: usize = 8;
 
-/// The strips of a row, and the vectors of each.
+/// How many batches ahead consecutive data is fetched.
+const PREFETCHED: usize = 4;
+
+/// The most vectors of a strip, where a vector has `lanes` numbers.
+const fn longest_strip(lanes: usize) -> usize {
+    let row = (2 * (MAX_WIDTH - 1)).div_ceil(lanes) + 1;
+    if row < MAX_STRIP { row } else { MAX_STRIP }
+}
+
+/// The strips of a row, and the vectors of each: at least two, since no window is one cell wide.
 fn strips(parameters: &Parameters) -> (usize, usize) {
     let strips = parameters.row_vectors().div_ceil(MAX_STRIP);
     (strips, parameters.row_vectors().div_ceil(strips))
@@ -37,23 +46,27 @@ pub(crate) fn padded_row_vectors(parameters: &Parameters) -> usize {
     strips * vectors
 }
 
-/// Calls a method of a batch for each strip, with the strip's length as a constant.
+/// Calls a method of a batch for each strip, with the strip's length and the nodes of a group as
+/// constants. Lengths that no window needs with this many lanes are not compiled.
 macro_rules! for_strips {
-    ($tables:expr, $batch:ident.$method:ident($($argument:expr),*)) => {
+    ($tables:expr, $batch:ident.$method:ident $arguments:tt) => {
         for strip in 0..$tables.strips {
-            match $tables.strip_vectors {
-                1 => $batch.$method::<1>(strip, $($argument),*),
-                2 => $batch.$method::<2>(strip, $($argument),*),
-                3 => $batch.$method::<3>(strip, $($argument),*),
-                4 => $batch.$method::<4>(strip, $($argument),*),
-                5 => $batch.$method::<5>(strip, $($argument),*),
-                6 => $batch.$method::<6>(strip, $($argument),*),
-                7 => $batch.$method::<7>(strip, $($argument),*),
-                _ => $batch.$method::<MAX_STRIP>(strip, $($argument),*),
-            }
+            for_strips!(@ $tables, strip, $batch.$method $arguments: 2 4, 3 2, 4 2, 5 2, 6 1, 7 1, 8 1);
         }
     };
+    (@ $tables:expr, $strip:ident, $batch:ident.$method:ident($a:expr, $b:expr, $c:expr):
+     $($vectors:literal $group:literal),*) => {
+        $(if const { $vectors <= longest_strip(Batch::<T, S>::LANES) } {
+            if $tables.strip_vectors == $vectors {
+                $batch.$method::<$vectors, $group>($strip, $a, $b, $c);
+            }
+        })*
+    };
 }
+
+/// Keeps vectors on the stack from straddling cache lines: `pulp` aligns them like one number.
+#[repr(align(64))]
+struct Aligned<T>(T);
 
 pub(crate) struct Spreader<T> {
     tables: Tables<T>,
@@ -91,6 +104,21 @@ impl<T: Lanes> Spreader<T> {
     }
 }
 
+/// Starts to fetch the values of the batches after the one at `index`.
+#[inline(always)]
+fn prefetch_values<T>(nodes: &Nodes<T>, index: usize, values: *const T) {
+    let channels = nodes.parameters.values.channels();
+    let Some(order) = &nodes.order else {
+        let first = (index + PREFETCHED) * BATCH * channels;
+        return prefetch_run(values.wrapping_add(first), BATCH * channels);
+    };
+    if let Some(points) = order.as_chunks::<BATCH>().0.get(index + 1) {
+        for &point in points {
+            prefetch(values.wrapping_add(point as usize * channels));
+        }
+    }
+}
+
 struct Spread<'a, T> {
     tables: &'a Tables<T>,
     nodes: &'a Nodes<T>,
@@ -108,10 +136,13 @@ impl<T: Lanes> WithSimd for Spread<'_, T> {
         slab.fill(T::zero());
         let slab = bytemuck::cast_slice_mut(slab);
         let mut batch = Batch::new(simd, tables, nodes, part.slab.start);
-        let mut factors = [T::splat(simd, T::zero()); BATCH];
+        let shapes = &mut Aligned([T::splat(simd, T::zero()); BATCH * MAX_STRIP]).0;
+        let factors = &mut Aligned([T::splat(simd, T::zero()); BATCH]).0;
         for index in part.batches.clone() {
             let points = index * BATCH..nodes.len().min((index + 1) * BATCH);
-            factors[points.len()..].fill(T::splat(simd, T::zero()));
+            if points.len() < BATCH {
+                factors.fill(T::splat(simd, T::zero()));
+            }
             match (&nodes.order, nodes.parameters.values) {
                 (None, Values::Real) => {
                     for (factor, &value) in factors.iter_mut().zip(&values[points]) {
@@ -134,8 +165,9 @@ impl<T: Lanes> WithSimd for Spread<'_, T> {
                     }
                 }
             }
+            prefetch_values(nodes, index, values.as_ptr());
             batch.load(index);
-            for_strips!(tables, batch.spread(&factors, slab));
+            for_strips!(tables, batch.spread(shapes, factors, slab));
         }
     }
 }
@@ -157,18 +189,20 @@ impl<T: Lanes> WithSimd for Interpolate<'_, T> {
         let grid = bytemuck::cast_slice(grid);
         let channels = nodes.parameters.values.channels();
         let mut batch = Batch::new(simd, tables, nodes, 0);
+        let shapes = &mut Aligned([T::splat(simd, T::zero()); BATCH * MAX_STRIP]).0;
         let mut totals = [T::zero(); 2 * BATCH];
         let mut finite = true;
         for index in part.batches.clone() {
+            prefetch_values(nodes, index, values.as_ptr());
             batch.load(index);
-            let mut sums = [T::splat(simd, T::zero()); BATCH];
-            for_strips!(tables, batch.interpolate(grid, &mut sums));
+            let sums = &mut Aligned([T::splat(simd, T::zero()); BATCH]).0;
+            for_strips!(tables, batch.interpolate(shapes, grid, sums));
             if channels == 1 {
-                for (total, &sum) in totals.iter_mut().zip(&sums) {
+                for (total, &sum) in totals.iter_mut().zip(&*sums) {
                     *total = T::total(simd, sum);
                 }
             } else {
-                for (total, &sum) in totals.as_chunks_mut().0.iter_mut().zip(&sums) {
+                for (total, &sum) in totals.as_chunks_mut().0.iter_mut().zip(&*sums) {
                     *total = T::total_pair(simd, sum);
                 }
             }

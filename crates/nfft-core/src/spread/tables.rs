@@ -15,7 +15,7 @@ pub(super) struct Leading<T> {
 pub(super) struct Tables<T> {
     pub(super) leading: Vec<Leading<T>>,
     /// The panels of the last axis, one to a lane (two for complex values), indexed by strip, by the
-    /// lane in which the window starts, by the power from the highest down, and by lane.
+    /// power from the highest down, by the lane in which the window starts, and by lane.
     pub(super) last: Buffer<T>,
     /// The coefficients of a panel of the last axis.
     pub(super) terms: usize,
@@ -46,7 +46,7 @@ impl<T: Real> Tables<T> {
             for lane in 0..window.panels.len() * channels {
                 let (strip, place) = ((shift + lane) / strip_len, (shift + lane) % strip_len);
                 for (step, &term) in window.panels[lane / channels].iter().rev().enumerate() {
-                    let row = (strip * lanes + shift) * terms + step;
+                    let row = (strip * terms + step) * lanes + shift;
                     table[row * strip_len + place] = T::from_double(term);
                 }
             }

@@ -65,12 +65,61 @@ impl Window {
         Self { panels, axis: *axis, prolate }
     }
 
-    /// `1/φ̂` at a mode: the factor that undoes the window.
-    pub(crate) fn correction(&self, mode: usize) -> f64 {
-        let frequency = mode as f64 / self.axis.cells as f64;
-        match &self.prolate {
-            Some(prolate) => prolate.transform(frequency).recip(),
-            None => spline::response(self.axis.width, frequency).gain,
+    /// `1/φ̂`, the factor that undoes the window, at each mode from `first` on.
+    pub(crate) fn corrections(&self, first: usize) -> impl Iterator<Item = f64> {
+        const GROUP: usize = 8;
+        (first..).step_by(GROUP).flat_map(|first| {
+            let frequencies: [f64; GROUP] =
+                std::array::from_fn(|i| (first + i) as f64 / self.axis.cells as f64);
+            match &self.prolate {
+                Some(prolate) => prolate.corrections(frequencies),
+                None => frequencies.map(|at| spline::response(self.axis.width, at).gain),
+            }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::TAU;
+
+    use num_complex::Complex;
+
+    use super::*;
+
+    /// The largest error of the interpolated mode, over nodes across one cell.
+    fn measured_error(window: &Window, mode: usize) -> f64 {
+        let Axis { cells, width, .. } = window.axis;
+        let correction = window.corrections(mode).next().unwrap();
+        let error_at = |t: f64| {
+            let terms = window.panels.iter().enumerate().map(|(j, panel)| {
+                let weight = panel.iter().rev().fold(0.0, |sum, term| sum * t + term);
+                let distance = t + (width - 1) as f64 / 2.0 - j as f64;
+                Complex::from_polar(weight, TAU * distance * mode as f64 / cells as f64)
+            });
+            (terms.sum::<Complex<f64>>() * correction - 1.0).norm()
+        };
+        (0..=32).map(|step| error_at(step as f64 / 64.0)).max_by(f64::total_cmp).unwrap()
+    }
+
+    #[test]
+    fn the_planning_formulas_bound_the_error_of_every_window() {
+        for shape in [Shape::Prolate, Shape::Spline] {
+            for width in 2..=MAX_WIDTH {
+                for cells in [240, 250, 270, 300, 350, 400, 500, 800, 1600, 20_000] {
+                    let axis = Axis { modes: 200, cells, width, shape };
+                    let window = Window::new(&axis);
+                    for mode in 0..=100 {
+                        let Response { aliasing, gain } = Response::new(&axis, mode as f64);
+                        let bound = aliasing + crate::planner::ROUNDINGS * f64::EPSILON * gain;
+                        let error = measured_error(&window, mode);
+                        assert!(
+                            error <= bound || bound > 0.1,
+                            "{axis:?}, {mode}: {error:e} > {bound:e}"
+                        );
+                    }
+                }
+            }
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::parameters::Axis;
 const SAMPLES: usize = 20;
 
 /// The share of the window's own error that cutting its panels short may add.
-const FIT_SHARE: f64 = 0.05;
+const FIT_SHARE: f64 = 0.035;
 
 /// `c`, which puts the first alias of the highest mode just past the edge of the band.
 fn bandwidth(axis: &Axis) -> f64 {
@@ -36,9 +36,10 @@ pub(super) fn response(axis: &Axis, frequency: f64) -> Response {
     Response { aliasing: edge(c) * aliases * gain, gain }
 }
 
-/// All the aliases after the nearest two, relative to `ψ(1)`. Fitted to the measured errors.
+/// All the aliases after the nearest two, relative to `ψ(1)`. The measured errors of all widths, at
+/// oversampling from 1.2 to 150, need a factor of up to 3.6.
 fn further_aliases(bandwidth: f64) -> f64 {
-    2.7 / bandwidth.sqrt()
+    3.8 / bandwidth.sqrt()
 }
 
 pub(super) struct Prolate {
@@ -83,24 +84,30 @@ impl Prolate {
             *term *= (2.0 * degree(i) + 1.0).sqrt();
         }
         let mut prolate = Self { width: axis.width, bandwidth: c, series, peak: 1.0 };
-        prolate.peak = prolate.value(0.0);
+        prolate.peak = prolate.values([0.0])[0];
         prolate
     }
 
-    fn value(&self, x: f64) -> f64 {
-        let (mut previous, mut current, mut sum) = (0.0, 1.0, 0.0);
+    /// `ψ` at several places, whose recurrences run side by side.
+    fn values<const N: usize>(&self, places: [f64; N]) -> [f64; N] {
+        let (mut previous, mut current, mut sums) = ([0.0; N], [1.0; N], [0.0; N]);
         for k in 0..2 * self.series.len() - 1 {
-            if k % 2 == 0 {
-                sum += self.series[k / 2] * current;
-            }
+            let term = if k % 2 == 0 { self.series[k / 2] } else { 0.0 };
             let ratio = k as f64 / (k + 1) as f64;
-            (previous, current) = (current, x * current + ratio * (x * current - previous));
+            for i in 0..N {
+                sums[i] += term * current[i];
+                let product = places[i] * current[i];
+                (previous[i], current[i]) = (current[i], product + ratio * (product - previous[i]));
+            }
         }
-        sum
+        sums
     }
 
-    pub(super) fn transform(&self, frequency: f64) -> f64 {
-        self.value(PI * self.width as f64 * frequency / self.bandwidth) / self.peak
+    /// `1/φ̂` at each frequency.
+    pub(super) fn corrections<const N: usize>(&self, frequencies: [f64; N]) -> [f64; N] {
+        let places =
+            frequencies.map(|frequency| PI * self.width as f64 * frequency / self.bandwidth);
+        self.values(places).map(|value| self.peak / value)
     }
 
     /// Chebyshev interpolants, all cut at the lowest degree that adds little to the error.
@@ -110,9 +117,9 @@ impl Prolate {
         let cosines: [f64; 4 * SAMPLES] =
             std::array::from_fn(|i| (PI * i as f64 / (2 * SAMPLES) as f64).cos());
         let fit = |j: usize| -> [f64; SAMPLES] {
-            let samples: [f64; SAMPLES] = std::array::from_fn(|i| {
-                self.value((cosines[2 * i + 1] + width - 1.0 - 2.0 * j as f64) / width) / width
-            });
+            let place = |i: usize| (cosines[2 * i + 1] + width - 1.0 - 2.0 * j as f64) / width;
+            let samples =
+                self.values::<SAMPLES>(std::array::from_fn(place)).map(|value| value / width);
             std::array::from_fn(|k| {
                 let terms =
                     (0..SAMPLES).map(|i| samples[i] * cosines[k * (2 * i + 1) % (4 * SAMPLES)]);
