@@ -67,10 +67,40 @@ pub(crate) fn exp_bounded<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     let exponent = simd.sub_f64s(rounded, rounder);
     let rest = simd.mul_add_e_f64s(exponent, simd.splat_f64s(-LN_2_HIGH), x);
     let rest = simd.mul_add_e_f64s(exponent, simd.splat_f64s(-LN_2_LOW), rest);
+    scale_exp(simd, x, rounded, polynomial(simd, &EXP_SERIES, rest))
+}
+
+/// The relative error of [`exp_coarse`].
+pub(crate) const EXP_COARSE_ERROR: f64 = 3e-12;
+
+/// As [`exp_bounded`], in three quarters of the time.
+#[inline(always)]
+pub(crate) fn exp_coarse<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    // 1, and the interpolant of (e^x − 1)/x at eight Chebyshev nodes within ±ln(2)/2.
+    const SERIES: [f64; 9] = [
+        1.0,
+        0.9999999999955093,
+        0.4999999999995516,
+        0.16666666786303375,
+        0.04166666678623017,
+        0.008333283539772456,
+        0.001388883911644585,
+        0.000199075687478496,
+        2.4867867340637677e-05,
+    ];
+    let rounder = simd.splat_f64s(ROUNDER);
+    let rounded = simd.mul_add_e_f64s(x, simd.splat_f64s(LOG2_E), rounder);
+    let exponent = simd.sub_f64s(rounded, rounder);
+    let rest = simd.mul_add_e_f64s(exponent, simd.splat_f64s(-std::f64::consts::LN_2), x);
+    scale_exp(simd, x, rounded, polynomial(simd, &SERIES, rest))
+}
+
+/// Multiplies `mantissa` by 2 to the integer in `rounded`, or by 0 where `e^x` underflows.
+#[inline(always)]
+fn scale_exp<S: Simd>(simd: S, x: S::f64s, rounded: S::f64s, mantissa: S::f64s) -> S::f64s {
     let underflows = simd.less_than_f64s(x, simd.splat_f64s(EXP_RANGE.0));
     let power = map_bits::<S>(rounded, |bits| bits.wrapping_add(1023) << 52);
-    let value = simd.mul_f64s(polynomial(simd, &EXP_SERIES, rest), power);
-    simd.select_f64s(underflows, simd.splat_f64s(0.0), value)
+    simd.select_f64s(underflows, simd.splat_f64s(0.0), simd.mul_f64s(mantissa, power))
 }
 
 /// `e^x` for any `x`: 0 below −708, infinite above 709, and NaN for NaN.
@@ -122,4 +152,16 @@ pub(crate) fn instruction_sets() -> Vec<pulp::Arch> {
         sets.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
     }
     sets
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_coarse_exp_keeps_its_bound() {
+        for x in (-708_000..=0).map(|k| f64::from(k) / 1000.0) {
+            assert!((exp_coarse(pulp::Scalar, x) / x.exp() - 1.0).abs() <= EXP_COARSE_ERROR, "{x}");
+        }
+    }
 }

@@ -96,3 +96,42 @@ pub(crate) fn arguments(
     let index = log_weights.iter().take_while(|&&value| usable(value)).count();
     Err(Error::Weight { index, value: log_weights[index] })
 }
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use super::*;
+
+    #[test]
+    fn names_the_offending_entry() {
+        let (good, bad) = (array![[0.0, 0.0]], array![[3.0, 4.0], [0.0, f64::INFINITY]]);
+        let error = Error::Coordinate { cloud: "source", index: 1, value: f64::INFINITY };
+        assert_eq!(clouds(good.view(), bad.view()), Err(error));
+        assert_eq!(clouds(good.view(), bad.slice(ndarray::s![..1, ..])), Ok(5.0));
+        let error = Error::DimensionMismatch { targets: 2, sources: 1 };
+        assert_eq!(clouds(good.view(), good.t()), Err(error));
+
+        for value in [f64::NAN, f64::INFINITY] {
+            let result = arguments((0, 2), &[f64::NEG_INFINITY, value], &[]);
+            assert!(matches!(result, Err(Error::Weight { index: 1, .. })));
+        }
+        let error = Error::Length { name: "log_sums", expected: 2, found: 1 };
+        assert_eq!(arguments((2, 0), &[], &[0.0]), Err(error));
+    }
+
+    #[test]
+    fn refuses_kernels_that_would_overflow_or_underflow() {
+        for [diameter, order, lambda] in [
+            [1.0, 0.5, 1.0],
+            [1.0, f64::NAN, 1.0],
+            [1.0, 2.0, 0.0],
+            [1e300, 1.0, 1e-300],
+            [1e100, 2.0, 1e100],
+            [1e-300, 1.0, 1e300],
+        ] {
+            assert!(kernel(diameter, order, lambda).is_err(), "{diameter}, {order}, {lambda}");
+        }
+        assert_eq!(kernel(0.0, 1.0, 1e-300), Ok(()));
+    }
+}

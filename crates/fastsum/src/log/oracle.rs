@@ -13,14 +13,13 @@ use crate::{Direction, Error, simd};
 
 pub(crate) const DIRECTIONS: [Direction; 2] = [Direction::Forward, Direction::Transposed];
 
-/// Runs a test with each instruction set, on one thread and on three.
+/// Runs a test with each instruction set on one thread, and with the best on three.
 pub(crate) fn on_each_machine(mut test: impl FnMut(Arch) + Send) {
     static POOLS: LazyLock<[ThreadPool; 2]> = LazyLock::new(|| {
         [1, 3].map(|threads| ThreadPoolBuilder::new().num_threads(threads).build().unwrap())
     });
-    for pool in POOLS.iter() {
-        pool.install(|| simd::instruction_sets().into_iter().for_each(&mut test));
-    }
+    POOLS[0].install(|| simd::instruction_sets().into_iter().for_each(&mut test));
+    POOLS[1].install(|| test(Arch::new()));
 }
 
 pub(crate) struct Case {

@@ -38,6 +38,13 @@ impl<S: Simd> Tally<S> {
         term
     }
 
+    /// Adds a term that is only good to [`simd::EXP_COARSE_ERROR`].
+    #[inline(always)]
+    pub(super) fn add_coarsely(&mut self, simd: S, exponent: S::f64s) {
+        let term = simd::exp_coarse(simd, simd.sub_f64s(exponent, self.peak));
+        self.sum = simd.add_f64s(self.sum, term);
+    }
+
     #[inline(always)]
     pub(super) fn add_with_cost(&mut self, simd: S, exponent: S::f64s, cost: S::f64s) {
         self.cost = simd.mul_add_e_f64s(self.add(simd, exponent), cost, self.cost);

@@ -52,18 +52,24 @@ pub(super) fn product<S: Simd>(simd: S, weights: &[f64], rows: &[Nodes]) -> Node
     even
 }
 
-/// `Σ_k series[k] T_k(z)`.
+/// `Σ_k series[k] T_k(z)`, for a series of even length.
 #[inline(always)]
-pub(super) fn clenshaw<S: Simd>(simd: S, series: &Nodes, z: &Nodes) -> Nodes {
+pub(super) fn clenshaw<S: Simd>(simd: S, series: &[f64], z: &Nodes) -> Nodes {
     let (mut current, mut previous) = ([0.0; NODES], [0.0; NODES]);
     let twice = z.map(|z| 2.0 * z);
-    for (k, &coefficient) in series.iter().enumerate().rev() {
-        let factors = vectors::<S>(if k == 0 { z } else { &twice });
-        for (v, previous) in vectors_mut::<S>(&mut previous).iter_mut().enumerate() {
-            let rest = simd.sub_f64s(simd.splat_f64s(coefficient), *previous);
-            *previous = simd.mul_add_e_f64s(factors[v], vectors::<S>(&current)[v], rest);
-        }
-        (current, previous) = (previous, current);
+    // Two steps at a time, so that the two terms of the recurrence never change places.
+    for (k, &[even, odd]) in series.as_chunks().0.iter().enumerate().rev() {
+        step(simd, &mut previous, odd, &twice, &current);
+        step(simd, &mut current, even, if k == 0 { z } else { &twice }, &previous);
     }
     current
+}
+
+/// Replaces `older` by `coefficient + factors × newer − older`.
+#[inline(always)]
+fn step<S: Simd>(simd: S, older: &mut Nodes, coefficient: f64, factors: &Nodes, newer: &Nodes) {
+    for (v, older) in vectors_mut::<S>(older).iter_mut().enumerate() {
+        let rest = simd.sub_f64s(simd.splat_f64s(coefficient), *older);
+        *older = simd.mul_add_e_f64s(vectors::<S>(factors)[v], vectors::<S>(newer)[v], rest);
+    }
 }

@@ -9,7 +9,7 @@ use pulp::Arch;
 
 use self::line::{Output, Settings};
 use self::pass::{Layout, PIECE_LINES, Pass};
-use self::stencil::{NODES, Nodes, Stencil};
+use self::stencil::Stencil;
 use super::{LogSum, check};
 use crate::{Direction, Error, job};
 
@@ -68,7 +68,7 @@ pub struct Separable {
     arch: Arch,
     /// For each axis, forward and transposed.
     stencils: Vec<(Stencil, Stencil)>,
-    coefficient_table: Box<[Nodes; NODES]>,
+
     tolerance: f64,
     diameter: f64,
     /// The grids between passes. They keep their size from one call to the next.
@@ -108,7 +108,7 @@ impl Separable {
         Ok(Self {
             arch: Arch::new(),
             stencils: pairs.into_iter().map(|(x, y)| stencils(x, y, lambda)).collect(),
-            coefficient_table: Box::new(stencil::coefficient_table()),
+
             tolerance,
             diameter,
             buffers: Default::default(),
@@ -176,10 +176,10 @@ impl Separable {
             let to = from.after(axis, targets[axis], output);
             let settings = Settings {
                 stencil,
-                coefficient_table: &self.coefficient_table,
+
                 output,
                 tolerance,
-                reach: Stencil::reach(tolerance),
+                reach: line::reach(tolerance),
                 cutoff: match output {
                     Output::Maximum => 0.0,
                     _ => (sources[axis] as f64).ln() - tolerance.max(f64::MIN_POSITIVE).ln(),
@@ -281,5 +281,17 @@ mod tests {
                 });
             }
         }
+    }
+
+    #[test]
+    fn refuses_grids_that_it_cannot_serve() {
+        let line = Axis::new(0.0, 1.0, 3);
+        let error = |grid: &[Axis]| Separable::new(grid, grid, 1.0, 1e-6).unwrap_err();
+        for bad in [(0.0, 0.0, 3), (0.0, f64::NAN, 3), (0.0, 1.0, 0), (0.0, 1e300, 3)] {
+            assert!(matches!(error(&[Axis::new(bad.0, bad.1, bad.2)]), Error::Parameter { .. }));
+        }
+        assert!(matches!(error(&[line; 4]), Error::Parameter { value: 4.0, .. }));
+        assert!(matches!(error(&[Axis::new(f64::NAN, 1.0, 3)]), Error::Coordinate { .. }));
+        assert!(matches!(error(&[Axis::new(0.0, 1.0, 1 << 30); 3]), Error::Memory { .. }));
     }
 }

@@ -7,23 +7,32 @@
 //! The bracket takes one `exp` for each source and block, and absorbs the slope of the weights.
 //! The exponential of the second term is one table for all blocks of a size, wherever they lie.
 
+use std::array::from_fn;
 use std::f64::consts::PI;
+use std::sync::LazyLock;
 
 use super::Axis;
 use crate::elementwise;
 
-/// The points at which a block is evaluated: the targets of the smallest, else Chebyshev nodes.
+/// The points at which one product evaluates a block. They are the targets of the smallest block.
 pub(super) const NODES: usize = 16;
 
 /// One number for each node.
 pub(super) type Nodes = [f64; NODES];
 
+/// The products that evaluate a larger block, at Chebyshev nodes. Twice the nodes of one allow
+/// blocks almost three times as large.
+pub(super) const PANELS: usize = 2;
+
+/// The number of Chebyshev nodes and coefficients.
+pub(super) const DEGREE: usize = PANELS * NODES;
+
 /// The limit `R` on exponents in a table. With the largest weight scaled to 1, a product is at
 /// least `exp(−R)`, and a weight that underflows would have added less than `exp(R − 708)`.
 const TABLE_RANGE: f64 = 330.0;
 
-/// A table of this many rows fills half of the smallest first-level cache.
-const MOST_ROWS: usize = 128;
+/// Two tables of this many rows fit in the smallest first-level cache, with room to spare.
+const MOST_ROWS: usize = 96;
 
 /// With fewer rows, one `exp` for each term is faster.
 const FEWEST_ROWS: usize = 4;
@@ -31,77 +40,78 @@ const FEWEST_ROWS: usize = 4;
 /// The limit on `λ radius²`. Terms of that size cancel, and leave an error of 1e-13.
 const LARGEST_CANCELLATION: f64 = 1e3;
 
-/// Interpolation cannot be trusted below this tolerance, because of its own rounding.
-const FINEST_INTERPOLATION: f64 = 1e-14;
+/// `exp(rate × z × (row − middle row))` for some values of `z`.
+#[derive(Debug)]
+pub(super) struct Table {
+    /// The values of `z`.
+    pub(super) nodes: Nodes,
+    rows: Vec<Nodes>,
+}
 
-/// `2^14 × 16!`. See [`Stencil::interpolates`].
-const REMAINDER_DIVISOR: f64 = 16_384.0 * 20_922_789_888_000.0;
+impl Table {
+    fn new(nodes: Nodes, rate: f64, count: usize) -> Self {
+        let row = |k| nodes.map(|z| rate * z * (k as f64 - (count - 1) as f64 / 2.0));
+        let mut rows: Vec<Nodes> = (0..count).map(row).collect();
+        elementwise::exp(rows.as_flattened_mut());
+        Self { nodes, rows }
+    }
 
-/// Bell-shaped weights are just certified when their window is this much wider than two equal
-/// spikes may lie apart.
-const BELL_TO_SPIKES: f64 = 2.5;
+    /// The most sources that one product can take.
+    #[inline(always)]
+    pub(super) fn capacity(&self) -> usize {
+        self.rows.len()
+    }
 
-/// The cap on [`Stencil::reach`], which keeps the remainder series convergent.
-const LARGEST_REACH: f64 = 12.0;
+    /// The rows for `count` sources from `first` on, and the index that they take for the pivot.
+    #[inline(always)]
+    pub(super) fn rows(&self, first: usize, count: usize) -> (&[Nodes], f64) {
+        let skipped = (self.rows.len() - count) / 2;
+        let pivot = first as f64 + (self.rows.len() - 1) as f64 / 2.0 - skipped as f64;
+        (&self.rows[skipped..][..count], pivot)
+    }
+}
 
-/// The table for blocks of one size.
+/// What serves the blocks of one size.
 #[derive(Debug)]
 pub(super) struct Level {
     /// Half the distance from the first target of a block to the last.
     pub(super) radius: f64,
     /// `2 λ radius × source step`: the exponent at `z = 1` for each source from the pivot.
     pub(super) rate: f64,
-    /// The values of `z`.
-    pub(super) nodes: Nodes,
-    /// `exp(rate × z × (row − middle row))`.
-    table: Vec<Nodes>,
+    /// One for the smallest blocks, [`PANELS`] for those of more than [`DEGREE`] targets, else none.
+    pub(super) tables: Vec<Table>,
 }
 
 impl Level {
     fn new(level: usize, targets: Axis, sources: Axis, lambda: f64) -> Option<Self> {
-        let radius = ((NODES << level) - 1) as f64 / 2.0 * targets.step;
+        let span = NODES << level;
+        let radius = (span - 1) as f64 / 2.0 * targets.step;
         let rate = 2.0 * lambda * radius * sources.step;
         let rows = ((1.0 + 2.0 * TABLE_RANGE / rate) as usize).min(MOST_ROWS);
         if rows < FEWEST_ROWS || lambda * radius * radius > LARGEST_CANCELLATION {
             return None;
         }
-        let rows = rows.min(sources.len);
-        let nodes: Nodes = std::array::from_fn(|p| match level {
-            0 => 2.0 * p as f64 / (NODES - 1) as f64 - 1.0,
-            _ => chebyshev(1, p),
-        });
-        let row = |k| nodes.map(|z| rate * z * (k as f64 - (rows - 1) as f64 / 2.0));
-        let mut table: Vec<Nodes> = (0..rows).map(row).collect();
-        elementwise::exp(table.as_flattened_mut());
-        Some(Self { radius, rate, nodes, table })
-    }
-
-    /// The most sources that one product can take.
-    #[inline(always)]
-    pub(super) fn capacity(&self) -> usize {
-        self.table.len()
-    }
-
-    /// The rows for `count` sources from `first` on, and the index that they take for the pivot.
-    #[inline(always)]
-    pub(super) fn rows(&self, first: usize, count: usize) -> (&[Nodes], f64) {
-        let skipped = (self.table.len() - count) / 2;
-        let pivot = first as f64 + (self.table.len() - 1) as f64 / 2.0 - skipped as f64;
-        (&self.table[skipped..][..count], pivot)
+        let table = |nodes| Table::new(nodes, rate, rows.min(sources.len));
+        let tables = match span {
+            NODES => vec![table(from_fn(|p| 2.0 * p as f64 / (NODES - 1) as f64 - 1.0))],
+            ..=DEGREE => Vec::new(),
+            _ => (0..PANELS).map(|k| table(from_fn(|p| chebyshev(1, k * NODES + p)))).collect(),
+        };
+        Some(Self { radius, rate, tables })
     }
 }
 
 /// `T_degree` at a Chebyshev node.
 fn chebyshev(degree: usize, node: usize) -> f64 {
     // Reducing the angle in integers keeps its rounding small.
-    (PI * (degree * (2 * node + 1) % (4 * NODES)) as f64 / (2 * NODES) as f64).cos()
+    (PI * (degree * (2 * node + 1) % (4 * DEGREE)) as f64 / (2 * DEGREE) as f64).cos()
 }
 
-/// Row `p` is what the value at node `p` adds to each Chebyshev coefficient.
-pub(super) fn coefficient_table() -> [Nodes; NODES] {
-    let entry = |p, k| chebyshev(k, p) * if k == 0 { 1.0 } else { 2.0 } / NODES as f64;
-    std::array::from_fn(|p| std::array::from_fn(|k| entry(p, k)))
-}
+/// For each panel of Chebyshev coefficients, what the value at each node adds to them.
+pub(super) static COEFFICIENT_TABLE: LazyLock<[[Nodes; DEGREE]; PANELS]> = LazyLock::new(|| {
+    let entry = |p, k| chebyshev(k, p) * if k == 0 { 1.0 } else { 2.0 } / DEGREE as f64;
+    from_fn(|panel| from_fn(|p| from_fn(|k| entry(p, panel * NODES + k))))
+});
 
 #[derive(Debug)]
 pub(super) struct Stencil {
@@ -130,25 +140,5 @@ impl Stencil {
     #[inline(always)]
     pub(super) fn position(&self, target: f64) -> f64 {
         (self.targets.start - self.sources.start) + target * self.targets.step
-    }
-
-    /// The largest `rate × window / 2` at which interpolation is worth a try.
-    pub(super) fn reach(tolerance: f64) -> f64 {
-        if tolerance < FINEST_INTERPOLATION {
-            return f64::NEG_INFINITY;
-        }
-        let spikes = (tolerance * REMAINDER_DIVISOR).powf(1.0 / NODES as f64);
-        (BELL_TO_SPIKES * spikes).min(LARGEST_REACH)
-    }
-
-    /// Whether `t(z) = Σ w_j exp(a_j z)` is interpolated within the relative `tolerance`, given the
-    /// weighted mean of `a_j^16` and the largest `|a_j|`. The weighted mean of `a_j` must be 0.
-    ///
-    /// Then `t ≥ Σ w_j` by Jensen's inequality. The interpolant of `exp(a z)` is off by at most
-    /// `4 Σ_{k ≥ 16} I_k(|a|) ≤ 4 (a/2)^16 / 16! × exp(a²/68) / (1 − |a|/34)`.
-    #[inline(always)]
-    pub(super) fn interpolates(moment: f64, largest: f64, tolerance: f64) -> bool {
-        moment * (largest * largest / 68.0).exp()
-            <= tolerance * REMAINDER_DIVISOR * (1.0 - largest / 34.0)
     }
 }

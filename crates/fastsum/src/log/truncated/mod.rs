@@ -12,10 +12,13 @@ use self::tree::{BUILD_NANOSECONDS, LEAF, Leaf, Tree};
 use self::walk::{Output, Walk};
 use super::{LogSum, check};
 use crate::cost::Order;
-use crate::{Direction, Error, job};
+use crate::{Direction, Error, job, simd};
 
 /// The leaves of targets in one piece of work. Only its first packet starts without a good guess.
 const PIECE_LEAVES: usize = 8;
+
+/// The share of the tolerance that the terms' own errors may take. The rest is for dropping terms.
+const TERM_SHARE: f64 = 0.25;
 
 /// A [`LogSum`] that skips negligible terms, for any dimension and any `r ≥ 1`, in linear memory.
 ///
@@ -148,7 +151,8 @@ impl Truncated {
         Fit { arch, tree: sources, log_weights, curvature }.write(&mut self.bounds);
 
         // Dropping a share t/(1 + t) of a sum lowers its logarithm by less than t.
-        let mut cutoff = self.tolerance.ln() - self.tolerance - (sources.distinct as f64).ln();
+        let tolerance = (1.0 - TERM_SHARE) * self.tolerance;
+        let mut cutoff = tolerance.ln() - tolerance - (sources.distinct as f64).ln();
         if !means.is_empty() {
             // A dropped term may carry the largest cost of all.
             cutoff -= (lambda * self.diameter.powf(order.get())).ln_1p();
@@ -179,7 +183,9 @@ impl LogSum for Truncated {
         log_weights: &[f64],
         log_sums: &mut [f64],
     ) -> Result<(), Error> {
-        self.run(direction, Output::Sum, log_weights, log_sums, &mut [])
+        let coarse = simd::EXP_COARSE_ERROR <= TERM_SHARE * self.tolerance;
+        let output = if coarse { Output::CoarseSum } else { Output::Sum };
+        self.run(direction, output, log_weights, log_sums, &mut [])
     }
 
     fn apply_with_costs(

@@ -23,7 +23,11 @@ const GROUP: usize = 4;
 /// distances, and rejects less often the more axes there are.
 #[inline(always)]
 fn leaves_in_a_run(dimension: usize) -> usize {
-    if dimension <= 3 { 2 } else { 6 }
+    match dimension {
+        ..=2 => 1,
+        3 => 2,
+        _ => 4,
+    }
 }
 
 /// One number for each target of a packet.
@@ -33,6 +37,8 @@ type Lanes<S> = [<S as Simd>::f64s; WIDTH];
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Output {
     Maximum,
+    /// A sum whose terms are only good to [`simd::EXP_COARSE_ERROR`].
+    CoarseSum,
     Sum,
     SumAndCost,
     SumAndGradient,
@@ -42,7 +48,7 @@ impl Output {
     /// The numbers for each target.
     pub(super) fn columns(self, dimension: usize) -> usize {
         match self {
-            Self::Maximum | Self::Sum => 1,
+            Self::Maximum | Self::CoarseSum | Self::Sum => 1,
             Self::SumAndCost => 2,
             Self::SumAndGradient => 1 + dimension,
         }
@@ -252,6 +258,12 @@ impl<'a, S: Simd> Packet<'a, S> {
         if output == Output::SumAndGradient {
             for (v, tally) in tallies.iter_mut().enumerate() {
                 self.add_with_gradients(tally, leaf, v);
+            }
+        } else if output == Output::CoarseSum {
+            for exponent in &self.exponents {
+                for v in 0..WIDTH {
+                    tallies[v].add_coarsely(simd, exponent[v]);
+                }
             }
         } else {
             for (exponent, cost) in self.exponents.iter().zip(&self.costs) {

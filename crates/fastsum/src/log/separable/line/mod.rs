@@ -11,6 +11,7 @@ use std::ops::Range;
 
 use pulp::Simd;
 
+pub(super) use self::interpolate::reach;
 use super::lanes::{COUNTING, add_multiple, count_from, exp, next, product};
 use super::stencil::{Level, NODES, Nodes, Stencil};
 use crate::job::{vectors, vectors_mut};
@@ -28,11 +29,11 @@ pub(super) enum Output {
 /// What all the lines of a pass share.
 pub(super) struct Settings<'a> {
     pub(super) stencil: &'a Stencil,
-    pub(super) coefficient_table: &'a [Nodes; NODES],
+
     pub(super) output: Output,
     /// The relative error that interpolation may add.
     pub(super) tolerance: f64,
-    /// [`Stencil::reach`].
+    /// See [`reach`].
     pub(super) reach: f64,
     /// Terms whose exponent is this far below the largest are dropped.
     pub(super) cutoff: f64,
@@ -101,11 +102,11 @@ impl<'a, S: Simd> Line<'a, S> {
         self.pending.push(Block { first: 0, level: stencil.top_level(), window });
 
         while let Some(block) = self.pending.pop() {
-            let tables = stencil.levels.get(block.level).filter(|_| output != Output::Maximum);
-            match (block.level, tables) {
-                (0, Some(tables)) => self.absorb(sources, &block, tables),
+            let level = stencil.levels.get(block.level).filter(|_| output != Output::Maximum);
+            match (block.level, level) {
+                (0, Some(level)) => self.absorb(sources, &block, level),
                 (0, None) => self.term_by_term(sources, &block),
-                (_, Some(tables)) if self.interpolate(sources, &block, tables) => {}
+                (_, Some(level)) if self.interpolate(sources, &block, level) => {}
                 _ => self.halve(sources, block),
             }
         }
@@ -228,21 +229,21 @@ impl<'a, S: Simd> Line<'a, S> {
     /// Sums a smallest block exactly, by one product for each stretch of its window.
     #[inline(always)]
     fn absorb(&mut self, sources: Sources, block: &Block, level: &Level) {
-        let (simd, stencil) = (self.simd, self.settings.stencil);
+        let (simd, stencil, table) = (self.simd, self.settings.stencil, &level.tables[0]);
         let centre = stencil.position(block.first as f64) + level.radius;
         let (mut totals, mut scales, mut reference) = ([[0.0; NODES]; 3], [0.0; NODES], None);
-        for first in block.window.clone().step_by(level.capacity()) {
-            let stretch = first..block.window.end.min(first + level.capacity());
+        for first in block.window.clone().step_by(table.capacity()) {
+            let stretch = first..block.window.end.min(first + table.capacity());
             let peak = self.weigh(sources, centre, &stretch);
             if peak == f64::NEG_INFINITY {
                 continue;
             }
-            let (rows, pivot) = level.rows(first, stretch.len());
+            let (rows, pivot) = table.rows(first, stretch.len());
             let more = self.totals(sources, centre, first, &self.terms, rows);
             let slope =
                 2.0 * stencil.lambda * level.radius * (pivot * stencil.sources.step - centre);
             let rise = peak - reference.unwrap_or(peak);
-            let more_scales = level.nodes.map(|z| rise + slope * z);
+            let more_scales = table.nodes.map(|z| rise + slope * z);
             if reference.is_none() {
                 (totals, scales, reference) = (more, more_scales, Some(peak));
                 continue;
@@ -259,7 +260,7 @@ impl<'a, S: Simd> Line<'a, S> {
             }
             scales = std::array::from_fn(|p| scales[p].max(more_scales[p]));
         }
-        let offsets = level.nodes.map(|z| z * level.radius);
+        let offsets = table.nodes.map(|z| z * level.radius);
         self.store(block.first, &offsets, reference.unwrap_or(f64::NEG_INFINITY), &scales, &totals);
     }
 
