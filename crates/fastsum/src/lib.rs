@@ -1,4 +1,4 @@
-//! Fast kernel sums over scattered points, with absolute or relative accuracy.
+#![doc = include_str!("../README.md")]
 
 mod cost;
 mod dense;
@@ -24,3 +24,8 @@ pub enum Direction {
     /// Weights on the targets, sums at the sources.
     Transposed,
 }
+
+/// Runs the example in the guide.
+#[cfg(doctest)]
+#[doc = include_str!("../adding-a-kernel.md")]
+struct Guide;

@@ -41,7 +41,7 @@ fn convolution_cost(design: &Design, points: usize) -> f64 {
     CONVOLUTION_COST + mode_cost(design) + points as f64 * NODE_COST[design.dimension()]
 }
 
-/// The design without a near field, for a kernel that has one.
+/// The design without a near field, if the kernel is smooth.
 pub(super) fn smooth_design(goal: &Goal) -> Option<Design> {
     let width = goal.survey.core_width?;
     Some(Design::smooth(goal, series::bandwidth(goal, width)?))
@@ -74,18 +74,21 @@ impl Ranking {
             census.cost(reach, goal.remainder.summed.is_none() && is_tiled(goal))
         };
 
+        let all_pairs = census.cost(f64::INFINITY, false);
         let mut best = plain;
         let mut usable = Vec::new();
         let mut blocked = (plain, None);
         let mut consider = |design: Design| {
             let near = census.cost(design.near_radius(), !goal.overrides.is_any());
-            let far = if goal.overrides.modes.is_some() {
-                0.0
-            } else {
-                convolution_cost(&design, points)
+            let far = match goal.overrides.modes {
+                None => convolution_cost(&design, points),
+                Some(modes) if design.widest_modes() <= modes as f64 => 0.0,
+                // A design that needs more than the fixed bandwidth is the last resort.
+                Some(_) => all_pairs * design.widest_modes(),
             };
             let cost = near + far;
-            let finer_may_win = far < best.min(1e3 * blocked.0);
+            // Far past the cheapest design that is blocked, no usable one will follow.
+            let finer_may_win = far <= best.min(1e3 * blocked.0);
             match obstacle(goal, &design) {
                 Some(error) if cost < blocked.0 => blocked = (cost, Some(error)),
                 None if cost < plain => {
@@ -138,17 +141,12 @@ fn obstacle(goal: &Goal, design: &Design) -> Option<Error> {
     if design.bytes() > goal.memory_limit {
         return Some(Error::Memory { bytes: design.bytes() });
     }
-    let highest = design.axes.iter().fold(0.0, |highest, axis| axis.highest.max(highest));
+
     let cap = design.core.as_ref().map(|(expansion, sharpness)| expansion.cap(*sharpness));
     let centre = goal.remainder.capped_at(cap.as_ref(), 0.0).abs();
-    let phase = if goal.survey.singular { highest * f64::EPSILON } else { 0.0 };
-    let mut reachable = 1.5 * centre * (TRANSFORM_FLOOR + phase);
-    if let Some(modes) = goal.overrides.modes.filter(|_| goal.overrides.near_radius.is_none()) {
-        // With the bandwidth fixed, pass over the radii that need more.
-        if cap.is_some() && highest > (modes / 2) as f64 {
-            reachable = goal.budget.powf((modes / 2) as f64 / highest).max(2.0 * goal.budget);
-        }
-    }
+    // A singular kernel's peak is all in the high modes, whose phases round the most.
+    let phase = if goal.survey.singular { 0.5 * design.widest_modes() * f64::EPSILON } else { 0.0 };
+    let reachable = 1.5 * centre * (TRANSFORM_FLOOR + phase);
     (reachable > goal.budget).then_some(Error::Tolerance { requested: goal.budget, reachable })
 }
 

@@ -2,7 +2,7 @@
 
 use ndarray::Array3;
 use rayon::prelude::*;
-use rustfft::FftPlanner;
+use rustfft::FftPlannerScalar;
 use rustfft::num_complex::Complex;
 
 /// Values in one parallel task: enough to hide the cost of starting it.
@@ -21,7 +21,8 @@ pub(super) fn transform(values: Array3<f64>) -> Array3<f64> {
     let shape = values.dim();
     let (mut values, _) = values.into_raw_vec_and_offset();
     let mut spare = vec![0.0; values.len()];
-    let mut planner = FftPlanner::new();
+    // Only planning waits for this, and the vector planner is far slower to compile.
+    let mut planner = FftPlannerScalar::new();
     for length in [shape.0, shape.1, shape.2].into_iter().filter(|&length| length > 1) {
         transform_and_transpose(&values, &mut spare, length, &mut planner);
         std::mem::swap(&mut values, &mut spare);
@@ -34,7 +35,7 @@ fn transform_and_transpose(
     input: &[f64],
     output: &mut [f64],
     length: usize,
-    planner: &mut FftPlanner<f64>,
+    planner: &mut FftPlannerScalar<f64>,
 ) {
     let (columns, period) = (input.len() / length, 2 * (length - 1));
     let fft = planner.plan_fft_forward(period);

@@ -103,6 +103,10 @@ impl Design {
         self.axes.iter().map(Axis::modes).product()
     }
 
+    pub(super) fn widest_modes(&self) -> f64 {
+        self.axes.iter().map(Axis::modes).fold(0.0, f64::max)
+    }
+
     pub(super) fn bytes(&self) -> u64 {
         (self.modes() * BYTES_PER_MODE[self.dimension()]) as u64
     }

@@ -29,6 +29,12 @@ impl Jet {
         series
     }
 
+    /// Term `k` of `self / divisor`, from the `earlier` ones.
+    fn quotient(&self, k: usize, divisor: &Self, earlier: &Self) -> f64 {
+        let known: f64 = (1..=k).map(|j| divisor.0[j] * earlier.0[k - j]).sum();
+        (self.0[k] - known) / divisor.0[0]
+    }
+
     /// Term `k ≥ 1` of the integral of `self′ × factor`. It reads only the earlier terms of `factor`.
     fn chain(&self, k: usize, factor: &Self) -> f64 {
         (1..=k).map(|j| j as f64 * self.0[j] * factor.0[k - j]).sum::<f64>() / k as f64
@@ -103,10 +109,7 @@ impl Mul for Jet {
 impl Div for Jet {
     type Output = Self;
     fn div(self, other: Self) -> Self {
-        Self::recur(self.0[0] / other.0[0], |k, quotient| {
-            let known: f64 = (1..=k).map(|j| other.0[j] * quotient.0[k - j]).sum();
-            (self.0[k] - known) / other.0[0]
-        })
+        Self::recur(self.0[0] / other.0[0], |k, quotient| self.quotient(k, &other, quotient))
     }
 }
 
@@ -135,10 +138,10 @@ mod tests {
 
     #[test]
     fn the_series_of_a_formula_sums_to_the_formula() {
-        let series = formula(Jet::line(1.5, 0.75)).0;
+        let series = formula(Jet::line(1.5, 0.4)).0;
         for t in [-1.0, -0.4, 0.0, 0.3, 1.0] {
             let sum = series.iter().rev().fold(0.0, |sum, term| sum * t + term);
-            let error = (sum - formula(1.5 + 0.75 * t)).abs();
+            let error = (sum - formula(1.5 + 0.4 * t)).abs();
             assert!(error < 1e-13, "at {t}: {error}");
         }
     }

@@ -59,8 +59,8 @@ pub struct FastSum {
 
 enum Body {
     /// One convolution, straight on the caller's weights and sums.
-    Whole(FarField),
-    Split(Terms),
+    Whole(Box<FarField>),
+    Split(Box<Terms>),
 }
 
 impl FastSum {

@@ -14,6 +14,10 @@ use crate::log::check::orient;
 /// Receiving points in one parallel task.
 const BLOCK: usize = 64;
 
+/// Distances are found for this many giving points before any is used. In one loop, the chain from
+/// a coordinate through the table to the sum is too long for the processor to overlap.
+const BATCH: usize = 32;
+
 /// The lanes of the widest instruction set.
 const MOST_LANES: usize = 8;
 
@@ -157,6 +161,7 @@ impl WithSimd for Block<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { field, strips, receivers, givers, weights, sums } = self;
         let scale = simd.splat_f64s(field.radius.recip());
+        let mut squares = [simd.splat_f64s(0.0); BATCH];
         sums.fill(0.0);
         for group in strips.chunk_by(|a, b| a.receivers == b.receivers) {
             let members =
@@ -174,18 +179,25 @@ impl WithSimd for Block<'_> {
             let mut total = simd.splat_f64s(0.0);
             for strip in group {
                 let run = strip.givers.start as usize..strip.givers.end as usize;
-                for (giver, &weight) in givers[run.clone()].iter().zip(&weights[run]) {
-                    let mut square = simd.splat_f64s(0.0);
-                    for axis in 0..3 {
-                        let offset = simd.sub_f64s(coordinates[axis], simd.splat_f64s(giver[axis]));
-                        let offset = simd.mul_f64s(offset, scale);
-                        square = simd.mul_add_e_f64s(offset, offset, square);
+                let batches = givers[run.clone()].chunks(BATCH).zip(weights[run].chunks(BATCH));
+                for (givers, weights) in batches {
+                    for (square, giver) in squares.iter_mut().zip(givers) {
+                        let mut sum = simd.splat_f64s(0.0);
+                        for axis in 0..3 {
+                            let offset =
+                                simd.sub_f64s(coordinates[axis], simd.splat_f64s(giver[axis]));
+                            let offset = simd.mul_f64s(offset, scale);
+                            sum = simd.mul_add_e_f64s(offset, offset, sum);
+                        }
+                        *square = simd.min_f64s(sum, simd.splat_f64s(1.0));
                     }
-                    let values = match field.panels.evaluate(simd, square) {
-                        Some(values) => values,
-                        None => simd.partial_load_f64s(&field.by_formula(receivers, *giver)),
-                    };
-                    total = simd.mul_add_e_f64s(values, simd.splat_f64s(weight), total);
+                    for (j, (square, &weight)) in squares.iter().zip(weights).enumerate() {
+                        let values = match field.panels.evaluate(simd, square) {
+                            Some(values) => values,
+                            None => simd.partial_load_f64s(&field.by_formula(receivers, givers[j])),
+                        };
+                        total = simd.mul_add_e_f64s(values, simd.splat_f64s(weight), total);
+                    }
                 }
             }
             simd.partial_store_f64s(&mut sums[members], total);

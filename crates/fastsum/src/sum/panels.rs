@@ -72,12 +72,13 @@ impl Panels {
         panels
     }
 
-    /// The function at each `s ≥ 0`, or `None` if one lies below the last panel.
+    /// The function at each `s` in `0..=1`, or `None` if one lies below the last panel.
     #[inline(always)]
-    pub(super) fn evaluate<S: Simd>(&self, simd: S, s: S::f64s) -> Option<S::f64s> {
-        let s = simd.min_f64s(s, simd.splat_f64s(1.0));
+    pub(super) fn evaluate<S: Simd>(&self, simd: S, s: &S::f64s) -> Option<S::f64s> {
         let mut coefficients = [simd.splat_f64s(0.0); TERMS];
-        for (lane, bits) in bytemuck::cast_slice::<_, u64>(&[s]).iter().enumerate() {
+        for (lane, bits) in
+            bytemuck::cast_slice::<_, u64>(std::slice::from_ref(s)).iter().enumerate()
+        {
             let index =
                 (ONE >> (MANTISSA - self.bits)).wrapping_sub(bits >> (MANTISSA - self.bits));
             let panel = self.coefficients.get(index as usize)?;
@@ -85,13 +86,13 @@ impl Panels {
                 bytemuck::cast_slice_mut(std::slice::from_mut(vector))[lane] = coefficient;
             }
         }
-        let within = map_bits::<S>(s, |bits| (bits << self.bits) & ((1 << MANTISSA) - 1) | ONE);
+        let within = map_bits::<S>(*s, |bits| (bits << self.bits) & ((1 << MANTISSA) - 1) | ONE);
         let t = simd.sub_f64s(within, simd.splat_f64s(1.5));
-        let mut value = coefficients[TERMS - 1];
-        for k in (0..TERMS - 1).rev() {
-            value = simd.mul_add_e_f64s(value, t, coefficients[k]);
-        }
-        Some(value)
+        let [a, b, c, d, e, f] = coefficients;
+        let square = simd.mul_f64s(t, t);
+        let high =
+            simd.mul_add_e_f64s(simd.mul_add_e_f64s(f, t, e), square, simd.mul_add_e_f64s(d, t, c));
+        Some(simd.mul_add_e_f64s(high, square, simd.mul_add_e_f64s(b, t, a)))
     }
 }
 

@@ -23,8 +23,8 @@ use super::series::Series;
 use super::terms::{Field, Members, Term, Terms};
 use crate::Error;
 
-/// Each level at least halves the near radius, and usually divides it by ten or more.
-const MOST_LEVELS: usize = 16;
+/// Each level at least halves the near radius, and with many points divides it by ten or more.
+const MOST_LEVELS: usize = 32;
 
 /// Designs that are sampled before a convolution is given up.
 const TRIALS: usize = 4;
@@ -107,7 +107,7 @@ impl<'a> Planner<'a> {
             let field = FarField::new(&series, clouds, bounds[0].union(bounds[1]))?;
             self.parameters.describe(&series.design, clouds[0].ncols());
             self.record(&series, &level);
-            return Ok((Body::Whole(field), self.parameters));
+            return Ok((Body::Whole(Box::new(field)), self.parameters));
         }
 
         let [(targets, target_sites), (sources, source_sites)] = clouds.map(Merge::new);
@@ -133,7 +133,8 @@ impl<'a> Planner<'a> {
                 self.finish(sites, &level, is_tiled)?;
             }
         }
-        Ok((Body::Split(Terms::new(self.terms, [targets, sources])), self.parameters))
+        let terms = Terms::new(self.terms, [targets, sources]);
+        Ok((Body::Split(Box::new(terms)), self.parameters))
     }
 
     /// The error allowed to a convolution after `depth` others: 1/2, 1/6, 1/12, … of the budget.
@@ -195,7 +196,8 @@ impl<'a> Planner<'a> {
             Array2::from_shape_fn((sites.len(), 3), |(row, axis)| sites[row].point[axis])
         });
         let views = points.each_ref().map(|points| points.view());
-        let field = Field::Far(FarField::new(&series, views, bounds[0].union(bounds[1]))?);
+        let field = FarField::new(&series, views, bounds[0].union(bounds[1]))?;
+        let field = Field::Far(Box::new(field));
         self.terms
             .push(Term { field, members: clouds.each_ref().map(|sites| Members::new(sites)) });
         if let Some(columns) = columns {
@@ -279,9 +281,7 @@ impl<'a> Planner<'a> {
         if others.len() == targets.sites.len() {
             return Ok(neighbours);
         }
-        if let Some(reach) = level.reach {
-            self.note_error(level.spent + reach.tail);
-        }
+
         let [_, sources] = neighbours.clouds;
         Ok(Neighbours::new([others, sources.sites], radius, Arch::new()))
     }

@@ -74,12 +74,12 @@ impl Series {
         let moments = profiles.iter().flat_map(|sizes| sizes.iter().zip(0..));
         let rounding =
             PI * f64::EPSILON * moments.map(|(size, k)| size * f64::from(k)).sum::<f64>();
-        let transform_tolerance =
-            (TRANSFORM_SHARE * goal.budget / total).clamp(TRANSFORM_FLOOR, 0.01);
-        let fixed = image_error(goal, &design) + rounding + transform_tolerance * total;
+        let fixed = image_error(goal, &design) + rounding;
+        let reserved = (TRANSFORM_SHARE * goal.budget).max(TRANSFORM_FLOOR * total);
 
         if goal.overrides.modes.is_none() {
-            let spare = (goal.budget - fixed) / BETWEEN_SAMPLES / design.dimension() as f64;
+            let spare =
+                (goal.budget - fixed - reserved) / BETWEEN_SAMPLES / design.dimension() as f64;
             design
                 .axes
                 .iter_mut()
@@ -92,8 +92,12 @@ impl Series {
         kept.fill(0.0);
         let largest = cosine::transform(spectrum).fold(0.0, |largest, x| x.abs().max(largest));
         let truncation = BETWEEN_SAMPLES * largest;
+
+        // The transforms' bound is seldom attained, so it is kept from dwarfing the measured parts.
+        let transforms = (2.0 * (fixed + truncation)).clamp(0.1 * reserved, reserved);
+        let transform_tolerance = (transforms / total).clamp(TRANSFORM_FLOOR, 0.01);
         // A sample that is not finite spoils `total`, and so the error.
-        let error = fixed + truncation;
+        let error = fixed + truncation + transform_tolerance * total;
         (Self { design, cap, coefficients, transform_tolerance, error }, truncation)
     }
 }

@@ -11,7 +11,7 @@ use crate::log::check::orient;
 use crate::{Direction, Error};
 
 pub(super) enum Field {
-    Far(FarField),
+    Far(Box<FarField>),
     Near(NearField),
 }
 

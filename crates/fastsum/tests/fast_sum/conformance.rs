@@ -76,13 +76,14 @@ fn sweep(kernel: impl Kernel + Copy, sides: &[f64], digits: impl IntoIterator<It
         assert_eq!(sum.parameters().convolutions, 1, "{case}");
         let attained = check(&mut sum, &kernel, [&targets, &sources], tolerance);
         println!("{case}: {attained:.3} {}", sum.parameters());
-        assert!(attained > 0.005, "{case}: the error reaches only {attained} of its bound");
+        assert!(attained > 0.04, "{case}: the error reaches only {attained} of its bound");
     }
 }
 
+/// Here the planner has a free hand.
 fn sweep_many_points(kernel: impl Kernel + Copy, dimension: usize) {
     let [targets, sources] = clouds(&[1.0; 3][..dimension], [30_000, 20_000]);
-    for tolerance in (3..=12).map(|digits| 0.1_f64.powi(digits)) {
+    for tolerance in [1e-3, 1e-6, 1e-9, 1e-12] {
         let case = format!("{dimension} dimensions at {tolerance:.0e}");
         let mut sum = FastSum::new(kernel, targets.view(), sources.view(), tolerance).expect(&case);
         assert!(sum.parameters().convolutions > 0, "{case}: {}", sum.parameters());

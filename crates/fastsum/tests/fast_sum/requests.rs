@@ -38,6 +38,10 @@ fn an_unreachable_tolerance_names_one_that_is_accepted() {
         }
     }
     retry(FastSum::builder, 1e-16, Gaussian::new(20.0));
+    retry(|tolerance| FastSum::builder(tolerance).modes(21), 1e-10, Gaussian::new(20.0));
+    retry(|tolerance| FastSum::builder(tolerance).modes(101).near_radius(0.1), 1e-10, Distance);
+    retry(|tolerance| FastSum::builder(tolerance).modes(21), 1e-10, Distance);
+    retry(|tolerance| FastSum::builder(tolerance).near_radius(0.02), 1e-13, InverseSquare);
 }
 
 #[test]
