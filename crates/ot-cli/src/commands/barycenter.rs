@@ -1,0 +1,192 @@
+use std::path::PathBuf;
+
+use clap::Args;
+use image::{DynamicImage, ImageBuffer, Luma};
+use ndarray::{ArrayD, ArrayView1, ArrayView2, Axis, Ix2, concatenate};
+use sinkhorn::{Lambda, Measure};
+
+use crate::failure::{Result, refuse};
+use crate::flags::{self, Cost, Entropic, Format};
+use crate::memory;
+use crate::progress::Meter;
+use crate::read::{Content, Input, Selection, shaped};
+use crate::report::Report;
+use crate::write::{Batch, Kind, Output, Writer, formats};
+
+/// Lattice cells along the longest side in 1, 2 and 3 dimensions: at most 32,768 in all.
+const RESOLUTIONS: [usize; 3] = [1024, 128, 32];
+
+/// The debiased barycentre of several measures
+#[derive(Args)]
+#[command(
+    allow_negative_numbers = true,
+    after_help = "\
+The barycentre is a set of weights on a fixed support: the grid of the inputs if they share one,
+else a lattice over the box around them, or the points of --support.
+
+Examples:
+  ot barycenter ring.png cross.png --blur 0.01 -o between.png
+  ot barycenter a.csv b.csv c.csv --shares 2,1,1 --blur 0.05 -o mean.csv"
+)]
+pub(crate) struct Barycenter {
+    /// Two or more measures
+    #[arg(value_name = "FILE", num_args = 2.., required = true)]
+    files: Vec<PathBuf>,
+    /// A grid as .npy, .csv, .png or .tif; points and their weights as .csv, .npz or .npy
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// How much each measure counts [default: equal]
+    #[arg(long, value_name = "S,T", value_delimiter = ',')]
+    shares: Vec<f64>,
+    /// The points or the grid that the barycentre may occupy
+    #[arg(long, value_name = "FILE")]
+    support: Option<PathBuf>,
+    /// Use a lattice of N cells along the longest side [default: 1024, 128, 32 in 1-, 2-, 3-D]
+    #[arg(long, value_name = "N", value_parser = flags::count(), conflicts_with = "support")]
+    resolution: Option<usize>,
+    #[command(flatten)]
+    cost: Cost,
+    #[command(flatten)]
+    entropic: Entropic,
+    #[command(flatten)]
+    format: Format,
+}
+
+impl Barycenter {
+    pub(super) fn run(self, report: &mut Report) -> Result<()> {
+        let kinds = [Kind::Npy, Kind::Npz, Kind::Csv, Kind::Png, Kind::Tiff];
+        let output = Output::prepare(&self.output, &kinds)?;
+        let count = self.files.len();
+        let shares = if self.shares.is_empty() { vec![1.0; count] } else { self.shares.clone() };
+        if shares.len() != count {
+            refuse!("--shares needs one number for each of the {count} files");
+        }
+        let order = self.cost.order;
+        let meter = Meter::towards(self.entropic.tolerance);
+        let inputs =
+            self.format.read(&self.files.iter().chain(&self.support).collect::<Vec<_>>())?;
+        report.finish_reading(&inputs);
+
+        let (inputs, given) = inputs.split_at(count);
+        let measures = inputs.iter().map(Input::measure).collect::<Result<Vec<_>>>()?;
+        let shares_a_grid = inputs.iter().all(|i| grid(i).is_some() && grid(i) == grid(&inputs[0]));
+        let generated;
+        let support = match given {
+            [given] => given,
+            _ if shares_a_grid && self.resolution.is_none() => &inputs[0],
+            _ => {
+                generated = lattice(&measures, self.resolution)?;
+                report.line("support", format!("a lattice of {}", generated.measure()?.len()));
+                &generated
+            }
+        };
+        ensure_holds(&output, support)?;
+        let lambda = self.entropic.lambda(order, Lambda::default_for(&measures, order))?;
+        let places = support.measure()?;
+        let solver = self.entropic.solver(lambda).observer(&meter);
+        let mean = solver.barycenter(&measures, &shares, &places, order)?;
+
+        super::transport::describe_problem(report, lambda, order, None)?;
+        report.convergence(mean.converged(), mean.iterations(), mean.marginal_error());
+        report.finish_solving();
+
+        let mut batch = Batch::new(report);
+        let axes = inputs.iter().find_map(|input| input.axes.clone());
+        batch.add_result(&output, |file| match grid(support) {
+            Some(shape) => write_grid(file, output.kind, shaped(shape, mean.weights().to_vec())),
+            None => write_points(file, output.kind, axes, places.points().view(), mean.weights()),
+        })?;
+        batch.commit()
+    }
+}
+
+fn grid(input: &Input) -> Option<&[usize]> {
+    match &input.content {
+        Content::Grid(cells) => Some(cells.shape()),
+        Content::Points { .. } => None,
+    }
+}
+
+/// The centres of square cells that cover the box around `measures`.
+fn lattice(measures: &[Measure], resolution: Option<usize>) -> Result<Input> {
+    let dimension = measures[0].dimension();
+    let Some(resolution) = resolution.or(RESOLUTIONS.get(dimension - 1).copied()) else {
+        refuse!("a lattice in {dimension} dimensions is too large; name points with --support");
+    };
+    let mut bounds = vec![(f64::INFINITY, f64::NEG_INFINITY); dimension];
+    for measure in measures {
+        for ((low, high), values) in bounds.iter_mut().zip(measure.points().columns()) {
+            (*low, *high) =
+                values.fold((*low, *high), |(l, h), &value| (l.min(value), h.max(value)));
+        }
+    }
+    let longest = bounds.iter().fold(0.0, |longest, (low, high)| f64::max(longest, high - low));
+    let step = longest / resolution as f64;
+    let cells = |(low, high): &(f64, f64)| ((high - low) / longest * resolution as f64).ceil();
+    let sides: Vec<f64> = bounds.iter().map(|bound| cells(bound).max(1.0)).collect();
+    let count = sides.iter().product();
+    memory::ensure_count(count, "lattice points")?;
+
+    let shape = [count as usize, dimension];
+    let mut points = memory::zeros(&shape, "the lattice")?;
+    for (mut index, point) in points.chunks_exact_mut(dimension).enumerate() {
+        for ((value, &side), &(low, high)) in point.iter_mut().zip(&sides).zip(&bounds).rev() {
+            *value =
+                low.midpoint(high) + step * ((index % side as usize) as f64 - (side - 1.0) / 2.0);
+            index /= side as usize;
+        }
+    }
+    Input::from_rows(shaped(&shape, points), None, &Selection::default())
+}
+
+/// Refuses, before the solve, a format that cannot hold weights on `support`.
+fn ensure_holds(output: &Output, support: &Input) -> Result<()> {
+    let name = &output.name;
+    match (output.kind, grid(support)) {
+        (Kind::Png | Kind::Tiff, None) => {
+            refuse!("{name}: this barycentre is a set of points; write it as .csv, .npz or .npy")
+        }
+        (Kind::Png | Kind::Tiff | Kind::Csv, Some([_] | [_, _, _])) => {
+            refuse!("{name}: this format holds a grid of 2 axes only; write it as .npy")
+        }
+        _ => Ok(()),
+    }
+}
+
+fn write_grid(file: &mut Writer, kind: Kind, cells: ArrayD<f64>) -> Result<()> {
+    let rows = || cells.view().into_dimensionality::<Ix2>().expect("checked before the solve");
+    match kind {
+        Kind::Npy => formats::npy(file, cells.view()),
+        Kind::Npz => formats::npz(file, &[("weights", cells.view())]),
+        Kind::Csv => formats::csv(file, &[], &[], rows()),
+        _ => {
+            let (rows, heaviest) = (rows(), cells.fold(0.0, |most: f64, &mass| most.max(mass)));
+            let picture = ImageBuffer::from_fn(rows.ncols() as u32, rows.nrows() as u32, |x, y| {
+                let grey = rows[[y as usize, x as usize]] / heaviest;
+                Luma([(grey * f64::from(u16::MAX)).round() as u16])
+            });
+            formats::picture(file, &DynamicImage::ImageLuma16(picture), kind)
+        }
+    }
+}
+
+fn write_points(
+    file: &mut Writer,
+    kind: Kind,
+    axes: Option<Vec<String>>,
+    points: ArrayView2<f64>,
+    weights: ArrayView1<f64>,
+) -> Result<()> {
+    if kind == Kind::Npz {
+        let arrays = [("points", points.view().into_dyn()), ("weights", weights.view().into_dyn())];
+        return formats::npz(file, &arrays);
+    }
+    let rows = concatenate![Axis(1), points.view(), weights.view().insert_axis(Axis(1))];
+    if kind == Kind::Npy {
+        return formats::npy(file, rows.view().into_dyn());
+    }
+    let mut header =
+        axes.unwrap_or_else(|| (1..=points.ncols()).map(|n| format!("x{n}")).collect());
+    header.push("weight".into());
+    formats::csv(file, &header, &[], rows.view())
+}

@@ -1,0 +1,70 @@
+//! One module for each command: its flags, and the call into a library.
+
+mod barycenter;
+mod demo;
+mod distance;
+mod exact;
+mod map;
+mod matrix;
+mod recolor;
+mod transport;
+mod wasserstein;
+
+use clap::{CommandFactory, Subcommand};
+use clap_complete::Shell;
+
+use crate::failure::{Failure, Result};
+use crate::report::Report;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    Demo(demo::Demo),
+    Distance(distance::Distance),
+    Exact(exact::Exact),
+    Wasserstein(wasserstein::Wasserstein),
+    Map(map::Map),
+    Barycenter(barycenter::Barycenter),
+    Matrix(matrix::Matrix),
+    Recolor(recolor::Recolor),
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(ot completions bash)")]
+    Completions {
+        /// The shell that will load the script
+        shell: Shell,
+    },
+}
+
+impl Command {
+    /// Runs the command. All but `completions` have a report.
+    pub(crate) fn run(self) -> Result<Option<Report>> {
+        let mut report = Report::start();
+        match self {
+            Self::Demo(command) => command.run(&mut report),
+            Self::Distance(command) => command.run(&mut report),
+            Self::Exact(command) => command.run(&mut report),
+            Self::Wasserstein(command) => command.run(&mut report),
+            Self::Map(command) => command.run(&mut report),
+            Self::Barycenter(command) => command.run(&mut report),
+            Self::Matrix(command) => command.run(&mut report),
+            Self::Recolor(command) => command.run(&mut report),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut crate::Arguments::command(), "ot", &mut script);
+                return crate::print(&script).map(|()| None);
+            }
+        }?;
+        Ok(Some(report))
+    }
+}
+
+impl From<sinkhorn::Error> for Failure {
+    fn from(error: sinkhorn::Error) -> Self {
+        if error.is_bad_input() { Self::bad_input(error) } else { Self::unreached(error) }
+    }
+}
+
+impl From<ot_exact::Error> for Failure {
+    fn from(error: ot_exact::Error) -> Self {
+        if error.is_bad_input() { Self::bad_input(error) } else { Self::unreached(error) }
+    }
+}

@@ -1,0 +1,84 @@
+//! The `ot` command: files, flags, progress and pictures around the transport libraries.
+//!
+//! A command in [`commands`] checks its outputs ([`mod@write`]), loads its measures ([`read`]), calls a
+//! library, and returns a [`Report`](report::Report), which is printed as text or as JSON.
+
+mod commands;
+mod failure;
+mod flags;
+mod memory;
+mod plot;
+mod progress;
+mod read;
+mod report;
+mod write;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::commands::Command;
+use crate::failure::{Failure, Result, Status, printable};
+
+/// Optimal transport between point clouds, images and volumes
+#[derive(Parser)]
+#[command(name = "ot", version, after_help = OVERVIEW)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object instead of text
+    #[arg(long, global = true, help_heading = "General")]
+    json: bool,
+    /// Number of threads [default: all cores]
+    #[arg(long, global = true, value_name = "N", help_heading = "General")]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+const OVERVIEW: &str = "\
+Files: CSV, TSV, XYZ and other text tables; .npy, .npz; PNG, JPEG, TIFF; PLY; - for standard input.
+
+Examples:
+  ot demo
+  ot distance cities.csv quakes.csv --columns lon,lat --blur 2 --divergence
+  ot wasserstein before.png after.png --accuracy 0.01
+
+Exit codes: 0 the result met its tolerance; 2 bad input or usage; 3 the result could not be reached.";
+
+fn main() -> ExitCode {
+    let status = run(Arguments::parse()).unwrap_or_else(|failure| {
+        tell("error", &failure.to_string());
+        failure.status
+    });
+    ExitCode::from(status as u8)
+}
+
+fn run(arguments: Arguments) -> Result<Status> {
+    write::clean_up_on_signals()?;
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(arguments.threads.map_or(0, usize::from))
+        .build_global()
+        .map_err(|error| Failure::unreached(format!("cannot start the threads: {error}")))
+        .map_err(|failure| failure.advise("ask for fewer with --threads"))?;
+    match arguments.command.run()? {
+        Some(report) => report.print(arguments.json),
+        None => Ok(Status::Success),
+    }
+}
+
+/// Writes to standard output. A reader that has gone away, such as `head`, has had all it wants.
+fn print(text: &[u8]) -> Result<()> {
+    let mut output = io::stdout().lock();
+    match output.write_all(text).and_then(|()| output.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::from(error).at("standard output"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Writes a line to standard error, if anyone is listening.
+fn tell(level: &str, message: &str) {
+    let _ = writeln!(io::stderr(), "{level}: {}", printable(message));
+}

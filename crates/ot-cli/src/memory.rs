@@ -1,0 +1,85 @@
+//! How much memory the process can still get, and allocations that fail with a message.
+
+use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
+
+use crate::failure::{Failure, Result, refuse};
+
+/// The most points, pixels or cells of one measure: their indices fit in 31 bits.
+pub(crate) const MAX_POINTS: usize = i32::MAX as usize;
+
+/// Requests below this many bytes are not worth the 0.2 ms that asking the system takes.
+const NEGLIGIBLE: f64 = 16e6;
+
+/// The least of the free memory, the room in the control group, and the address space left.
+pub(crate) fn available() -> u64 {
+    let Ok(mut system) = System::new() else { return address_limit().unwrap_or(u64::MAX) };
+    system.refresh_memory();
+    // Zero is what a system that cannot be asked reports.
+    let free = Some(system.available_memory()).filter(|&bytes| bytes > 0);
+    let process = sysinfo::get_current_pid().ok().and_then(|id| {
+        let memory = ProcessRefreshKind::nothing().with_memory();
+        let this = ProcessesToUpdate::Some(&[id]);
+        system.refresh_processes_specifics(this, false, memory);
+        system.process(id)
+    });
+    // The group's own "free" figure counts the page cache as used, though it is given back.
+    let group = process.and_then(|process| process.cgroup_limits());
+    let group = group.map(|limits| limits.total_memory.saturating_sub(limits.rss));
+    let mapped = process.map_or(0, |process| process.virtual_memory());
+    let addresses = address_limit().map(|limit| limit.saturating_sub(mapped));
+    [free, group, addresses].into_iter().flatten().min().unwrap_or(u64::MAX)
+}
+
+#[cfg(target_os = "linux")]
+fn address_limit() -> Option<u64> {
+    rlimit::Resource::AS.get().ok().map(|(soft, _)| soft)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn address_limit() -> Option<u64> {
+    None
+}
+
+/// Refuses `what` unless `bytes` are available. Sizes from headers overflow integers, not floats.
+pub(crate) fn ensure(bytes: f64, what: &str) -> Result<()> {
+    if bytes > NEGLIGIBLE && bytes > available() as f64 {
+        return Err(shortage(bytes, what));
+    }
+    Ok(())
+}
+
+/// Refuses more than [`MAX_POINTS`] points, pixels or cells.
+pub(crate) fn ensure_count(count: f64, what: &str) -> Result<()> {
+    if count > MAX_POINTS as f64 {
+        refuse!("{count} {what} are more than the limit of {MAX_POINTS}");
+    }
+    Ok(())
+}
+
+/// One zero for each cell of `shape`, in pages that are not touched yet.
+pub(crate) fn zeros(shape: &[usize], what: &str) -> Result<Vec<f64>> {
+    let bytes = shape.iter().fold(8.0, |bytes, &length| bytes * length as f64);
+    ensure(bytes, what)?;
+    let length = shape.iter().fold(1_usize, |product, &length| product.saturating_mul(length));
+    bytemuck::try_zeroed_vec(length).map_err(|()| shortage(bytes, what))
+}
+
+/// Makes room for `count` more values. Growing by a quarter, not double, wastes few addresses.
+pub(crate) fn reserve(values: &mut Vec<f64>, count: usize) -> Result<()> {
+    if values.capacity() - values.len() < count {
+        let more = count.max(values.len() / 4).max(1024);
+        let (bytes, what) = (8.0 * more as f64, "reading on");
+        ensure(bytes, what)?;
+        values.try_reserve_exact(more).map_err(|_| shortage(bytes, what))?;
+    }
+    Ok(())
+}
+
+fn shortage(bytes: f64, what: &str) -> Failure {
+    let (needed, available) = (size(bytes), size(available() as f64));
+    Failure::bad_input(format!("{what} needs {needed} of memory, and {available} is available"))
+}
+
+fn size(bytes: f64) -> String {
+    if bytes < 1e9 { format!("{:.0} MB", bytes / 1e6) } else { format!("{:.1} GB", bytes / 1e9) }
+}

@@ -1,0 +1,146 @@
+//! What a command found, kept once and printed as text or as JSON.
+
+use std::fmt::{Display, Write};
+use std::time::Instant;
+
+use serde_json::{Map, Value, json};
+
+use crate::failure::{Failure, Result, Status, counted, printable};
+use crate::read::Input;
+
+pub(crate) struct Report {
+    object: Map<String, Value>,
+    /// Labels and their texts.
+    lines: Vec<(String, String)>,
+    /// For standard error.
+    notes: Vec<String>,
+    /// What the text says about the files and the JSON does not: it goes to standard error.
+    remarks: Vec<String>,
+    /// Why the result misses its tolerance, if it does.
+    shortfall: Option<String>,
+    lap_start: Instant,
+    read_seconds: f64,
+}
+
+impl Report {
+    /// Starts the clock for reading.
+    pub(crate) fn start() -> Self {
+        Self {
+            object: Map::new(),
+            lines: Vec::new(),
+            notes: Vec::new(),
+            remarks: Vec::new(),
+            shortfall: None,
+            lap_start: Instant::now(),
+            read_seconds: 0.0,
+        }
+    }
+
+    /// What the text calls one of `count` files.
+    pub(crate) fn label(index: usize, count: usize) -> String {
+        if count == 2 { ["A", "B"][index].into() } else { (index + 1).to_string() }
+    }
+
+    /// Says how each file was read, and starts the clock for solving.
+    pub(crate) fn finish_reading(&mut self, inputs: &[Input]) {
+        for (index, input) in inputs.iter().enumerate() {
+            let label = Self::label(index, inputs.len());
+            self.line(&label, format!("{}: {}", input.name, input.description()));
+            self.remarks.extend(input.remarks.iter().map(|text| format!("{}: {text}", input.name)));
+        }
+        self.read_seconds = self.lap_start.elapsed().as_secs_f64();
+        self.lap_start = Instant::now();
+    }
+
+    /// Stops the clock for solving.
+    pub(crate) fn finish_solving(&mut self) {
+        let (read, solve) = (self.read_seconds, self.lap_start.elapsed().as_secs_f64());
+        self.field("seconds", json!({ "read": read, "solve": solve }));
+        self.line("seconds", format!("{read:.3} to read, {solve:.3} to solve"));
+    }
+
+    /// Adds to the JSON only.
+    pub(crate) fn field(&mut self, key: &str, value: impl Into<Value>) {
+        self.object.insert(key.into(), value.into());
+    }
+
+    /// Adds to the text only.
+    pub(crate) fn line(&mut self, label: &str, text: impl Display) {
+        self.lines.push((label.into(), text.to_string()));
+    }
+
+    pub(crate) fn word(&mut self, key: &str, word: impl Display) {
+        self.field(key, word.to_string());
+        self.line(key, word);
+    }
+
+    /// Adds a number, with what it means if the key does not say so.
+    pub(crate) fn number(&mut self, key: &str, value: f64, meaning: &str) -> Result<()> {
+        ensure_finite(key, [&value])?;
+        self.field(key, value);
+        self.line(&key.replace('_', " "), format!("{:<16} {meaning}", significant(value)));
+        Ok(())
+    }
+
+    pub(crate) fn note(&mut self, note: String) {
+        self.notes.push(note);
+    }
+
+    /// Records how an iteration ended.
+    pub(crate) fn convergence(&mut self, converged: bool, iterations: usize, marginal_error: f64) {
+        let ending =
+            format!("{}, marginal error {marginal_error:.1e}", counted(iterations, "iteration"));
+        self.outcome(converged, &ending, "raise --max-iter or --tol, or lower lambda");
+        self.field("iterations", iterations);
+        self.field("marginal_error", marginal_error);
+    }
+
+    /// Records whether the result met its tolerance, after what, and the remedy if it did not.
+    pub(crate) fn outcome(&mut self, converged: bool, ending: &str, remedy: &str) {
+        self.field("converged", converged);
+        self.line("converged", format!("{}, after {ending}", if converged { "yes" } else { "NO" }));
+        self.shortfall = (!converged).then(|| format!("not converged after {ending}; {remedy}"));
+    }
+
+    pub(crate) fn is_converged(&self) -> bool {
+        self.shortfall.is_none()
+    }
+
+    pub(crate) fn print(self, as_json: bool) -> Result<Status> {
+        let mut text = String::new();
+        if as_json {
+            self.remarks.iter().for_each(|remark| crate::tell("note", remark));
+            text = format!("{:#}\n", Value::Object(self.object));
+        } else {
+            for (label, line) in &self.lines {
+                let _ = writeln!(text, "{}", printable(&format!("{label:<16} {line}")).trim_end());
+            }
+        }
+        crate::print(text.as_bytes())?;
+        self.notes.iter().for_each(|note| crate::tell("note", note));
+        self.shortfall.map_or(Ok(Status::Success), |shortfall| Err(Failure::unreached(shortfall)))
+    }
+}
+
+/// The last check before a number is shown or saved.
+pub(crate) fn ensure_finite<'a>(
+    what: &str,
+    values: impl IntoIterator<Item = &'a f64>,
+) -> Result<()> {
+    match values.into_iter().find(|value| !value.is_finite()) {
+        Some(value) => {
+            Err(Failure::unreached(format!("{what} came out as {value}; rescale the data")))
+        }
+        None => Ok(()),
+    }
+}
+
+/// `value` to ten significant digits, with an exponent only where it is needed.
+pub(crate) fn significant(value: f64) -> String {
+    let rounded: f64 = format!("{value:.9e}").parse().unwrap_or(value);
+    match rounded.abs() {
+        0.0 => "0".into(),
+        1e-4..1e10 => format!("{rounded}"),
+        _ => format!("{rounded:e}"),
+    }
+}

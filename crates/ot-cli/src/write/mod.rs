@@ -1,0 +1,205 @@
+//! Output files, written whole or not at all.
+//!
+//! Each file is written under a temporary name in its own folder. When all of a run's files are
+//! complete they are renamed into place; a failure or a signal before that removes them.
+
+pub(crate) mod formats;
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use tempfile::{NamedTempFile, TempPath};
+
+use crate::failure::{Failure, Result, refuse};
+use crate::report::Report;
+
+/// The temporary files of the run. Dropping one deletes it.
+static PENDING: Mutex<Vec<TempPath>> = Mutex::new(Vec::new());
+
+fn pending() -> MutexGuard<'static, Vec<TempPath>> {
+    PENDING.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Makes Ctrl-C and `kill` remove the temporary files before they end the process as usual.
+pub(crate) fn clean_up_on_signals() -> Result<()> {
+    #[cfg(unix)]
+    {
+        use signal_hook::consts::{SIGINT, SIGTERM};
+        let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM])?;
+        std::thread::Builder::new().spawn(move || {
+            for signal in signals.forever() {
+                // The lock is held to the end, so nothing is created or renamed meanwhile.
+                let mut pending = pending();
+                pending.clear();
+                let _ = signal_hook::low_level::emulate_default_handler(signal);
+            }
+        })?;
+    }
+    Ok(())
+}
+
+/// The format of an output, which its extension names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Csv,
+    Npy,
+    Npz,
+    Png,
+    Jpeg,
+    Tiff,
+    Svg,
+}
+
+impl Kind {
+    fn extensions(self) -> &'static [&'static str] {
+        match self {
+            Self::Csv => &["csv"],
+            Self::Npy => &["npy"],
+            Self::Npz => &["npz"],
+            Self::Png => &["png"],
+            Self::Jpeg => &["jpg", "jpeg"],
+            Self::Tiff => &["tif", "tiff"],
+            Self::Svg => &["svg"],
+        }
+    }
+}
+
+/// A place that has been found to be writable.
+pub(crate) struct Output {
+    pub(crate) kind: Kind,
+    /// As the user gave it.
+    pub(crate) name: String,
+    /// With symbolic links followed, so that a link stays a link.
+    path: PathBuf,
+}
+
+pub(crate) type Writer = BufWriter<File>;
+
+impl Output {
+    /// Checks, before any work is done, that `path` has one of the `kinds` and can be written.
+    pub(crate) fn prepare(path: &Path, kinds: &[Kind]) -> Result<Self> {
+        let name = path.display().to_string();
+        let extension = path.extension().unwrap_or_default();
+        let matches =
+            |kind: &&Kind| kind.extensions().iter().any(|e| extension.eq_ignore_ascii_case(e));
+        let Some(&kind) = kinds.iter().find(matches) else {
+            let endings: Vec<String> =
+                kinds.iter().map(|k| format!(".{}", k.extensions()[0])).collect();
+            refuse!("{name}: the name of this output must end in {}", endings.join(" or "));
+        };
+        let output = Self { kind, name, path: path.canonicalize().unwrap_or_else(|_| path.into()) };
+        output.probe().map_err(|error| output.unwritable(error.into()))?;
+        Ok(output)
+    }
+
+    /// [`prepare`](Self::prepare) for a flag that may be absent.
+    pub(crate) fn optional(path: Option<&Path>, kinds: &[Kind]) -> Result<Option<Self>> {
+        path.map(|path| Self::prepare(path, kinds)).transpose()
+    }
+
+    fn probe(&self) -> io::Result<()> {
+        match fs::metadata(&self.path) {
+            Ok(existing) if !existing.is_file() => {
+                return Err(io::Error::other("it is not a file"));
+            }
+            // Renaming would replace a file that is protected from writing.
+            Ok(_) => drop(File::options().append(true).open(&self.path)?),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            Err(error) => return Err(error),
+        }
+        let _no_signal_meanwhile = pending();
+        self.temporary().map(drop)
+    }
+
+    fn temporary(&self) -> io::Result<NamedTempFile> {
+        let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        // Made like any other file, and so with the usual permissions, not with private ones.
+        let create = |path: &Path| File::create_new(path);
+        tempfile::Builder::new().prefix(".ot-").make_in(folder.unwrap_or(".".as_ref()), create)
+    }
+
+    fn unwritable(&self, failure: Failure) -> Failure {
+        failure.at(format!("cannot write {}", self.name))
+    }
+}
+
+/// The files of one run, which appear together. A run has one batch.
+pub(crate) struct Batch<'a> {
+    report: &'a mut Report,
+    /// In the order of [`PENDING`].
+    outputs: Vec<&'a Output>,
+}
+
+impl<'a> Batch<'a> {
+    pub(crate) fn new(report: &'a mut Report) -> Self {
+        Self { report, outputs: Vec::new() }
+    }
+
+    /// Adds the result of the run, unless that missed its tolerance.
+    pub(crate) fn add_result(
+        &mut self,
+        output: &'a Output,
+        write: impl FnOnce(&mut Writer) -> Result<()>,
+    ) -> Result<()> {
+        self.add(output, self.report.is_converged(), write)
+    }
+
+    /// Adds a file that also helps to understand a run that missed its tolerance. Such a run
+    /// writes it only where it replaces nothing.
+    pub(crate) fn add_diagnostic(
+        &mut self,
+        output: &'a Output,
+        write: impl FnOnce(&mut Writer) -> Result<()>,
+    ) -> Result<()> {
+        self.add(output, self.report.is_converged() || !output.path.exists(), write)
+    }
+
+    fn add(
+        &mut self,
+        output: &'a Output,
+        is_wanted: bool,
+        write: impl FnOnce(&mut Writer) -> Result<()>,
+    ) -> Result<()> {
+        if !is_wanted {
+            self.report.note(format!("{} was not written", output.name));
+            return Ok(());
+        }
+        self.outputs.push(output);
+        stage(output, write).map_err(|failure| output.unwritable(failure))
+    }
+
+    /// Renames every file into place.
+    pub(crate) fn commit(self) -> Result<()> {
+        let mut pending = pending();
+        for (temporary, output) in pending.drain(..).zip(&self.outputs) {
+            temporary
+                .persist(&output.path)
+                .map_err(|fault| output.unwritable(fault.error.into()))?;
+            self.report.line("wrote", &output.name);
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Batch<'_> {
+    fn drop(&mut self) {
+        pending().clear();
+    }
+}
+
+fn stage(output: &Output, write: impl FnOnce(&mut Writer) -> Result<()>) -> Result<()> {
+    let file = {
+        let mut pending = pending();
+        let (file, path) = output.temporary()?.into_parts();
+        pending.push(path);
+        file
+    };
+    if let Ok(existing) = fs::metadata(&output.path) {
+        file.set_permissions(existing.permissions())?;
+    }
+    let mut writer = BufWriter::with_capacity(1 << 16, file);
+    write(&mut writer)?;
+    Ok(writer.into_inner().map_err(io::IntoInnerError::into_error)?.sync_all()?)
+}

@@ -1,0 +1,11 @@
+//! Tests of the built `ot`, as a script would run it.
+
+mod arrays;
+mod limits;
+mod malformed;
+mod outputs;
+mod pictures;
+mod support;
+mod tables;
+mod text;
+mod values;
