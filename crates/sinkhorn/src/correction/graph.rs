@@ -13,7 +13,9 @@ use crate::{Error, blocks};
 /// Entries below this share of their row are left out.
 const LEAST_SHARE: f64 = 1e-6;
 
-/// A cell with more edges keeps an unbiased sample of this many.
+/// Past this many edges in all, and this many for a vertex, a sample of them is kept. That is a
+/// last resort: it can miss the weak link between two clusters, and then the correction overshoots.
+const EDGES: usize = 1 << 20;
 const ROW_EDGES: usize = 32;
 
 /// The least side of a sample's cell: for the first graph, and for any.
@@ -123,6 +125,7 @@ impl Graph {
         sum.apply(Direction::Forward, &exponents, &mut floors)?;
         floors.iter_mut().for_each(|floor| *floor += LEAST_SHARE.ln());
 
+        let most = (EDGES / source.vertices).max(ROW_EDGES);
         // The samples of a vertex arrive apart, so its edges are merged as they come.
         let mut rows: Vec<Vec<(u32, f64)>> = vec![Vec::new(); source.vertices];
         let (mut shares, mut totals) = (Vec::new(), vec![0.0; target.vertices]);
@@ -146,13 +149,13 @@ impl Graph {
             row.iter_mut().for_each(|(column, weight)| {
                 *weight = std::mem::take(&mut totals[*column as usize])
             });
-            if row.len() > 8 * ROW_EDGES {
-                thin(row, 4 * ROW_EDGES, random);
+            if row.len() > 4 * most {
+                thin(row, 2 * most, random);
             }
         })?;
         let mut edges = Vec::new();
         for (vertex, mut row) in (target.vertices as u32..).zip(rows) {
-            thin(&mut row, ROW_EDGES, random);
+            thin(&mut row, most, random);
             edges.extend(
                 row.into_iter().map(|(column, weight)| Edge { ends: [column, vertex], weight }),
             );

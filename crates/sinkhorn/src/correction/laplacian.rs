@@ -7,7 +7,7 @@
 use crate::blocks::dot;
 
 /// Conjugate gradients stop when the error's energy has fallen by this factor, or after so many steps.
-const REDUCTION: f64 = 1e-3;
+const REDUCTION: f64 = 1e-4;
 const MAX_STEPS: usize = 20;
 
 #[derive(Clone, Copy, Debug)]

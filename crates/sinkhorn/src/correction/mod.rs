@@ -82,7 +82,7 @@ impl<'c> Correction<'c> {
             self.graph = Some(Graph::within(self.geometry, self.budget()));
             self.milestone = (self.steps, error);
         }
-        let budget = self.budget() * self.steps as f64;
+        let budget = self.budget() * self.steps as f64 / LIFETIME.0 as f64;
         let Some(graph) = &mut self.graph else { return Ok(()) };
 
         let struggling = self.steps >= self.milestone.0 + PATIENCE;
