@@ -86,7 +86,7 @@ impl<'a> Cloud<'a> {
     pub(crate) fn coordinate(&self, index: usize, axis: usize) -> f64 {
         match &self.points {
             Points::Listed(points) => points[[index, axis]],
-            Points::Grid(grid) => grid.coordinate(axis)(index),
+            Points::Grid(grid) => grid.coordinates(axis, index).next().expect("it never ends"),
         }
     }
 

@@ -54,16 +54,26 @@ impl Grid {
         1.0 / self.0.iter().copied().fold(1, usize::max) as f64
     }
 
-    /// The coordinate on `axis` of a pixel, as a function of its row-major index.
-    pub(crate) fn coordinate(&self, axis: usize) -> impl Fn(usize) -> f64 + Sync + use<> {
+    /// The coordinates on `axis` of the pixels in row-major order, from index `start` on.
+    pub(crate) fn coordinates(&self, axis: usize, start: usize) -> impl Iterator<Item = f64> {
         let stride: usize = self.0[axis + 1..].iter().product();
         let (len, step) = (self.0[axis], self.step());
-        move |index| ((index / stride % len) as f64 + 0.5) * step
+        let (mut place, mut repeats) = (start / stride % len, start % stride);
+        std::iter::repeat_with(move || {
+            if repeats == stride {
+                (place, repeats) = (if place + 1 == len { 0 } else { place + 1 }, 0);
+            }
+            repeats += 1;
+            (place as f64 + 0.5) * step
+        })
     }
 
     pub(crate) fn points(&self) -> Array2<f64> {
-        let coordinates: Vec<_> = (0..self.0.len()).map(|axis| self.coordinate(axis)).collect();
-        Array2::from_shape_fn((self.len(), self.0.len()), |(index, axis)| coordinates[axis](index))
+        let mut points = Array2::zeros((self.len(), self.0.len()));
+        for (axis, mut column) in points.columns_mut().into_iter().enumerate() {
+            column.iter_mut().zip(self.coordinates(axis, 0)).for_each(|(x, found)| *x = found);
+        }
+        points
     }
 }
 
@@ -112,9 +122,9 @@ impl<'a> Measure<'a> {
         let flat = flatten(&masses);
         let (mass, occupied, _) = weigh(flat.view())?;
         let span = |axis| {
-            let coordinate = grid.coordinate(axis);
-            let pixel = |index| (coordinate(index), flat[index] / mass);
-            let moments = Span::of(flat.len(), 0.0, |range| range.map(pixel));
+            let moments = Span::of(flat.len(), 0.0, |range| {
+                grid.coordinates(axis, range.start).zip(range.map(|index| flat[index] / mass))
+            });
             Span { low: 0.0, high: grid.0[axis] as f64 * grid.step(), ..moments }
         };
         let extent = Extent((0..axes).map(span).collect());

@@ -9,25 +9,18 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use pulp::Arch;
 use rayon::prelude::*;
 
+use super::stencil::{Axis, NODES, Pass, Work};
 use crate::blocks;
 use crate::extent::Extent;
 use crate::weights::Weights;
 
-/// Nodes of a cell along an axis: one AVX-512 vector, or two of AVX2.
-pub(super) const NODES: usize = 8;
-
 /// The most threads that take moments, each into a table of its own.
 const PARTS: usize = 16;
 
-#[derive(Clone, Copy)]
-struct Axis {
-    low: f64,
-    cells: usize,
-    /// Cells in a unit of length.
-    density: f64,
+pub(super) struct Lattice {
+    axes: Vec<Axis>,
+    arch: Arch,
 }
-
-pub(super) struct Lattice(Vec<Axis>);
 
 impl Lattice {
     /// Covers the box of `extent`, in 1 to 3 dimensions, with cells no wider than `side`.
@@ -37,12 +30,12 @@ impl Lattice {
             let cells = (width / side).ceil();
             Axis { low: span.low, cells: cells as usize, density: cells / width }
         });
-        Self(axes.collect())
+        Self { axes: axes.collect(), arch: Arch::new() }
     }
 
     /// The number of nodes.
     pub(super) fn len(&self) -> usize {
-        self.0.iter().map(|axis| axis.cells * NODES).product()
+        self.axes.iter().map(|axis| axis.cells * NODES).product()
     }
 
     /// For each axis, `kernel` of the difference between any two nodes.
@@ -54,7 +47,7 @@ impl Lattice {
                 kernel(places[i] - places[j])
             })
         };
-        self.0.iter().map(matrix).collect()
+        self.axes.iter().map(matrix).collect()
     }
 
     /// Signed weights on the nodes that integrate the lattice's polynomials as the points do.
@@ -63,11 +56,7 @@ impl Lattice {
         let take = |part: usize| {
             let mut table = vec![0.0; self.len()];
             let range = points.nrows() * part / parts..points.nrows() * (part + 1) / parts;
-            match self.0[..] {
-                [a] => add_moments([a], points, weights, range, &mut table),
-                [a, b] => add_moments([a, b], points, weights, range, &mut table),
-                _ => add_moments([0, 1, 2].map(|k| self.0[k]), points, weights, range, &mut table),
-            }
+            self.pass(points, Work::Moments(range, weights, &mut table));
             table
         };
         let mut tables: Vec<Vec<f64>> = (0..parts).into_par_iter().map(take).collect();
@@ -83,12 +72,14 @@ impl Lattice {
     pub(super) fn interpolate(&self, mut table: Vec<f64>, points: ArrayView2<f64>) -> Vec<f64> {
         along_axes(&self.conversions(true), &mut table, &mut vec![0.0; self.len()]);
         let mut values = vec![0.0; points.nrows()];
-        blocks::update(&mut values, |range, values| match self.0[..] {
-            [a] => evaluate([a], &table, points, range.start, values),
-            [a, b] => evaluate([a, b], &table, points, range.start, values),
-            _ => evaluate([0, 1, 2].map(|k| self.0[k]), &table, points, range.start, values),
+        blocks::update(&mut values, |range, values| {
+            self.pass(points, Work::Values(range.start, &table, values))
         });
         values
+    }
+
+    fn pass(&self, points: ArrayView2<f64>, work: Work) {
+        self.arch.dispatch(Pass { axes: &self.axes, points, work });
     }
 
     /// For each axis, the matrix from moments to weights, or its transpose from values to monomials.
@@ -100,7 +91,7 @@ impl Lattice {
                 if i / NODES == j / NODES { basis[node % NODES][power % NODES] } else { 0.0 }
             })
         };
-        self.0.iter().map(matrix).collect()
+        self.axes.iter().map(matrix).collect()
     }
 }
 
@@ -132,111 +123,6 @@ fn lagrange(k: usize) -> [f64; NODES] {
     })
 }
 
-/// A point's cell, and the powers of its place in it.
-struct Stencil<const D: usize> {
-    /// In rows of [`NODES`] entries: the cell's first, and the steps along the two outer axes.
-    first: usize,
-    strides: [usize; 2],
-    powers: [[f64; NODES]; D],
-}
-
-impl<const D: usize> Stencil<D> {
-    #[inline(always)]
-    fn new(axes: &[Axis; D], points: &ArrayView2<f64>, index: usize) -> Self {
-        let mut this = Self { first: 0, strides: [0; 2], powers: [[0.0; NODES]; D] };
-        let mut stride = 1;
-        for k in (0..D).rev() {
-            let place = (points[[index, k]] - axes[k].low) * axes[k].density;
-            let cell = (place as i32).clamp(0, axes[k].cells as i32 - 1);
-            let t = 2.0 * (place - f64::from(cell)) - 1.0;
-            let (square, cube) = (t * t, t * t * t);
-            let fourth = square * square;
-            this.powers[k] =
-                [1.0, t, square, cube, fourth, fourth * t, fourth * square, fourth * cube];
-            if k + 1 == D {
-                (this.first, stride) = (cell as usize, axes[k].cells);
-            } else {
-                this.first += cell as usize * NODES * stride;
-                this.strides[k + 3 - D] = stride;
-                stride *= NODES * axes[k].cells;
-            }
-        }
-        this
-    }
-
-    /// Visits the cell's rows along the last axis, each with the product of the other powers.
-    #[inline(always)]
-    fn for_each_row(&self, mut visit: impl FnMut(usize, f64)) {
-        let outer: &[f64] = if D == 3 { &self.powers[0] } else { &[1.0] };
-        let inner: &[f64] = if D >= 2 { &self.powers[D - 2] } else { &[1.0] };
-        for (i, a) in outer.iter().enumerate() {
-            for (j, b) in inner.iter().enumerate() {
-                visit(self.first + i * self.strides[0] + j * self.strides[1], a * b);
-            }
-        }
-    }
-}
-
-fn add_moments<const D: usize>(
-    axes: [Axis; D],
-    points: ArrayView2<f64>,
-    weights: &Weights,
-    range: std::ops::Range<usize>,
-    table: &mut [f64],
-) {
-    let (rows, _) = table.as_chunks_mut::<NODES>();
-    Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            for index in range {
-                let stencil = Stencil::new(&axes, &points, index);
-                let weight = weights.value(index);
-                let last: [f64; NODES] = std::array::from_fn(|k| weight * stencil.powers[D - 1][k]);
-                stencil.for_each_row(
-                    #[inline(always)]
-                    |row, factor| rows[row] = add_scaled(rows[row], factor, last),
-                );
-            }
-        },
-    );
-}
-
-fn evaluate<const D: usize>(
-    axes: [Axis; D],
-    table: &[f64],
-    points: ArrayView2<f64>,
-    start: usize,
-    values: &mut [f64],
-) {
-    let (rows, _) = table.as_chunks::<NODES>();
-    Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            for (index, value) in (start..).zip(values) {
-                let stencil = Stencil::new(&axes, &points, index);
-                let mut sums = [0.0; NODES];
-                stencil.for_each_row(
-                    #[inline(always)]
-                    |row, factor| sums = add_scaled(sums, factor, rows[row]),
-                );
-                let terms: [f64; NODES] =
-                    std::array::from_fn(|k| sums[k] * stencil.powers[D - 1][k]);
-                let halves: [f64; NODES / 2] =
-                    std::array::from_fn(|k| terms[k] + terms[k + NODES / 2]);
-                *value = (halves[0] + halves[2]) + (halves[1] + halves[3]);
-            }
-        },
-    );
-}
-
-#[inline(always)]
-fn add_scaled(mut sum: [f64; NODES], factor: f64, term: [f64; NODES]) -> [f64; NODES] {
-    for k in 0..NODES {
-        sum[k] += factor * term[k];
-    }
-    sum
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -245,11 +131,11 @@ mod tests {
     #[test]
     fn a_gaussian_sum_through_the_lattice_is_the_direct_one() {
         let mut random = fastrand::Rng::with_seed(2);
-        for dimension in 1..=3 {
+        for (dimension, arch) in (1..=3).flat_map(|d| [(d, Arch::Scalar), (d, Arch::new())]) {
             let stretched = |(_, axis)| random.f64() * (1.0 + axis as f64 / 3.0);
             let points = Array2::from_shape_fn((101, dimension), stretched);
             let cloud = Cloud::at(points.view());
-            let lattice = Lattice::new(&cloud.extent, 0.4);
+            let lattice = Lattice { arch, ..Lattice::new(&cloud.extent, 0.4) };
             let mut table = lattice.compress(points.view(), &cloud.weights);
             let mut scratch = table.clone();
             along_axes(&lattice.matrices(|t| (-t * t).exp()), &mut table, &mut scratch);

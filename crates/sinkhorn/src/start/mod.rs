@@ -3,6 +3,7 @@
 mod compress;
 mod lattice;
 mod multiscale;
+mod stencil;
 
 pub(crate) use self::multiscale::lambdas;
 use crate::Error;
