@@ -8,10 +8,12 @@ use crate::cells::Cells;
 use crate::iterate::Penalty;
 use crate::kernel::Geometry;
 use crate::weights::Weights;
-use crate::{Error, blocks};
+use crate::{Error, Side, blocks};
 
-/// Entries below this share of their row are left out.
+/// Entries below this share of their row are left out. Once the marginal error is small, ever
+/// weaker links hold it back, and the share falls in step with it.
 const LEAST_SHARE: f64 = 1e-6;
+const SMALL_ERROR: f64 = 1e-4;
 
 /// Past this many edges in all, and this many for a vertex, a sample of them is kept. That is a
 /// last resort: it can miss the weak link between two clusters, and then the correction overshoots.
@@ -27,7 +29,8 @@ struct Part {
     samples: Cells,
     /// The vertex of each sample.
     vertex_of: Vec<u32>,
-    vertices: usize,
+    /// The weight of each vertex.
+    weights: Weights,
 }
 
 /// The vertices are the target's cells, then the source's.
@@ -69,7 +72,7 @@ impl Graph {
             let samples = Cells::new(geometry.clouds[k], side * geometry.reach());
             let Cells { cloud, cell_of } =
                 Cells::new(&samples.cloud, 2.0 * side * geometry.reach());
-            Part { samples, vertex_of: cell_of, vertices: cloud.len() }
+            Part { samples, vertex_of: cell_of, weights: cloud.weights }
         };
         let (source, target) = rayon::join(|| part(0), || part(1));
         let column_of =
@@ -93,11 +96,11 @@ impl Graph {
 
     /// The number of the target's vertices.
     pub(super) fn columns(&self) -> usize {
-        self.parts[1].vertices
+        self.parts[1].weights.len()
     }
 
     pub(super) fn len(&self) -> usize {
-        self.parts[0].vertices + self.columns()
+        self.parts[0].weights.len() + self.columns()
     }
 
     /// Writes the weighted sum of `step` over each of the target's vertices, and 0 for the source's.
@@ -114,27 +117,33 @@ impl Graph {
         fine: Geometry,
         penalty: Option<Penalty>,
         potentials: [&[f64]; 2],
+        error: f64,
         random: &mut fastrand::Rng,
     ) -> Result<Vec<Edge>, Error> {
         let [source, target] = &self.parts;
-        let [u, v] = [0, 1].map(|k| self.parts[k].samples.average(fine.clouds[k], potentials[k]));
+        let [u, mut v] =
+            [0, 1].map(|k| self.parts[k].samples.average(fine.clouds[k], potentials[k]));
         let clouds = [&source.samples.cloud, &target.samples.cloud];
         let masses = clouds[0].weights.reweighted(penalty.map_or(0.0, |p| -1.0 / p.strength), &u);
         let mut sum = Geometry::new(clouds, fine.order, fine.lambda, 0.5).truncated()?;
+        // The samples get a potential of their own, or some would be left with next to no mass.
+        sum.apply(Direction::Transposed, &clouds[0].weights.tilted(1.0, &u), &mut v)?;
+        Penalty::potential(penalty, Side::Target, &mut v);
         let (exponents, mut floors) = (clouds[1].weights.tilted(1.0, &v), vec![0.0; u.len()]);
         sum.apply(Direction::Forward, &exponents, &mut floors)?;
-        floors.iter_mut().for_each(|floor| *floor += LEAST_SHARE.ln());
+        let least = LEAST_SHARE * (error / SMALL_ERROR).clamp(1e-6, 1.0);
+        floors.iter_mut().for_each(|floor| *floor += least.ln());
 
-        let most = (EDGES / source.vertices).max(ROW_EDGES);
+        let most = (EDGES / source.weights.len()).max(ROW_EDGES);
         // The samples of a vertex arrive apart, so its edges are merged as they come.
-        let mut rows: Vec<Vec<(u32, f64)>> = vec![Vec::new(); source.vertices];
-        let (mut shares, mut totals) = (Vec::new(), vec![0.0; target.vertices]);
+        let mut rows: Vec<Vec<(u32, f64)>> = vec![Vec::new(); source.weights.len()];
+        let (mut shares, mut totals) = (Vec::new(), vec![0.0; target.weights.len()]);
         sum.for_each_row(Direction::Forward, &exponents, &floors, |sample, terms| {
             shares.clear();
             shares.extend(terms.iter().map(|(_, term)| term - floors[sample]));
             fastsum::elementwise::exp(&mut shares);
-            let (row, unit) =
-                (&mut rows[source.vertex_of[sample] as usize], LEAST_SHARE * masses.value(sample));
+            let vertex = source.vertex_of[sample] as usize;
+            let (row, unit) = (&mut rows[vertex], least * masses.value(sample));
             if unit < f64::MIN_POSITIVE {
                 return;
             }
@@ -150,27 +159,43 @@ impl Graph {
                 *weight = std::mem::take(&mut totals[*column as usize])
             });
             if row.len() > 4 * most {
-                thin(row, 2 * most, random);
+                self.thin(row, vertex, 2 * most, random);
             }
         })?;
         let mut edges = Vec::new();
-        for (vertex, mut row) in (target.vertices as u32..).zip(rows) {
-            thin(&mut row, most, random);
+        for (vertex, mut row) in (target.weights.len() as u32..).zip(rows) {
+            self.thin(&mut row, vertex as usize - self.columns(), most, random);
             edges.extend(
                 row.into_iter().map(|(column, weight)| Edge { ends: [column, vertex], weight }),
             );
         }
         Ok(edges)
     }
-}
 
-/// Priority sampling: the `count` highest of weight/draw stay, none lighter than the next priority.
-fn thin(row: &mut Vec<(u32, f64)>, count: usize, random: &mut fastrand::Rng) {
-    if row.len() > count {
-        let mut ranked: Vec<_> =
-            row.iter().map(|&edge| (edge.1 / (1.0 - random.f64()), edge)).collect();
-        let (kept, &mut (lightest, _), _) =
+    /// Priority sampling, which is unbiased: the `count` edges with the highest importance over a
+    /// random draw stay, and none is less important than the next priority. An edge is as
+    /// important as its share of its lighter end.
+    fn thin(
+        &self,
+        row: &mut Vec<(u32, f64)>,
+        vertex: usize,
+        count: usize,
+        random: &mut fastrand::Rng,
+    ) {
+        if row.len() <= count {
+            return;
+        }
+        let [rows, columns] = self.parts.each_ref().map(|part| &part.weights);
+        let unit = |column: u32| rows.value(vertex).min(columns.value(column as usize));
+        let rank = |&(column, weight): &(u32, f64)| {
+            (weight / unit(column) / (1.0 - random.f64()), column, weight)
+        };
+        let mut ranked: Vec<_> = row.iter().map(rank).collect();
+        let (kept, &mut (least, ..), _) =
             ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0));
-        *row = kept.iter().map(|&(_, (column, weight))| (column, weight.max(lightest))).collect();
+        *row = kept
+            .iter()
+            .map(|&(_, column, weight)| (column, weight.max(least.min(1.0) * unit(column))))
+            .collect();
     }
 }

@@ -113,6 +113,14 @@ impl Laplacian {
         self.vectors = [direction, image, guess];
     }
 
+    /// Writes to each vertex the weighted sum of `x` over its edges' ends number `from`.
+    pub(super) fn pass_on(&self, from: usize, x: &[f64], sums: &mut [f64]) {
+        sums.fill(0.0);
+        for Edge { ends, weight } in &self.edges {
+            sums[ends[1 - from] as usize] += weight * x[ends[from] as usize];
+        }
+    }
+
     fn multiply(&self, x: &[f64], image: &mut [f64]) {
         image.iter_mut().zip(x).zip(&self.diagonal).for_each(|((image, x), d)| *image = d * x);
         for edge in &self.edges {

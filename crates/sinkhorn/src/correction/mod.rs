@@ -30,7 +30,7 @@ const LIFETIME: (usize, usize) = (4, 10);
 const RADIUS: f64 = 8.0;
 
 /// The cells are halved when this many steps have not lowered the error tenfold.
-const PATIENCE: usize = 12;
+const PATIENCE: usize = 25;
 
 /// The entries of the plan that a graph may visit, for each point: they take about as long as
 /// two iterations. Pixels are cheaper than points.
@@ -82,7 +82,7 @@ impl<'c> Correction<'c> {
             self.graph = Some(Graph::within(self.geometry, self.budget()));
             self.milestone = (self.steps, error);
         }
-        let budget = self.budget() * self.steps as f64 / LIFETIME.0 as f64;
+        let budget = self.budget() * self.steps as f64 / LIFETIME.1 as f64;
         let Some(graph) = &mut self.graph else { return Ok(()) };
 
         let struggling = self.steps >= self.milestone.0 + PATIENCE;
@@ -100,7 +100,8 @@ impl<'c> Correction<'c> {
             (self.system, self.radius) = (None, 2.0 * self.radius);
         }
         let mut random = fastrand::Rng::with_seed(self.steps as u64);
-        let edges = graph.edges(self.geometry, self.penalty, potentials, &mut random)?;
+        let edges = graph.edges(self.geometry, self.penalty, potentials, error, &mut random)?;
+
         let mut right = vec![0.0; graph.len()];
         graph.restrict(columns, step, &mut right);
         let system = System::new(edges, right, self.penalty, self.radius, error, &mut random);

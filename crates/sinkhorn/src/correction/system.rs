@@ -16,8 +16,6 @@ pub(super) struct System {
     leak: f64,
     right: Vec<f64>,
     solution: Vec<f64>,
-    /// The step that the diagonal alone would take, which Sinkhorn's own step holds.
-    local: Vec<f64>,
 }
 
 impl System {
@@ -41,7 +39,7 @@ impl System {
         };
         let diagonal: Vec<f64> = masses.iter().zip(&right).map(damping).collect();
         let degrees = masses.iter().zip(&diagonal).map(|(mass, more)| mass + more).collect();
-        let (solution, local) = (right.clone(), right.clone());
+        let solution = right.clone();
         Self {
             laplacian: Laplacian::new(edges, diagonal, random),
             masses,
@@ -49,7 +47,6 @@ impl System {
             leak,
             right,
             solution,
-            local,
         }
     }
 
@@ -63,14 +60,18 @@ impl System {
         restrict(&mut self.right);
         // A balanced residual adds up to 0 only to first order.
         let drift = if self.leak > 0.0 { 0.0 } else { self.right.iter().sum() };
-        for vertex in 0..columns {
-            self.right[vertex] =
-                (1.0 + self.leak) * self.right[vertex] - drift * self.masses[vertex];
-            self.local[vertex] = self.right[vertex] / self.degrees[vertex];
+        // Sinkhorn's step is the diagonal's. What it leaves to solve for is the residual that it
+        // passes on to the rows, and the columns then follow the rows. Both are averages, so a
+        // column that the graph has little mass for gets no wild move.
+        let right = self.right[..columns].iter().zip(&self.masses).zip(&self.degrees);
+        for (local, ((right, mass), degree)) in self.solution.iter_mut().zip(right) {
+            *local = ((1.0 + self.leak) * right - drift * mass) / degree;
         }
+        self.laplacian.pass_on(0, &self.solution, &mut self.right);
         self.laplacian.solve(&mut self.right, &mut self.solution);
-        let moves = &mut self.solution[..columns];
-        moves.iter_mut().zip(&self.local).for_each(|(newton, local)| *newton -= local);
+        self.laplacian.pass_on(1, &self.solution, &mut self.right);
+        let moves = &mut self.right[..columns];
+        moves.iter_mut().zip(&self.degrees).for_each(|(sum, degree)| *sum /= degree);
         moves
     }
 }

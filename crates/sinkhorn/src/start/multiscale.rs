@@ -36,7 +36,18 @@ pub(super) fn potential(task: &Task) -> Result<Vec<f64>, Error> {
     let reaches: Vec<f64> =
         lambdas.iter().map(|&lambda| Geometry { lambda, ..task.geometry }.reach()).collect();
     let levels = rayon::join(|| coarsen(fine[0], &reaches), || coarsen(fine[1], &reaches));
-    let levels = [levels.0, levels.1];
+    let mut levels = [levels.0, levels.1];
+    if task.geometry.shape().grids {
+        // The separable product needs both grids, so they are given up together.
+        let first = levels.iter().map(|levels| levels.iter().take_while(|l| l.is_none()).count());
+        let first = first.max().unwrap_or(0);
+        for levels in &mut levels {
+            let last = levels[..first].iter_mut().filter_map(Option::take).last();
+            if let Some(level) = levels.get_mut(first) {
+                *level = level.take().or(last);
+            }
+        }
+    }
     let penalty_at = |step_lambda: f64| {
         task.penalty.map(|p| Penalty { strength: p.strength * step_lambda / lambda, ..p })
     };
