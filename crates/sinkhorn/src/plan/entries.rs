@@ -62,7 +62,7 @@ impl Plan<'_> {
                 bytes += terms.len() as u64 * entry_bytes;
                 if bytes <= self.transport.memory_limit && entries.try_reserve(terms.len()).is_ok()
                 {
-                    let mass = |term: f64| threshold * (term - floors[row]).exp();
+                    let mass = |term: f64| (term - floors[row] + threshold.ln()).exp();
                     entries.extend(terms.iter().map(|&(column, term)| (row, column, mass(term))));
                 }
             },
