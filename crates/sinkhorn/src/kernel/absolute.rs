@@ -188,6 +188,8 @@ impl CostKernel for Absolute<'_> {
             }
             Sum::None => return Err(self.floor()),
         };
+        // Tiny costs underflow sooner than the kernel itself.
+        let noise = noise + UNDERFLOW * (total + scalings.len() as f64);
         let weights = &self.geometry.clouds[0].weights;
         let block = |range: std::ops::Range<usize>, means: &mut [f64]| {
             let mut buffer = [0.0; blocks::BLOCK];

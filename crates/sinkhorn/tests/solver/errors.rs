@@ -133,7 +133,7 @@ fn extreme_values_give_no_panic_and_no_nan() {
             }
         }
         if let Ok(bracket) = Wasserstein::new(pick(0.01, 3)).max_iterations(40).solve(&problem) {
-            assert!(bracket.lower() <= bracket.upper());
+            assert!(bracket.lower() <= bracket.upper(), "{bracket:?} for {problem:?}");
             numbers.extend([bracket.lower(), bracket.upper()]);
         }
         let measures = [a.clone(), b];

@@ -82,6 +82,16 @@ fn the_default_lambda_ignores_unit_and_shift() {
 }
 
 #[test]
+fn tiny_costs_do_not_underflow_in_the_kernel() {
+    let [source, target] = [0.0, 1e-130].map(|x| Sample::uniform(array![[x]]));
+    assert_all_close(
+        &values(&Case::new(source, target, 2e262), Method::Auto),
+        &[1e-260; 4],
+        1e-270,
+    );
+}
+
+#[test]
 fn coincident_points_cost_nothing() {
     for (rows, columns, order) in
         [(1, 1, 2.0), (1, 1, 1.0), (5, 3, 2.0), (700, 900, 2.0), (700, 900, 1.5)]
