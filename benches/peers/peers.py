@@ -10,6 +10,7 @@ importing or just-in-time compilation. Each peer is imported only when it runs.
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -251,6 +252,8 @@ def main() -> None:
     parser.add_argument("--tol", type=float, default=1e-6)
     parser.add_argument("--max-iter", type=int, default=100_000)
     given = parser.parse_args()
+    # POT runs on NumPy here. Importing its other back ends would take seconds for each repeat.
+    os.environ.update(POT_BACKEND_DISABLE_PYTORCH="1", POT_BACKEND_DISABLE_JAX="1")
     settings = given.order, given.lambda_, given.tol, given.max_iter
     start, report = peers[given.peer](Problem(load(given.a), load(given.b), *settings))
     print(json.dumps({"peer": given.peer, "seconds": perf_counter() - start, **report}))
