@@ -53,7 +53,9 @@ impl Figure<'_> {
             self.draw(SVGBackend::with_string(&mut svg, (side, side)), &scene)
                 .map_err(Failure::unreached)?;
             let size = |side| format!("width=\"{side}\" height=\"{side}\"");
-            return Ok(file.write_all(svg.replacen(&size(side), &size(SIDE), 1).as_bytes())?);
+            let svg = svg.replacen(&size(side), &size(SIDE), 1);
+            // With `opacity`, a renderer composes a layer for each dot and takes minutes.
+            return Ok(file.write_all(svg.replace(" opacity=\"", " fill-opacity=\"").as_bytes())?);
         }
         let mut canvas = RgbImage::new(side, side);
         self.draw(BitMapBackend::with_buffer(&mut canvas, (side, side)), &scene)

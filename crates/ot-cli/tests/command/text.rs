@@ -25,7 +25,7 @@ fn folder() -> Folder {
 fn masked(text: &str) -> String {
     let line = |line: &str| {
         let (label, rest) = line.split_at(17);
-        let is_given = ["A", "B", "order", "wrote"].contains(&label.trim());
+        let is_given = ["A", "B", "order", "wrote"].contains(&label.trim_end());
         let is_value = |word: &str| label.trim() == "method" || word.parse::<f64>().is_ok();
         let words = rest
             .split_whitespace()

@@ -166,7 +166,8 @@ impl<'a> Survey<'a> {
         }
         let is_prose = self.delimiter == Delimiter::Blanks || row.filled() == 1;
         let starts_well = self.selection.expects(row.field(0));
-        if row.fields.len() + 1 == width && (!is_prose || row.has_quotes || starts_well) {
+        let is_list = row.has_quotes || !is_prose || (starts_well && row.filled() > 1);
+        if row.fields.len() + 1 == width && is_list {
             // R's write.table puts no name, not even an empty one, over the row labels.
             let counts = |(n, row): (usize, &&Row)| row.field(0) == (n + 1).to_string();
             if self.kinds[0] == Kind::Text
