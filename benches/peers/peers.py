@@ -254,6 +254,9 @@ def main() -> None:
     given = parser.parse_args()
     # POT runs on NumPy here. Importing its other back ends would take seconds for each repeat.
     os.environ.update(POT_BACKEND_DISABLE_PYTORCH="1", POT_BACKEND_DISABLE_JAX="1")
+    if given.peer in ("pot", "emd"):
+        # It would still import GeomLoss, and PyTorch with it, unless that seems to be missing.
+        sys.modules["geomloss"] = None  # type: ignore[assignment]
     settings = given.order, given.lambda_, given.tol, given.max_iter
     start, report = peers[given.peer](Problem(load(given.a), load(given.b), *settings))
     print(json.dumps({"peer": given.peer, "seconds": perf_counter() - start, **report}))
