@@ -4,6 +4,7 @@ use std::array;
 
 use super::chebyshev::Ellipses;
 use super::policy::Policy;
+use super::tree::Extent;
 
 /// Bounds are widened by this much of the terms that make them up, to cover their own rounding.
 const SLACK: f64 = 16.0 * f64::EPSILON;
@@ -38,6 +39,25 @@ impl<const D: usize> Frame<D> {
         self.half.map(|half| if half.is_normal() { 1.0 / half } else { 0.0 })
     }
 
+    /// Parts items by their places, along the axis on which they differ most in their slope over
+    /// this box. Neither part is empty unless there is only one item.
+    pub(super) fn bisect<T>(
+        &self,
+        mut items: Vec<T>,
+        place: impl Fn(&T) -> [f64; D],
+    ) -> [Vec<T>; 2] {
+        let slopes = |item: &T| -> [f64; D] {
+            let place = place(item);
+            array::from_fn(|axis| place[axis] * self.half[axis])
+        };
+        let extents = items.iter().map(|item| Extent::point(slopes(item)));
+        let extent = extents.fold(Extent::EMPTY, Extent::union);
+        let (axis, count) = (extent.longest_axis(), items.len());
+        let first: Vec<T> =
+            items.extract_if(.., |item| slopes(item)[axis] < extent.middle(axis)).collect();
+        if first.is_empty() { [items.split_off(count / 2), items] } else { [first, items] }
+    }
+
     pub(super) fn radius(&self) -> f64 {
         self.half.into_iter().fold(0.0, larger)
     }
@@ -59,6 +79,26 @@ impl<const D: usize> Floor<D> {
             level: self.level + over_axes::<D>(|a| offset[a] * (2.0 * self.pull[a] - offset[a])),
             pull: array::from_fn(|axis| self.pull[axis] - offset[axis]),
         }
+    }
+
+    /// The most by which this bound exceeds another within a box about their centre.
+    pub(super) fn excess_over(&self, other: &Self, frame: &Frame<D>) -> f64 {
+        self.level - other.level + self.divergence(other, frame)
+    }
+
+    /// This bound, raised as far as it stays below another one within a box about their centre.
+    pub(super) fn raised_to(self, other: &Self, frame: &Frame<D>) -> Self {
+        Self { level: self.level.max(other.level - self.divergence(other, frame)), ..self }
+    }
+
+    fn divergence(&self, other: &Self, frame: &Frame<D>) -> f64 {
+        2.0 * over_axes::<D>(|axis| (self.pull[axis] - other.pull[axis]).abs() * frame.half[axis])
+    }
+
+    /// Whether exponents in a box can be compared with this floor in spite of rounding.
+    pub(super) fn is_sharp(&self, frame: &Frame<D>) -> bool {
+        let reach = over_axes::<D>(|axis| (self.pull[axis].abs() + frame.half[axis]).powi(2));
+        SLACK * self.level.abs() + SLACK * reach <= 1.0
     }
 
     /// The floor of a sum of parts that touches the sum of their floors at the centre.
@@ -219,12 +259,22 @@ impl<const D: usize> Pair<D> {
         ellipses: &[Ellipses; D],
         budget: f64,
     ) -> Option<[usize; D]> {
-        // Errors of r ln(2)/D on each axis, relative to the peak, make at most 2^r − 1 ≤ r ≤ 1.
-        let split = (D as f64 / std::f64::consts::LN_2).ln();
-        let excess = (self.ceiling + self.cost_penalty - budget).max(0.0) + split;
-        (self.ceiling <= policy.headroom && self.ceiling - self.peak <= 1.0)
-            .then(|| array::from_fn(|axis| ellipses[axis].nodes(&self.axes[axis], side, excess)))
+        let excess = (self.ceiling + self.cost_penalty - budget).max(0.0) + axis_margin::<D>();
+        let nodes = |axis: usize| {
+            let (coupling, stretches) = (&self.axes[axis], &ellipses[axis].stretches);
+            let base = excess - coupling.peak(side, 1.0);
+            ellipses[axis].nodes(|k| base + coupling.peak(side, stretches[k]))
+        };
+        let is_sharp = self.ceiling - self.peak <= 1.0;
+        (is_sharp && self.ceiling <= policy.headroom).then(|| array::from_fn(nodes))
     }
+}
+
+/// The logarithm of how much more accurate each axis must be than their product. Errors of
+/// `r ln(2)/D` on each, relative to the peak, make at most `2^r − 1 ≤ r ≤ 1`.
+#[inline(always)]
+pub(super) fn axis_margin<const D: usize>() -> f64 {
+    (D as f64 / std::f64::consts::LN_2).ln()
 }
 
 /// The shape that is enough for two demands.

@@ -2,12 +2,13 @@
 
 use std::array;
 use std::f64::consts::{LN_2, PI, TAU};
-use std::sync::OnceLock;
+use std::sync::{LazyLock, OnceLock};
 
-use super::bounds::{Coupling, larger};
+use super::bounds::larger;
 use super::policy::Policy;
+use super::tensor::Factor;
 
-/// The most nodes on one axis of a box.
+/// The most nodes on one axis. A box that needs more is split, or given another focus.
 pub(super) const MOST_NODES: usize = 32;
 
 /// `log₂ R` for the ellipses that are tried. The best lies near `2p/z`, and a finer choice would
@@ -18,40 +19,48 @@ const ELLIPSES: [f64; 12] = [1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 6.5, 9.0, 1
 const TYPICAL_NODES: f64 = 8.0;
 
 /// Interpolation on `p` nodes in `[−1, 1]`. Everything is padded with zeros to [`MOST_NODES`].
+#[repr(C, align(64))]
 pub(super) struct Rule {
     pub(super) nodes: [f64; MOST_NODES],
     /// Row `l` holds the Chebyshev coefficients of the Lagrange polynomial of node `l`.
-    pub(super) to_coefficients: Vec<[f64; MOST_NODES]>,
-    /// The transpose, which turns Chebyshev moments into weights on the nodes.
-    pub(super) to_weights: Vec<[f64; MOST_NODES]>,
+    pub(super) to_coefficients: Factor,
 }
 
 impl Rule {
     pub(super) fn of(count: usize) -> &'static Self {
-        static RULES: [OnceLock<Rule>; MOST_NODES] = [const { OnceLock::new() }; MOST_NODES];
+        static RULES: [OnceLock<Box<Rule>>; MOST_NODES] = [const { OnceLock::new() }; MOST_NODES];
         RULES[count - 1].get_or_init(|| {
             // T_k at node l, with the angle reduced exactly.
             let cosine = |k: usize, l: usize| {
                 (PI * (k * (2 * l + 1) % (4 * count)) as f64 / (2 * count) as f64).cos()
             };
             let entry = |k: usize, l| cosine(k, l) * if k == 0 { 1.0 } else { 2.0 } / count as f64;
-            let row = |entry: &dyn Fn(usize) -> f64| {
-                array::from_fn(|index| if index < count { entry(index) } else { 0.0 })
-            };
-            Self {
-                nodes: row(&|l| cosine(1, l)),
-                to_coefficients: (0..count).map(|l| row(&|k| entry(k, l))).collect(),
-                to_weights: (0..count).map(|k| row(&|l| entry(k, l))).collect(),
+            let mut rule = Self { nodes: [0.0; MOST_NODES], to_coefficients: Factor::default() };
+            for l in 0..count {
+                rule.nodes[l] = cosine(1, l);
+                (0..count).for_each(|k| rule.to_coefficients[l][k] = entry(k, l));
             }
+            Box::new(rule)
         })
     }
+}
+
+pub(super) fn is_allowed<const D: usize>(shape: &[usize; D]) -> bool {
+    shape.iter().all(|&count| count <= MOST_NODES)
+}
+
+/// The logarithm of `1 + (2/π) ln p`, which bounds `Σ |Lagrange polynomials|` on `p` nodes.
+pub(super) fn log_lebesgue(count: usize) -> f64 {
+    static TABLE: LazyLock<[f64; MOST_NODES]> =
+        LazyLock::new(|| array::from_fn(|k| (2.0 / PI * (k as f64).ln_1p()).ln_1p()));
+    TABLE[count - 1]
 }
 
 /// The parts of the error bound that depend only on the axis of a box, for each ellipse.
 #[derive(Clone, Copy)]
 pub(super) struct Ellipses {
     /// `θ = (R + 1/R)/2`.
-    stretches: [f64; ELLIPSES.len()],
+    pub(super) stretches: [f64; ELLIPSES.len()],
     /// `ln(2 (R + 1)/(R − 1)/√(2π))`, and the growth of a squared distance if costs are wanted.
     constants: [f64; ELLIPSES.len()],
 }
@@ -74,12 +83,11 @@ impl Ellipses {
         ellipses
     }
 
-    /// The nodes that bring the error on one side below `exp(−excess)` of the peak.
+    /// The nodes that keep the error within a budget, given for each ellipse the logarithm of the
+    /// largest term on the stretched box over that budget.
     #[inline(always)]
-    pub(super) fn nodes(&self, coupling: &Coupling, side: usize, excess: f64) -> usize {
-        let base = excess - coupling.peak(side, 1.0);
-        let decays: [f64; ELLIPSES.len()] =
-            array::from_fn(|k| base + self.constants[k] + coupling.peak(side, self.stretches[k]));
+    pub(super) fn nodes(&self, excess: impl Fn(usize) -> f64) -> usize {
+        let decays: [f64; ELLIPSES.len()] = array::from_fn(|k| excess(k) + self.constants[k]);
         let fewest = |credit: f64| {
             let needs: [f64; ELLIPSES.len()] =
                 array::from_fn(|k| (credit - decays[k]) * (1.0 / (LN_2 * ELLIPSES[k])));

@@ -1,20 +1,21 @@
 //! Points sorted into boxes, and the way between that order and the caller's.
 
 use std::array;
+use std::hint::black_box;
 use std::ops::Range;
 
 use ndarray::ArrayView2;
-use rayon::prelude::*;
 
 use super::policy::Policy;
+use super::threads;
 use super::tree::{Block, Extent, Node, take_front};
 use crate::Error;
 
 /// The first sort has at most `2^10` cells, so that the cache holds a line of each.
 const MOST_CUTS: usize = 10;
 
-/// The number of points in one task, and in one window of a permutation: 256 kB of values.
-const WINDOW: usize = 1 << 15;
+/// The number of points in one window of a permutation: 128 kB of values.
+const WINDOW: usize = 1 << 14;
 
 /// A window is widened until it has this many points of an average leaf.
 const SHORTEST_RUN: usize = 128;
@@ -26,6 +27,11 @@ pub(super) struct Cloud<const D: usize> {
     values: Vec<f64>,
 }
 
+/// The number of points in one task of the first sort.
+fn share(points: ArrayView2<f64>) -> usize {
+    (4 * WINDOW).max(points.nrows() / 256)
+}
+
 /// The box around the rows of `points`, or the first coordinate that is not finite.
 pub(super) fn extent<const D: usize>(
     cloud: &'static str,
@@ -33,15 +39,15 @@ pub(super) fn extent<const D: usize>(
 ) -> Result<Extent<D>, Error> {
     let scan = |start: usize| {
         let (mut extent, mut finite) = (Extent::EMPTY, true);
-        for index in start..points.nrows().min(start + WINDOW) {
+        for index in start..points.nrows().min(start + share(points)) {
             let point: [f64; D] = array::from_fn(|axis| points[[index, axis]]);
             finite &= point.iter().fold(true, |all, x| all & x.is_finite());
             extent = extent.union(Extent::point(point));
         }
         finite.then_some(extent)
     };
-    let parts = (0..points.nrows()).into_par_iter().step_by(WINDOW).map(scan);
-    parts.try_reduce(|| Extent::EMPTY, |first, second| Some(first.union(second))).ok_or_else(|| {
+    let mut parts = threads::map((0..points.nrows()).step_by(share(points)), scan).into_iter();
+    parts.try_fold(Extent::EMPTY, |all, part| Some(all.union(part?))).ok_or_else(|| {
         let fault = points.indexed_iter().find(|(_, value)| !value.is_finite());
         let (index, value) = fault.map_or((0, f64::NAN), |((index, _), &value)| (index, value));
         Error::Coordinate { cloud, index, value }
@@ -83,64 +89,58 @@ impl<const D: usize> Cells<D> {
         })
     }
 
-    /// A stable counting sort: the rows in the order of their cells, and the range of each cell.
-    fn sort(&self, points: ArrayView2<f64>) -> (Vec<u32>, Vec<Range<usize>>) {
-        let share = WINDOW.max(points.nrows() / 256);
-        let classify = |start: usize| {
-            let rows = start..points.nrows().min(start + share);
-            let cells: Vec<u16> = rows.map(|index| self.of(&points, index)).collect();
+    /// A stable counting sort into `coordinates` and `origins`. Returns the range of each cell.
+    fn sort(
+        &self,
+        points: ArrayView2<f64>,
+        mut coordinates: [&mut [f64]; D],
+        mut origins: &mut [u32],
+    ) -> Vec<Range<usize>> {
+        let (total, share) = (points.nrows(), share(points));
+        let shares = threads::map((0..total).step_by(share), |start| {
+            let rows = start..total.min(start + share);
+            let cells: Vec<u16> = rows.clone().map(|index| self.of(&points, index)).collect();
             let mut counts = vec![0; self.count];
             cells.iter().for_each(|&cell| counts[usize::from(cell)] += 1);
-            (cells, counts)
-        };
-        let shares: Vec<_> =
-            (0..points.nrows()).into_par_iter().step_by(share).map(classify).collect();
+            (rows.zip(cells), counts)
+        });
 
-        let mut origins = vec![0; points.nrows()];
-        let mut rest = origins.as_mut_slice();
+        // For each share and each cell, how many points are in place, and the room for them.
         let mut places: Vec<Vec<_>> = shares.iter().map(|_| Vec::new()).collect();
         let mut ranges = Vec::new();
         for cell in 0..self.count {
-            let start = points.nrows() - rest.len();
+            let start = total - origins.len();
             for (places, (_, counts)) in places.iter_mut().zip(&shares) {
-                places.push(take_front(&mut rest, counts[cell]).iter_mut());
+                let room = coordinates.each_mut().map(|axis| take_front(axis, counts[cell]));
+                places.push((0, room, take_front(&mut origins, counts[cell])));
             }
-            ranges.push(start..points.nrows() - rest.len());
+            ranges.push(start..total - origins.len());
         }
-        places.into_par_iter().zip(shares).enumerate().for_each(|(k, (mut places, (cells, _)))| {
-            for (index, cell) in (k * share..).zip(cells) {
-                if let Some(place) = places[usize::from(cell)].next() {
-                    *place = index as u32;
-                }
+        threads::map(places.into_iter().zip(shares), |(mut places, (rows, _))| {
+            for (index, cell) in rows {
+                let (filled, coordinates, origins) = &mut places[usize::from(cell)];
+                let place = std::mem::replace(filled, *filled + 1);
+                (0..D).for_each(|axis| coordinates[axis][place] = points[[index, axis]]);
+                origins[place] = index as u32;
             }
         });
-        (origins, ranges)
+        ranges
     }
 }
 
 impl<const D: usize> Cloud<D> {
     pub(super) fn new(points: ArrayView2<f64>, extent: Extent<D>, policy: &Policy) -> Self {
         let total = points.nrows();
-        let (origins, cells) = Cells::new(extent, total, policy).sort(points);
-        let permutation = Permutation::new(&origins, cells);
-        let coordinates: [Vec<f64>; D] = array::from_fn(|axis| {
-            let (column, mut sorted) = (points.column(axis), vec![0.0; total]);
-            permutation.gather(|index| column[index], &mut sorted);
-            sorted
-        });
-        let root = Self::grow(policy, &coordinates, &permutation.leaves);
-        Self { root, coordinates, origins, values: vec![0.0; total] }
-    }
-
-    fn grow(policy: &Policy, coordinates: &[Vec<f64>; D], cells: &[Range<usize>]) -> Node<D> {
-        if let [cell] = cells {
+        let mut coordinates: [Vec<f64>; D] = array::from_fn(|_| vec![0.0; total]);
+        let mut origins = vec![0; total];
+        let room = coordinates.each_mut().map(Vec::as_mut_slice);
+        let cells = Cells::new(extent, total, policy).sort(points, room, &mut origins);
+        let nodes = threads::map(cells, |cell| {
             let coordinates = array::from_fn(|axis| &coordinates[axis][cell.clone()]);
-            return Node::leaf(Extent::around(policy, coordinates), cell.len());
-        }
-        let (first, second) = cells.split_at(cells.len() / 2);
-        let grow = |cells| Self::grow(policy, coordinates, cells);
-        let (first, second) = rayon::join(|| grow(first), || grow(second));
-        Node::join(first, second)
+            Node::leaf(Extent::around(policy, coordinates), cell.len())
+        });
+        let root = Node::over(nodes);
+        Self { root, coordinates, origins, values: vec![0.0; total] }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -164,12 +164,13 @@ impl<const D: usize> Cloud<D> {
             origins: &mut self.origins,
             values: &mut self.values,
             costs,
+            has_sums: false,
         }
     }
 
     /// Sets the values from a slice in the caller's order.
     pub(super) fn load(&mut self, values: &[f64]) {
-        Permutation::of(&self.root, &self.origins).gather(|index| values[index], &mut self.values);
+        Permutation::of(&self.root, &self.origins).gather(values, &mut self.values);
     }
 
     /// Copies `sorted` into the caller's order.
@@ -189,16 +190,12 @@ struct Permutation<'a> {
 }
 
 impl<'a> Permutation<'a> {
-    fn new(origins: &'a [u32], leaves: Vec<Range<usize>>) -> Self {
-        let window = WINDOW.max(SHORTEST_RUN * leaves.len());
-        let bands = (origins.len() / window).clamp(1, 4 * rayon::current_num_threads());
-        Self { origins, leaves, window, band: origins.len().div_ceil(bands).max(1) }
-    }
-
     fn of<const D: usize>(root: &Node<D>, origins: &'a [u32]) -> Self {
         let mut leaves = Vec::new();
         root.list_leaves(&mut leaves);
-        Self::new(origins, leaves)
+        let window = WINDOW.max(SHORTEST_RUN * leaves.len());
+        let bands = (origins.len() / window).clamp(1, 4 * rayon::current_num_threads());
+        Self { origins, leaves, window, band: origins.len().div_ceil(bands).max(1) }
     }
 
     /// The sorted positions of the points of a leaf that lie in a band.
@@ -209,49 +206,50 @@ impl<'a> Permutation<'a> {
         find(band * self.band)..find((band + 1) * self.band)
     }
 
-    /// The end of each window of a band.
-    fn windows(&self, band: usize) -> impl Iterator<Item = usize> {
-        let starts = (band * self.band..(band + 1) * self.band).step_by(self.window);
-        starts.map(|start| start + self.window)
-    }
-
-    fn gather(&self, read: impl Fn(usize) -> f64 + Sync, mut sorted: &mut [f64]) {
-        let mut bands: Vec<Vec<_>> = self.origins.chunks(self.band).map(|_| Vec::new()).collect();
+    fn gather(&self, values: &[f64], mut sorted: &mut [f64]) {
+        let mut bands: Vec<Vec<_>> = values.chunks(self.band).map(|_| Vec::new()).collect();
         for leaf in &self.leaves {
             for (band, runs) in bands.iter_mut().enumerate() {
                 let origins = &self.origins[self.run(leaf, band)];
                 runs.push((origins, take_front(&mut sorted, origins.len())));
             }
         }
-        bands.into_par_iter().enumerate().for_each(|(band, mut runs)| {
-            for end in self.windows(band) {
-                for (origins, sorted) in &mut runs {
-                    let done = (within(origins, end).zip(sorted.iter_mut()))
-                        .map(|(origin, value)| *value = read(origin))
-                        .count();
-                    *origins = &origins[done..];
-                    take_front(sorted, done);
+        threads::map(
+            values.chunks(self.band).zip(bands).enumerate(),
+            |(band, (values, mut runs))| {
+                for (k, window) in values.chunks(self.window).enumerate() {
+                    // Read in order, the window comes into the cache far sooner than read at random.
+                    black_box(window.iter().step_by(8).fold(0, |all, value| all ^ value.to_bits()));
+                    let start = band * self.band + k * self.window;
+                    for (origins, sorted) in &mut runs {
+                        let done = (origins.iter().zip(sorted.iter_mut()))
+                            .map_while(|(&origin, value)| {
+                                window.get(origin as usize - start).map(|&read| *value = read)
+                            })
+                            .count();
+                        *origins = &origins[done..];
+                        take_front(sorted, done);
+                    }
                 }
-            }
-        });
+            },
+        );
     }
 
     fn scatter(&self, sorted: &[f64], values: &mut [f64]) {
-        values.par_chunks_mut(self.band).enumerate().for_each(|(band, values)| {
-            let start = band * self.band;
+        threads::map(values.chunks_mut(self.band).enumerate(), |(band, values)| {
             let mut runs: Vec<_> = self.leaves.iter().map(|leaf| self.run(leaf, band)).collect();
-            for end in self.windows(band) {
+            for (k, window) in values.chunks_mut(self.window).enumerate() {
+                // As above, this brings the window into the cache.
+                window.iter_mut().step_by(8).for_each(|value| *value = 0.0);
+                let start = band * self.band + k * self.window;
                 for run in &mut runs {
-                    run.start += (within(&self.origins[run.clone()], end)
-                        .zip(&sorted[run.clone()]))
-                    .map(|(origin, &value)| values[origin - start] = value)
-                    .count();
+                    run.start += (self.origins[run.clone()].iter().zip(&sorted[run.clone()]))
+                        .map_while(|(&origin, &value)| {
+                            window.get_mut(origin as usize - start).map(|slot| *slot = value)
+                        })
+                        .count();
                 }
             }
         });
     }
-}
-
-fn within(origins: &[u32], end: usize) -> impl Iterator<Item = usize> {
-    origins.iter().map(|&origin| origin as usize).take_while(move |&origin| origin < end)
 }

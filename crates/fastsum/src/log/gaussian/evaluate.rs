@@ -2,59 +2,149 @@
 
 use std::array;
 
-use super::bounds::{Floor, Frame, Pair, TARGET, cover, over_axes};
-use super::chebyshev::{Ellipses, MOST_NODES, Rule};
-use super::pointwise;
-use super::policy::{LEAF, NODE_LIMIT, Policy, Share, Side, sum_cost, transfer_cost};
-use super::summarise::Piece;
-use super::tensor::{self, Scratch, Tensor};
-use super::tiles::{self, Series, Strays};
+use super::bounds::{Floor, Frame, Pair, SOURCE, TARGET, cover};
+use super::chebyshev::{Ellipses, MOST_NODES, Rule, is_allowed, log_lebesgue};
+use super::pointwise::{self, Partner};
+use super::policy::{LEAF, POINTWISE_PART, Policy, Share, Side, sum_cost, transfer_cost};
+use super::strays::{self, Strays};
+use super::summarise::{self, Piece};
+use super::survey::Visit;
+use super::tensor::{self, Factor, Scratch, Tensor};
+use super::tiles::{self, Series};
 use super::tree::Block;
 
-/// A single target needs fewer partners than its box: about this part of them.
-const POINTWISE_PART: f64 = 0.6;
+/// Where so few partners do not fit one focus, it is the size of the box that is at fault.
+const SMALLEST_GROUP: usize = 4;
 
-pub(super) fn run<const D: usize>(policy: &Policy, block: Block<D>, pieces: &[&Piece<D>]) {
-    let frame = block.frame(policy);
-    let floor = Floor::merge(pieces.iter().map(|piece| piece.summary.floor_at(&frame.centre)));
-    let budget = policy.budget(Share::Targets, pieces.len());
-    let growth = |piece: &Piece<D>| piece.expansion.as_ref().map_or(0.0, |e| e.growth.max(0.0));
-    let pairs: Vec<_> = (pieces.iter())
-        .map(|&piece| (piece, Pair::new(policy, &frame, &floor, &piece.summary)))
-        .filter(|(_, pair)| !pair.is_within(budget))
-        .collect();
+/// A source box that reaches the nodes of a target box through nodes of its own.
+struct Link<'a, const D: usize> {
+    moments: &'a Tensor<D>,
+    pair: Pair<D>,
+    /// The nodes that this pair needs on each side.
+    shapes: [[usize; D]; 2],
+}
 
+/// Sums the pieces of each group of a visit.
+pub(super) fn run<const D: usize>(policy: &Policy, visit: Visit<D>, pieces: &[Vec<&Piece<D>>]) {
+    let Visit { mut block, groups, .. } = visit;
+    let count = pieces.iter().map(Vec::len).sum();
+    let budgets = [Share::Targets, Share::Sources].map(|share| policy.budget(share, count));
+    for (group, pieces) in groups.iter().zip(pieces).filter(|(_, pieces)| !pieces.is_empty()) {
+        let part = pieces.len() as f64 / count as f64;
+        add(policy, block.reborrow(), pieces, &group.floor, Budgets { pair: budgets, part });
+        block.has_sums = true;
+    }
+}
+
+/// What some of the pieces of a target box may get wrong.
+#[derive(Clone, Copy)]
+struct Budgets {
+    /// The budget of one pair on each side.
+    pair: [f64; 2],
+    /// Their part of the other shares.
+    part: f64,
+}
+
+/// Adds the sum over some pieces, given a lower bound on the sum over all sources.
+fn add<const D: usize>(
+    policy: &Policy,
+    mut block: Block<D>,
+    pieces: &[&Piece<D>],
+    known: &Floor<D>,
+    allowance: Budgets,
+) {
+    let (frame, budgets) = (block.frame(policy), allowance.pair);
+    let floor = summarise::floor(policy, &frame, block.len(), pieces.iter().copied());
+    let floor = floor.raised_to(known, &frame);
     let ellipses = frame.half.map(|half| Ellipses::new(policy, half));
-    let shape = pairs.iter().try_fold([1; D], |shape, (piece, pair)| {
-        let needed = pair.shape(policy, TARGET, &ellipses, budget - growth(piece))?;
-        needed.iter().all(|&count| count <= NODE_LIMIT).then(|| cover(shape, needed))
-    });
-    let cost = |targets| pairs.iter().map(|(piece, _)| piece.cheapest(targets).0).sum::<f64>();
-    let by_points = POINTWISE_PART * cost(Side::Points(block.len()));
-    match shape {
-        Some(shape) if cost(Side::Nodes(shape)) + transfer_cost(block.len(), shape) < by_points => {
-            let mut grid = Grid::new(policy, frame, floor, shape);
-            grid.add(&pairs);
-            grid.interpolate(block);
+
+    let (mut partners, mut links, mut raw) = (Vec::new(), Vec::new(), Vec::new());
+    let mut fits = true;
+    for &piece in pieces {
+        let pair = Pair::new(policy, &frame, &floor, &piece.summary);
+        if pair.is_within(budgets[TARGET]) {
+            continue;
         }
-        None if block.len() > LEAF && frame.radius() > 0.0 => {
-            block.in_halves(policy, |child| run(policy, child, pieces));
+        let Some(expansion) = &piece.expansion else {
+            partners.push(Partner { piece, nodes: None });
+            raw.push((piece.points, pair.cost_penalty));
+            continue;
+        };
+        // All the moments were found to be enough. This pair may do with the first few.
+        let all = expansion.moments.shape();
+        let sources = (pair.shape(policy, SOURCE, &expansion.ellipses, budgets[SOURCE]))
+            .filter(|&needed| cover(needed, all) == all)
+            .unwrap_or(all);
+        let pays = |targets| {
+            sum_cost(targets, Side::Nodes(sources))
+                < sum_cost(targets, Side::Points(piece.points.len()))
+        };
+        let nodes = pays(Side::Points(1)).then_some((&expansion.moments, sources));
+        partners.push(Partner { piece, nodes });
+
+        // What is interpolated is the sum over the source nodes, whose weights have both signs.
+        let budget = budgets[TARGET] - sources.into_iter().map(log_lebesgue).sum::<f64>();
+        match pair.shape(policy, TARGET, &ellipses, budget).filter(is_allowed) {
+            Some(targets) if pays(Side::Nodes(targets)) => {
+                links.push(Link { moments: &expansion.moments, pair, shapes: [targets, sources] });
+            }
+            None if piece.points.len() > 2 * LEAF => fits = false,
+            _ => raw.push((piece.points, pair.cost_penalty)),
         }
-        _ => pointwise::run(policy, block, pieces),
     }
+
+    let by_points = |block: Block<D>| {
+        block.add_sums(|block| {
+            pointwise::run(policy, block, &partners, Some(known), budgets[TARGET])
+        });
+    };
+    let budget = policy.budget(Share::Strays, 1) + allowance.part.ln();
+    let strays = fits.then(|| strays::collect(policy, &frame, &floor, &ellipses, &raw, budget));
+    let Some(strays) =
+        strays.flatten().filter(|all| all.iter().all(|some| is_allowed(&some.shape)))
+    else {
+        if block.len() <= LEAF || frame.radius() == 0.0 {
+            by_points(block);
+        } else if partners.len() >= SMALLEST_GROUP
+            && policy.prefers_groups(&frame, block.len(), partners.len())
+        {
+            let kept = partners.iter().map(|partner| partner.piece).collect();
+            for pieces in frame.bisect(kept, |piece| piece.summary.floor_at(&frame.centre).pull) {
+                let part = allowance.part * pieces.len() as f64 / partners.len() as f64;
+                add(policy, block.reborrow(), &pieces, &floor, Budgets { part, ..allowance });
+                block.has_sums = true;
+            }
+        } else {
+            block.in_halves(policy, |child| {
+                let known = floor.moved(frame.local(&child.frame(policy).centre));
+                add(policy, child, pieces, &known, allowance);
+            });
+        }
+        return;
+    };
+
+    let shapes = links.iter().map(|link| link.shapes[TARGET]);
+    let shape = shapes.chain(strays.iter().map(|group| group.shape)).fold([1; D], cover);
+    let link_cost = |link: &Link<D>| {
+        sum_cost(Side::Nodes(link.shapes[TARGET]), Side::Nodes(link.shapes[SOURCE]))
+    };
+    let by_nodes = transfer_cost(block.len(), shape)
+        + links.iter().map(link_cost).sum::<f64>()
+        + strays.iter().map(Strays::cost).sum::<f64>();
+    let each = POINTWISE_PART * partners.iter().map(Partner::cost).sum::<f64>();
+    if block.len() as f64 * each < by_nodes {
+        return by_points(block);
+    }
+    policy.spend(by_nodes);
+    let mut grid = Grid::new(policy, frame, floor, shape);
+    let mut factors = [[[[0.0; MOST_NODES]; MOST_NODES]; D]; 2];
+    links.iter().for_each(|link| grid.add_link(link, &mut factors));
+    strays.iter().for_each(|group| grid.add_strays(group));
+    let allowed = allowance.part * policy.budget(Share::Trimming, 1).exp();
+    block.add_sums(|block| grid.interpolate(block, allowed));
 }
 
-impl<const D: usize> Piece<'_, D> {
-    /// The least cost of a sum at `targets`, and the weights on the nodes if they are what has it.
-    pub(super) fn cheapest(&self, targets: Side<D>) -> (f64, Option<&Tensor<D>>) {
-        let raw = (sum_cost(targets, Side::Points(self.points.len())), None);
-        let Some(expansion) = &self.expansion else { return raw };
-        let cost = sum_cost(targets, Side::Nodes(expansion.weights.shape()));
-        if cost < raw.0 { (cost, Some(&expansion.weights)) } else { raw }
-    }
-}
-
-/// The sums at the nodes of a target box, divided by its floor.
+/// The Chebyshev coefficients of the sums in a target box, divided by its floor.
 struct Grid<'a, const D: usize> {
     policy: &'a Policy,
     frame: Frame<D>,
@@ -72,90 +162,66 @@ impl<'a, const D: usize> Grid<'a, D> {
         Self { policy, frame, floor, sums, costs, scratch: Scratch::default() }
     }
 
-    fn add(&mut self, pairs: &[(&Piece<D>, Pair<D>)]) {
-        let (policy, shape) = (self.policy, self.sums.shape());
-        let mut strays = Strays::default();
-        let mut factors = [[[0.0; MOST_NODES]; MOST_NODES]; D];
-        for (piece, pair) in pairs {
-            let (cost, weights) = piece.cheapest(Side::Nodes(shape));
-            policy.spend(cost);
-            if let Some(weights) = weights {
-                self.add_nodes(weights, pair, &mut factors);
-            } else {
-                let budget = policy.budget(Share::Strays, pairs.len() * piece.points.len());
-                self.collect(piece, budget - pair.cost_penalty, &mut strays);
+    fn add_link(&mut self, link: &Link<D>, [plain, squared]: &mut [[Factor; D]; 2]) {
+        let (arch, Link { moments, pair, shapes }) = (self.policy.arch, link);
+        let mut couple = |factors: &mut [Factor; D], with_costs: bool| {
+            for (axis, factor) in factors.iter_mut().enumerate() {
+                let peak = if axis == 0 { pair.peak } else { 0.0 };
+                let offset = with_costs.then_some(pair.offset[axis]);
+                let counts = shapes.map(|shape| shape[axis]);
+                tensor::couple(
+                    arch,
+                    &pair.axes[axis],
+                    peak,
+                    offset,
+                    counts,
+                    factor,
+                    &mut self.scratch,
+                );
             }
+        };
+        couple(plain, false);
+        if self.costs.is_some() {
+            couple(squared, true);
         }
-        if !strays.peaks.is_empty() {
-            let add = |squared, sums: &mut Tensor<D>| {
-                tiles::add_strays(policy.arch, &strays, &self.frame, &self.floor, squared, sums);
-            };
-            add(None, &mut self.sums);
-            if let Some(costs) = &mut self.costs {
-                (0..D).for_each(|axis| add(Some(axis), costs));
-            }
-        }
-    }
-
-    fn add_nodes(
-        &mut self,
-        weights: &Tensor<D>,
-        pair: &Pair<D>,
-        factors: &mut [[[f64; MOST_NODES]; MOST_NODES]; D],
-    ) {
-        let (arch, targets, sources) = (self.policy.arch, self.sums.shape(), weights.shape());
-        for (axis, factor) in factors.iter_mut().enumerate() {
-            let peak = if axis == 0 { pair.peak } else { 0.0 };
-            let factor = &mut factor[..sources[axis]];
-            tensor::couple(arch, &pair.axes[axis], peak, targets[axis], factor);
-        }
-        let plain: [_; D] = array::from_fn(|axis| &factors[axis][..sources[axis]]);
-        self.sums.add_product(arch, weights, plain, &mut self.scratch);
-
+        self.sums.add_product(arch, moments, plain.each_ref(), *shapes, &mut self.scratch);
         let Some(costs) = &mut self.costs else { return };
         for axis in 0..D {
-            let [alpha, beta] = pair.axes[axis].halves;
-            let mut squared = plain[axis].to_vec();
-            for (row, v) in squared.iter_mut().zip(Rule::of(sources[axis]).nodes) {
-                for (entry, u) in row.iter_mut().zip(&Rule::of(targets[axis]).nodes) {
-                    *entry *= (pair.offset[axis] + alpha * u - beta * v).powi(2);
-                }
-            }
-            let mut factors = plain;
-            factors[axis] = &squared;
-            costs.add_product(arch, weights, factors, &mut self.scratch);
+            let factors = array::from_fn(|a| if a == axis { &squared[a] } else { &plain[a] });
+            costs.add_product(arch, moments, factors, *shapes, &mut self.scratch);
         }
     }
 
-    /// Appends the points of a piece whose terms exceed the budget somewhere in the box.
-    fn collect(&self, piece: &Piece<D>, budget: f64, strays: &mut Strays<D>) {
-        let (half, pull) = (self.frame.half, self.floor.pull);
-        for (index, log_weight) in piece.points.log_weights.iter().enumerate() {
-            let y = self.frame.local(&piece.points.point(index));
-            let change = over_axes::<D>(|a| 2.0 * (y[a] - pull[a]).abs() * half[a] - y[a] * y[a]);
-            let peak = log_weight - self.floor.level + change;
-            if peak > budget {
-                strays.push(y, peak);
+    fn add_strays(&mut self, strays: &Strays<D>) {
+        let (arch, shape) = (self.policy.arch, strays.shape);
+        let mut add = |passes: &[Option<usize>], coefficients: &mut Tensor<D>| {
+            let mut values = Tensor::zeros(arch, shape);
+            for &squared in passes {
+                tiles::add_strays(arch, strays, &self.frame, &self.floor, squared, &mut values);
             }
-        }
-    }
-
-    fn interpolate(mut self, block: Block<D>) {
-        let (policy, shape) = (self.policy, self.sums.shape());
-        policy.spend(transfer_cost(block.len(), shape));
-        let allowed = policy.budget(Share::Trimming, 1).exp();
-        let mut series = |values: &Tensor<D>, allowed: f64| {
-            let mut coefficients = Tensor::zeros(policy.arch, shape);
-            let factors = shape.map(|count| Rule::of(count).to_coefficients.as_slice());
-            coefficients.add_product(policy.arch, values, factors, &mut self.scratch);
-            Series::trimmed(&coefficients, allowed)
+            let factors = shape.map(|count| &Rule::of(count).to_coefficients);
+            coefficients.add_product(arch, &values, factors, [shape; 2], &mut self.scratch);
         };
-        let sums = series(&self.sums, allowed);
+        add(&[None], &mut self.sums);
+        if let Some(costs) = &mut self.costs {
+            add(&array::from_fn::<_, D, _>(Some), costs);
+        }
+    }
+
+    fn interpolate(self, block: Block<D>, allowed: f64) {
+        let sums = Series::trimmed(&self.sums, allowed);
         // Where the kernel is wider than the clouds, all costs are far below 1.
         let costs = self.costs.as_ref().map(|costs| {
             let largest = costs.rows().flatten().fold(0.0, |largest, &cost| cost.max(largest));
-            series(costs, allowed * largest.min(1.0))
+            Series::trimmed(costs, allowed * largest.min(1.0))
         });
-        tiles::interpolate(policy.arch, &sums, costs.as_ref(), &self.frame, &self.floor, block);
+        tiles::interpolate(
+            self.policy.arch,
+            &sums,
+            costs.as_ref(),
+            &self.frame,
+            &self.floor,
+            block,
+        );
     }
 }

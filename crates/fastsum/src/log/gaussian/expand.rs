@@ -1,23 +1,18 @@
 //! Stage 3: each source box serves the target boxes that need it, by nodes where that pays.
 
-use std::array;
-
-use rayon::prelude::*;
-
 use super::bounds::{Floor, Frame, Pair, SOURCE, Summary, cover, over_axes};
-use super::chebyshev::{Ellipses, Rule};
+use super::chebyshev::{Ellipses, is_allowed};
 use super::points::Points;
-use super::policy::{LARGEST_MISS, LEAF, NODE_LIMIT, Policy, Share, Side, sum_cost, transfer_cost};
+use super::policy::{LARGEST_MISS, LEAF, Policy, Share, Side, sum_cost, transfer_cost};
 use super::summarise::{self, Expansion, Piece, Source};
 use super::survey::Visit;
-use super::tensor::{Scratch, Tensor};
-use super::tiles;
-use super::tree::Extent;
+use super::tensor::Tensor;
+use super::{threads, tiles};
 
-/// A piece, and the indices of the visits for which its error is bounded.
+/// A piece, and the groups, counted through all visits, for which its error is bounded.
 pub(super) type Served<'a, const D: usize> = (Piece<'a, D>, Vec<usize>);
 
-/// What a source box must know of a target box.
+/// What a source box must know of a group in a target box.
 struct Client<const D: usize> {
     frame: Frame<D>,
     floor: Floor<D>,
@@ -41,17 +36,19 @@ pub(super) fn run<'a, const D: usize>(
     root.list_leaves(&mut leaves);
     let mut requests = vec![Vec::new(); leaves.len()];
     let mut clients = Vec::with_capacity(visits.len());
-    for (index, visit) in visits.iter().enumerate() {
-        visit.partners.iter().for_each(|&leaf| requests[leaf].push(index));
+    for visit in visits {
         let frame = visit.block.frame(policy);
-        clients.push(Client {
-            frame,
-            floor: visit.floor,
-            budget: policy.budget(Share::Sources, visit.partners.len()),
-            sides: [Side::Points(visit.block.len()), Side::Nodes(policy.likely_shape(&frame))],
-        });
+        let budget = policy.budget(Share::Sources, visit.partners);
+        let sides = [Side::Points(visit.block.len()), Side::Nodes(policy.likely_shape(&frame))];
+        for group in &visit.groups {
+            group.leaves.iter().for_each(|&leaf| requests[leaf].push(clients.len()));
+            clients.push(Client { frame, floor: group.floor, budget, sides });
+        }
     }
     let serve = |(leaf, requests): (&Piece<'a, D>, Vec<usize>)| {
+        if leaf.points.len() <= LEAF / 2 {
+            return vec![(Piece { expansion: None, ..*leaf }, requests)];
+        }
         let server = Server { policy, clients: &clients, points: leaf.points };
         let (mut waiting, mut served) = (vec![requests], Vec::new());
         while let Some(requests) = waiting.pop() {
@@ -61,17 +58,19 @@ pub(super) fn run<'a, const D: usize>(
         }
         served
     };
-    leaves.into_par_iter().zip(requests).with_max_len(1).flat_map_iter(serve).collect()
+    threads::map(leaves.into_iter().zip(requests), serve).into_iter().flatten().collect()
 }
 
-/// The pieces that each visit sums.
-pub(super) fn by_visit<'a, 'b, const D: usize>(
+/// For each visit, the pieces that each of its groups sums.
+pub(super) fn deliver<'a, 'b, const D: usize>(
     served: &'a [Served<'b, D>],
-    visits: usize,
-) -> Vec<Vec<&'a Piece<'b, D>>> {
-    let mut pieces = vec![Vec::new(); visits];
+    visits: &[Visit<D>],
+) -> Vec<Vec<Vec<&'a Piece<'b, D>>>> {
+    let mut pieces: Vec<_> =
+        visits.iter().map(|visit| vec![Vec::new(); visit.groups.len()]).collect();
+    let mut groups: Vec<_> = pieces.iter_mut().flatten().collect();
     for (piece, clients) in served {
-        clients.iter().for_each(|&visit| pieces[visit].push(piece));
+        clients.iter().for_each(|&group| groups[group].push(piece));
     }
     pieces
 }
@@ -94,7 +93,7 @@ impl<'a, const D: usize> Server<'a, '_, D> {
         let ellipses = summary.frame.half.map(|half| Ellipses::new(self.policy, half));
         let raw = Side::Points(self.points.len());
         let (mut accepted, mut refused) = (Vec::new(), Vec::new());
-        let mut shape = [1; D];
+        let (mut shape, mut saving) = ([1; D], 0.0);
         for &index in &requests {
             let client = &self.clients[index];
             let pair = Pair::new(self.policy, &client.frame, &client.floor, &summary);
@@ -102,29 +101,30 @@ impl<'a, const D: usize> Server<'a, '_, D> {
                 continue;
             }
             match pair.shape(self.policy, SOURCE, &ellipses, client.budget) {
-                Some(needed) if needed.iter().all(|&count| count <= NODE_LIMIT) => {
+                Some(needed) if is_allowed(&needed) => {
                     shape = cover(shape, needed);
+                    saving += (client.cost(raw) - client.cost(Side::Nodes(needed))).max(0.0);
                     accepted.push(index);
                 }
                 _ => refused.push(index),
             }
         }
 
-        let saving = |&index: &usize| {
-            let client = &self.clients[index];
-            (client.cost(raw) - client.cost(Side::Nodes(shape))).max(0.0)
-        };
-        let cost = transfer_cost(self.points.len(), shape)
-            + sum_cost(Side::Nodes(shape), Side::Nodes(shape));
-        let pays = accepted.iter().map(saving).sum::<f64>() > cost;
-        let expansion = pays.then(|| self.expand(&summary, shape));
+        let cost = transfer_cost(self.points.len() + 2 * LEAF, shape);
+        let expansion = (saving > cost).then(|| {
+            self.policy.spend(cost);
+            let mut moments = Tensor::zeros(self.policy.arch, shape);
+            tiles::add_moments(self.policy.arch, &self.points, &summary, &mut moments);
+            Expansion { moments, ellipses }
+        });
 
         // Without nodes the piece is exact, and so suits every request.
         let is_hopeless = requests.len() == 1 || self.points.len() <= 2 * LEAF;
         if is_hopeless && expansion.is_none() {
             accepted.append(&mut refused);
         }
-        waiting.extend(self.halve(&summary.frame, refused));
+        let place = |&index: &usize| summary.frame.local(&self.clients[index].frame.centre);
+        waiting.extend(summary.frame.bisect(refused, place));
         let piece = Piece { summary, points: self.points, expansion };
         (!accepted.is_empty()).then_some((piece, accepted))
     }
@@ -145,32 +145,5 @@ impl<'a, const D: usize> Server<'a, '_, D> {
         } else {
             Some(*fitted)
         }
-    }
-
-    /// Parts requests along the axis on which one focus suits them least.
-    fn halve(&self, frame: &Frame<D>, mut requests: Vec<usize>) -> [Vec<usize>; 2] {
-        let place = |index: usize| -> [f64; D] {
-            let offset = frame.local(&self.clients[index].frame.centre);
-            array::from_fn(|axis| offset[axis] * frame.half[axis])
-        };
-        let places = requests.iter().map(|&index| Extent::point(place(index)));
-        let extent = places.fold(Extent::EMPTY, Extent::union);
-        let axis = extent.longest_axis();
-        requests.sort_by(|&first, &second| place(first)[axis].total_cmp(&place(second)[axis]));
-        let below = requests.partition_point(|&index| place(index)[axis] < extent.middle(axis));
-        let second = requests.split_off(if below == 0 { requests.len() / 2 } else { below });
-        [requests, second]
-    }
-
-    fn expand(&self, summary: &Summary<D>, shape: [usize; D]) -> Expansion<D> {
-        let arch = self.policy.arch;
-        self.policy.spend(transfer_cost(self.points.len(), shape));
-        let mut moments = Tensor::zeros(arch, shape);
-        tiles::add_moments(arch, &self.points, summary, &mut moments);
-        let mut weights = Tensor::zeros(arch, shape);
-        let factors = shape.map(|count| Rule::of(count).to_weights.as_slice());
-        weights.add_product(arch, &moments, factors, &mut Scratch::default());
-        let growth = weights.rows().flatten().map(|weight| weight.abs()).sum::<f64>().ln();
-        Expansion { weights, growth }
     }
 }

@@ -3,7 +3,7 @@
 //! One `apply` has four stages, each parallel over boxes:
 //! 1. [`summarise`] bounds the sum over each source box from above and from below;
 //! 2. [`survey`] chooses the target boxes, and the source boxes that matter to each;
-//! 3. [`expand`] replaces source points by weights on Chebyshev nodes;
+//! 3. [`expand`] replaces source points by their Chebyshev moments;
 //! 4. [`evaluate`] sums at the nodes of each target box and interpolates, or sums at its points.
 //!
 //! Outside [`cloud`] and [`tree`], every length but a coordinate is in units of `1/√λ`.
@@ -42,14 +42,17 @@ mod cloud;
 mod evaluate;
 mod expand;
 mod fit;
+mod matrix;
 mod points;
 mod pointwise;
 mod policy;
+mod strays;
 mod summarise;
 mod survey;
 mod tensor;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod tiles;
 mod tree;
 
@@ -57,7 +60,6 @@ use std::fmt;
 
 use ndarray::ArrayView2;
 use pulp::Arch;
-use rayon::prelude::*;
 
 use self::cloud::Cloud;
 use self::policy::Policy;
@@ -111,17 +113,17 @@ const SMALLEST_TOLERANCE: f64 = 1e-12;
 /// The Chebyshev coefficients of `exp(z t)` are `2 I_k(z)`, and for every `R > 1`
 /// `I_k(z) ≤ R^(−k) exp(θ |z|) / √(2πk)` with `θ = (R + 1/R)/2`. So `p` nodes leave an error of at
 /// most `2 (R + 1)/(R − 1) × R^(−p) / √(2πp)` times the pair's largest term over a box stretched
-/// by `θ`. Each pair gets a share of `tolerance × floor`, and each box as many nodes on each axis
-/// as its most demanding pair needs. Where that is too many, or where cancellation would let
-/// rounding exceed the share, a target box is split and a source box gets several foci. A pair is
-/// left out only if its upper bound is within its share.
+/// by `θ`. Each pair gets a share of `tolerance × floor`, and on each axis the nodes that keep it
+/// within that share. Where that is too many, or where cancellation would let rounding exceed the
+/// share, a box gets several foci, or a target box is split. A pair is left out only if its upper
+/// bound is within its share.
 ///
-/// Nothing is estimated, and no bound is carried over from an earlier call. A plan does keep the
-/// splits that it has made, so results may differ, within the tolerance, with the calls before.
+/// Rounding aside, these are bounds and not estimates, and each call finds them afresh. A plan
+/// keeps the splits that it has made, so results may vary, within the tolerance, with earlier calls.
 ///
 /// # Memory
 ///
-/// A plan holds `8 d + 12` bytes a point. While it runs it adds the weights on the nodes, and
+/// A plan holds `8 d + 12` bytes a point. While it runs it adds the moments of the boxes, and
 /// 8 bytes a target for mean costs.
 pub struct Gaussian {
     clouds: Clouds,
@@ -240,9 +242,10 @@ fn sum<const D: usize>(
     };
     let visits = survey::run(policy, targets.block(&mut costs), &root);
     let served = expand::run(policy, &root, &visits);
-    let pieces = expand::by_visit(&served, visits.len());
-    (visits.into_par_iter().zip(pieces).with_max_len(1))
-        .for_each(|(visit, pieces)| evaluate::run(policy, visit.block, &pieces));
+    let pieces = expand::deliver(&served, &visits);
+    threads::map(visits.into_iter().zip(pieces), |(visit, pieces)| {
+        evaluate::run(policy, visit, &pieces);
+    });
 
     targets.unsort(targets.values(), log_sums);
     if let Some(mean_costs) = mean_costs {

@@ -54,9 +54,14 @@ pub(super) fn load<S: Simd>(simd: S, values: &[f64], start: usize, filler: f64) 
         return S::as_simd_f64s(lanes).0[0];
     }
     let rest = values.get(start..).unwrap_or_default();
-    let lanes = S::as_simd_f64s(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]).0[0];
-    let present = simd.less_than_f64s(lanes, simd.splat_f64s(rest.len() as f64));
+    let present = lanes_below(simd, rest.len());
     simd.select_f64s(present, simd.partial_load_f64s(rest), simd.splat_f64s(filler))
+}
+
+#[inline(always)]
+fn lanes_below<S: Simd>(simd: S, count: usize) -> S::m64s {
+    let lanes = S::as_simd_f64s(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]).0[0];
+    simd.less_than_f64s(lanes, simd.splat_f64s(f64::from(count.min(8) as u8)))
 }
 
 /// Writes as many lanes as there is room for at `start`.
@@ -135,7 +140,7 @@ kernel!(
 
 kernel!(
     /// The sum of all terms at `x`, and the largest exponent. The sum means nothing if that is
-    /// hundreds away from `reference`.
+    /// hundreds above `reference`.
     pub(super) fn sum<S: Simd, const D: usize>(
         simd: S,
         sources: &[&Points<'_, D>],
@@ -148,12 +153,18 @@ kernel!(
         let (mut sum, mut cost, mut top) = (zero, zero, simd.splat_f64s(f64::MIN));
         for points in sources {
             for start in (0..points.len()).step_by(S::F64_LANES) {
+                // Stepping back to a whole vector is much cheaper than loading part of one.
+                let whole = start.min(points.len().saturating_sub(S::F64_LANES));
                 let mut squared = zero;
-                for offset in local(simd, &points.coordinates, start, &frame) {
+                for offset in local(simd, &points.coordinates, whole, &frame) {
                     squared = simd.mul_add_e_f64s(offset, offset, squared);
                 }
-                let log_weight = load(simd, points.log_weights, start, f64::NEG_INFINITY);
-                let exponent = simd.sub_f64s(log_weight, squared);
+                let log_weight = load(simd, points.log_weights, whole, f64::NEG_INFINITY);
+                let mut exponent = simd.sub_f64s(log_weight, squared);
+                if whole < start {
+                    let seen = lanes_below(simd, start - whole);
+                    exponent = simd.select_f64s(seen, simd.splat_f64s(f64::NEG_INFINITY), exponent);
+                }
                 top = simd.max_f64s(top, exponent);
                 let term = exp_bounded(simd, simd.sub_f64s(exponent, simd.splat_f64s(reference)));
                 sum = simd.add_f64s(sum, term);

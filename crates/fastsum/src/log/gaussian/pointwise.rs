@@ -2,11 +2,11 @@
 
 use std::array;
 
-use super::bounds::{larger, over_axes};
+use super::bounds::{Floor, larger, over_axes};
 use super::points::{self, Points};
-use super::policy::{Policy, Share, Side};
+use super::policy::{Policy, Side, sum_cost};
 use super::summarise::Piece;
-use super::tensor;
+use super::tensor::{self, Tensor};
 use super::tree::Block;
 
 /// Exponents are taken relative to a lower bound on the sum, unless they exceed it by this much.
@@ -32,50 +32,83 @@ impl Total {
     }
 }
 
-pub(super) fn run<const D: usize>(policy: &Policy, block: Block<D>, pieces: &[&Piece<D>]) {
+/// A source box, with its moments and as many of them as are needed if they beat its points.
+pub(super) struct Partner<'a, const D: usize> {
+    pub(super) piece: &'a Piece<'a, D>,
+    pub(super) nodes: Option<(&'a Tensor<D>, [usize; D])>,
+}
+
+impl<const D: usize> Partner<'_, D> {
+    /// The cost at one target.
+    pub(super) fn cost(&self) -> f64 {
+        let points = Side::Points(self.piece.points.len());
+        sum_cost(Side::Points(1), self.nodes.map_or(points, |(_, shape)| Side::Nodes(shape)))
+    }
+}
+
+/// Sums at each target, and leaves out the partners that are within the budget there. `known`
+/// is a lower bound on the sum over all sources, if these are only some.
+pub(super) fn run<const D: usize>(
+    policy: &Policy,
+    block: Block<D>,
+    partners: &[Partner<D>],
+    known: Option<&Floor<D>>,
+    budget: f64,
+) {
     let frame = block.frame(policy);
-    let budget = policy.budget(Share::Targets, pieces.len());
-    let penalty =
-        |piece: &&Piece<D>| piece.summary.cost_penalty(policy, &frame.centre, &frame.half);
-    let budgets: Vec<f64> = pieces.iter().map(|piece| budget - penalty(piece)).collect();
-    let ways: Vec<_> = pieces.iter().map(|piece| piece.cheapest(Side::Points(1))).collect();
-    let mut ceilings = vec![0.0; pieces.len()];
-    let mut raw = Vec::with_capacity(pieces.len());
+    let summaries = || partners.iter().map(|partner| &partner.piece.summary);
+    let penalties =
+        summaries().map(|source| source.cost_penalty(policy, &frame.centre, &frame.half));
+    let budgets: Vec<f64> = penalties.map(|penalty| budget - penalty).collect();
+    let mut ceilings = vec![0.0; partners.len()];
+    let mut raw = Vec::with_capacity(partners.len());
+    let mut targets = Vec::with_capacity(block.len());
 
     for index in 0..block.len() {
-        let x: [f64; D] = array::from_fn(|axis| block.coordinates[axis][index]);
-        let (mut floor, mut highest) = (f64::MIN, f64::MIN);
-        for (ceiling, piece) in ceilings.iter_mut().zip(pieces) {
-            *ceiling = piece.summary.ceiling_at(&x);
+        let x = block.points().point(index);
+        let mut floor = known.map_or(f64::MIN, |known| known.moved(frame.local(&x)).level);
+        let mut highest = f64::MIN;
+        for (ceiling, summary) in ceilings.iter_mut().zip(summaries()) {
+            *ceiling = summary.ceiling_at(&x);
             highest = larger(*ceiling, highest);
-            floor = larger(piece.summary.floor_at(&x).level, floor);
+            floor = larger(summary.floor_at(&x).level, floor);
         }
         if highest - floor > LOOSE
             && let Some(best) = ceilings.iter().position(|&ceiling| ceiling == highest)
-            && ways[best].1.is_none()
+            && partners[best].nodes.is_none()
         {
-            let (_, top) = points::sum(policy.arch, &[&pieces[best].points], x, policy, highest);
+            let (_, top) =
+                points::sum(policy.arch, &[&partners[best].piece.points], x, policy, highest);
             floor = floor.max(top);
         }
 
         raw.clear();
-        let mut total = Total { reference: f64::MIN, sum: 0.0, cost: 0.0 };
-        for (k, piece) in pieces.iter().enumerate() {
-            if ceilings[k] - floor < budgets[k] {
-                continue;
-            }
-            policy.spend(ways[k].0);
-            match ways[k].1 {
-                Some(weights) => total = total.plus(sum_nodes(policy, piece, weights, &x)),
-                None => raw.push(&piece.points),
+        for ((partner, ceiling), budget) in partners.iter().zip(&ceilings).zip(&budgets) {
+            if partner.nodes.is_none() && ceiling - floor >= *budget {
+                policy.spend(partner.cost());
+                raw.push(&partner.piece.points);
             }
         }
-        if !raw.is_empty() {
-            total = total.plus(sum_points(policy, &raw, x, floor));
+        targets.push((x, floor, sum_points(policy, &raw, x, floor)));
+    }
+
+    // One partner at a time, so that its moments stay in the cache.
+    for (partner, budget) in partners.iter().zip(budgets) {
+        let Some(nodes) = partner.nodes else { continue };
+        for (x, floor, total) in &mut targets {
+            if partner.piece.summary.ceiling_at(x) - *floor >= budget {
+                policy.spend(partner.cost());
+                *total = total.plus(sum_nodes(policy, partner.piece, nodes, x));
+            }
         }
-        block.values[index] = total.reference + total.sum.ln();
+    }
+
+    for (index, (_, _, total)) in targets.into_iter().enumerate() {
+        // A sum over some of the sources can be negligible, and come out negative.
+        block.values[index] = total.reference + total.sum.max(0.0).ln();
         if let Some(cost) = block.costs.get_mut(index) {
-            *cost = (total.cost / total.sum).max(0.0) / policy.lambda;
+            let mean = if total.sum > 0.0 { total.cost.max(0.0) / total.sum } else { 0.0 };
+            *cost = mean / policy.lambda;
         }
     }
 }
@@ -87,7 +120,7 @@ fn sum_points<const D: usize>(
     floor: f64,
 ) -> Total {
     let (total, top) = points::sum(policy.arch, sources, x, policy, floor);
-    if (top - floor).abs() <= LARGEST_EXPONENT {
+    if top - floor <= LARGEST_EXPONENT && total.sum > 0.0 {
         return total;
     }
     points::sum(policy.arch, sources, x, policy, top).0
@@ -96,17 +129,24 @@ fn sum_points<const D: usize>(
 fn sum_nodes<const D: usize>(
     policy: &Policy,
     piece: &Piece<D>,
-    weights: &tensor::Tensor<D>,
+    (moments, shape): (&Tensor<D>, [usize; D]),
     x: &[f64; D],
 ) -> Total {
     let summary = &piece.summary;
     let (offset, half) = (summary.frame.local(x), summary.frame.half);
     let rates: [f64; D] = array::from_fn(|a| 2.0 * (offset[a] - summary.tilt[a]) * half[a]);
-    let sum = |squared| tensor::contract(policy.arch, weights, rates, squared);
-    let cost = |axis| sum(Some((axis, offset[axis], half[axis])));
+    let factor =
+        |axis: usize, squared| tensor::exponential(policy.arch, rates[axis], squared, shape[axis]);
+    let plain: [_; D] = array::from_fn(|axis| factor(axis, None));
+    let cost = |axis: usize| {
+        let (mut factors, squared) =
+            (plain.each_ref(), factor(axis, Some((offset[axis], half[axis]))));
+        factors[axis] = &squared;
+        tensor::contract(policy.arch, moments, shape, factors)
+    };
     Total {
         reference: summary.mass + over_axes::<D>(|a| rates[a].abs() - offset[a] * offset[a]),
-        sum: sum(None),
+        sum: tensor::contract(policy.arch, moments, shape, plain.each_ref()),
         cost: if policy.with_costs { over_axes::<D>(cost) } else { 0.0 },
     }
 }

@@ -14,15 +14,15 @@ use super::bounds::Frame;
 #[derive(Clone, Copy)]
 pub(super) enum Share {
     /// Source boxes that the survey leaves out.
-    Survey = 10,
+    Survey,
     /// Source boxes that are replaced by nodes, or left out once they have a better focus.
-    Sources = 35,
+    Sources,
     /// Interpolation in a target box, or source boxes left out at a single target.
-    Targets = 30,
-    /// Single sources left out at the nodes of a target box.
-    Strays = 5,
+    Targets,
+    /// Single sources that are interpolated in a target box, or left out there.
+    Strays,
     /// Trailing Chebyshev coefficients of a target box.
-    Trimming = 9,
+    Trimming,
 }
 
 /// Larger tolerances are treated as this one, up to which `−ln(1 − ε) < 1.01 ε`.
@@ -38,10 +38,11 @@ pub(super) const LEAF: usize = 32;
 const WIDEST_HALF: f64 = 1.5;
 
 /// A box with more points for each partner is split: fewer nodes save more than the pairs cost.
-const POINTS_PER_PARTNER: f64 = 400.0;
+/// One value for each dimension.
+const POINTS_PER_PARTNER: [f64; 3] = [1500.0, 400.0, 150.0];
 
 /// The logarithm of the most by which the sums in a target box should exceed its floor.
-const WIDEST_GAP: f64 = 6.0;
+const WIDEST_GAP: f64 = 10.0;
 
 /// A source box is split if a quadratic term moves its exponents by more, as its bounds are loose.
 pub(super) const SHARPEST_BEND: f64 = 4.0;
@@ -49,8 +50,12 @@ pub(super) const SHARPEST_BEND: f64 = 4.0;
 /// A source box is weighed again if the better focus moves its exponents by more.
 pub(super) const LARGEST_MISS: f64 = 2.0;
 
-/// A box that needs more nodes on an axis is split, or given another focus.
-pub(super) const NODE_LIMIT: usize = 26;
+/// A single target needs fewer partners than its box: about this part of them.
+pub(super) const POINTWISE_PART: f64 = 0.6;
+
+/// Partners are grouped only if the pairs of a box cost this many times the work at its points.
+/// Groups also need more foci of the sources, and do not help a box that is simply too wide.
+const GROUPING_MARGIN: f64 = 20.0;
 
 /// A Gaussian has fallen to about 1e-9 at this distance.
 const REACH: f64 = 4.5;
@@ -92,7 +97,11 @@ impl Policy {
 
     /// The logarithm of the error, relative to the floor, that each of `parts` parts may make.
     pub(super) fn budget(&self, share: Share, parts: usize) -> f64 {
-        (self.tolerance * f64::from(share as u8) / 100.0 / parts as f64).ln()
+        let fraction = match share {
+            Share::Sources | Share::Targets => 0.3,
+            Share::Survey | Share::Strays | Share::Trimming => 0.1,
+        };
+        (self.tolerance * fraction / parts as f64).ln()
     }
 
     /// Whether a box with `count` of a cloud's `total` points is split whatever the weights.
@@ -106,21 +115,38 @@ impl Policy {
         if count <= LEAF || radius == 0.0 {
             return false;
         }
-        // Neighbours exceed the floor by about exp(3 D radius²).
-        let widest = WIDEST_HALF.min((self.headroom / (3 * D) as f64).sqrt());
         let partners = (REACH / radius + 2.0).powi(D as i32).min(total as f64 / count as f64);
-        radius > widest || count as f64 > POINTS_PER_PARTNER * partners
+        radius > self.widest_half::<D>() || count as f64 > POINTS_PER_PARTNER[D - 1] * partners
     }
 
-    /// The logarithm of the most by which the sums in a target box should exceed its floor.
+    /// [`WIDEST_GAP`], or less where rounding leaves little room.
     pub(super) fn widest_gap(&self) -> f64 {
         WIDEST_GAP.min(self.headroom / 2.0)
     }
 
-    /// The number of nodes that a target box is likely to get on each axis.
+    /// Whether a target box is better off summing its partners in two groups, which doubles the
+    /// work at its points, than being split, which doubles its pairs.
+    pub(super) fn prefers_groups<const D: usize>(
+        &self,
+        frame: &Frame<D>,
+        count: usize,
+        partners: usize,
+    ) -> bool {
+        let shape = self.likely_shape(frame);
+        let pairs = partners as f64 * sum_cost(Side::Nodes(shape), Side::Nodes(shape));
+        frame.radius() <= self.widest_half::<D>()
+            && GROUPING_MARGIN * transfer_cost(count, shape) < pairs
+    }
+
+    /// Neighbours exceed the floor by about `exp(3 D half²)`, which must be within the headroom.
+    fn widest_half<const D: usize>(&self) -> f64 {
+        WIDEST_HALF.min((self.headroom / (3 * D) as f64).sqrt())
+    }
+
+    /// The nodes that a typical pair needs in a target box.
     pub(super) fn likely_shape<const D: usize>(&self, frame: &Frame<D>) -> [usize; D] {
         let digits = -self.tolerance.log10();
-        frame.half.map(|half| (1.0 + 0.9 * digits * half.sqrt() + 10.0 * half).min(99.0) as usize)
+        frame.half.map(|half| (1.0 + 0.9 * digits * half.sqrt() + 3.0 * half).min(99.0) as usize)
     }
 
     pub(super) fn spend(&self, _cost: f64) {
@@ -150,13 +176,14 @@ pub(super) fn sum_cost<const D: usize>(targets: Side<D>, sources: Side<D>) -> f6
             targets as f64 * (sources as f64 * EXPONENTIAL + OVERHEAD / 4.0)
         }
         (Side::Points(count), Side::Nodes(shape)) => {
-            count as f64 * (2.0 * grid(shape) + line(shape) * EXPONENTIAL + OVERHEAD)
+            count as f64 * (2.0 * grid(shape) + 2.0 * line(shape) * EXPONENTIAL + OVERHEAD)
         }
         (Side::Nodes(shape), Side::Points(count)) => {
             count as f64 * (grid(shape) + (line(shape) + 4.0) * EXPONENTIAL)
         }
         (Side::Nodes(targets), Side::Nodes(mut shape)) => (0..D).fold(OVERHEAD, |cost, axis| {
-            let step = targets[axis] as f64 * (grid(shape) + shape[axis] as f64 * EXPONENTIAL);
+            let entry = EXPONENTIAL + (shape[axis] + targets[axis]) as f64;
+            let step = targets[axis] as f64 * (grid(shape) + shape[axis] as f64 * entry);
             shape[axis] = targets[axis];
             cost + step + OVERHEAD
         }),

@@ -2,7 +2,8 @@
 
 use std::array;
 
-use super::bounds::{Frame, Summary};
+use super::bounds::{Floor, Frame, Summary};
+use super::chebyshev::Ellipses;
 use super::fit::Fit;
 use super::points::{self, Points};
 use super::policy::{LEAF, Policy, SHARPEST_BEND, transfer_cost};
@@ -16,11 +17,12 @@ pub(super) struct Piece<'a, const D: usize> {
     pub(super) expansion: Option<Expansion<D>>,
 }
 
-/// Signed weights on the nodes of a box that stand in for its points, divided by their mass.
+/// What stands in for the points of a box: its leading `p` moments on an axis say as much as
+/// weights on `p` nodes.
 pub(super) struct Expansion<const D: usize> {
-    pub(super) weights: Tensor<D>,
-    /// `ln Σ |weights|`: by so much can the nodes exceed the bounds on the points.
-    pub(super) growth: f64,
+    /// The Chebyshev moments of the tilted weights, divided by their mass.
+    pub(super) moments: Tensor<D>,
+    pub(super) ellipses: [Ellipses; D],
 }
 
 pub(super) struct Source<'a, const D: usize> {
@@ -88,13 +90,40 @@ fn descend<'a, const D: usize>(
         return Some(source(weigh(policy, frame, &points, tilt)?, points, None));
     }
     let children = block.in_halves(policy, |child| descend(policy, child, targets, tilt));
-    match children {
-        [Some(first), Some(second)] => {
-            let summary = Summary::join(frame, tilt, [&first.piece.summary, &second.piece.summary]);
-            Some(source(summary, Points::NONE, Some(Box::new([first, second]))))
+    let mut children = children.into_iter().flatten();
+    let first = children.next()?;
+    let Some(second) = children.next() else { return Some(first) };
+    let summary = Summary::join(frame, tilt, [&first.piece.summary, &second.piece.summary]);
+    Some(source(summary, Points::NONE, Some(Box::new([first, second]))))
+}
+
+/// The floor of a box of `count` targets under some pieces.
+///
+/// A piece with few points can be wide, and its own floor far too low. Where that may matter, its
+/// sum at the centre is computed instead.
+pub(super) fn floor<'a, const D: usize>(
+    policy: &Policy,
+    frame: &Frame<D>,
+    count: usize,
+    pieces: impl Iterator<Item = &'a Piece<'a, D>> + Clone,
+) -> Floor<D> {
+    /// Bounds that differ by less than this cost about one node.
+    const LOOSE: f64 = 2.0;
+    let floors = pieces.clone().map(|piece| piece.summary.floor_at(&frame.centre));
+    let mut floors: Vec<_> = floors.collect();
+    let mut top = floors.iter().fold(f64::MIN, |top, floor| top.max(floor.level));
+    let centre = Frame { half: [0.0; D], ..*frame };
+    for (floor, piece) in floors.iter_mut().zip(pieces) {
+        let is_cheap = piece.points.len() <= (2 * LEAF).max(count / 4);
+        if is_cheap
+            && piece.summary.ceiling_at(&frame.centre) > top.max(floor.level + LOOSE)
+            && let Some(exact) = weigh(policy, centre, &piece.points, [0.0; D])
+        {
+            *floor = exact.floor_at(&frame.centre);
+            top = top.max(floor.level);
         }
-        [first, second] => first.or(second),
     }
+    Floor::merge(floors.into_iter())
 }
 
 /// The summary of some points for a given tilt, unless their weights are all zero.

@@ -1,17 +1,24 @@
 //! Stage 2: a walk down both trees that chooses the target boxes and their partners.
 
-use super::bounds::{Floor, Frame, Pair, over_axes};
-use super::pointwise;
+use super::bounds::{Floor, Frame, Pair};
+use super::pointwise::{self, Partner};
 use super::policy::{LEAF, Policy, Share};
-use super::summarise::Source;
+use super::summarise::{self, Source};
 use super::tree::Block;
 
 /// A target box that waits for its sums.
 pub(super) struct Visit<'a, const D: usize> {
     pub(super) block: Block<'a, D>,
+    pub(super) groups: Vec<Group<D>>,
+    /// The number of partners in all groups, which share the tolerance.
+    pub(super) partners: usize,
+}
+
+/// Source leaves that matter to a target box, and that one focus suits.
+pub(super) struct Group<const D: usize> {
+    /// Within the box, a lower bound on the sum over all sources.
     pub(super) floor: Floor<D>,
-    /// The indices of the source leaves that matter to it.
-    pub(super) partners: Vec<usize>,
+    pub(super) leaves: Vec<usize>,
 }
 
 /// Sums at once where targets and sources are both sparse, and returns the other target boxes.
@@ -33,23 +40,26 @@ fn descend<'a, const D: usize>(
     let frame = block.frame(policy);
     let is_small = !policy.is_too_big(&frame, block.len(), block.total);
     let widest = if is_small { f64::NEG_INFINITY } else { frame.radius() };
-    let (floor, partners) = sift(policy, &frame, candidates, widest, budget);
+    let partners = sift(policy, &frame, candidates, widest, budget);
 
     if is_small {
-        if block.len() <= LEAF && partners.iter().all(|leaf| leaf.piece.points.len() <= 2 * LEAF) {
-            let pieces: Vec<_> = partners.iter().map(|leaf| &leaf.piece).collect();
-            pointwise::run(policy, block, &pieces);
+        let pieces = partners.iter().map(|leaf| &leaf.piece);
+        if block.len() <= LEAF && pieces.clone().all(|piece| piece.points.len() <= 2 * LEAF) {
+            let partners: Vec<_> = pieces.map(|piece| Partner { piece, nodes: None }).collect();
+            let budget = policy.budget(Share::Targets, partners.len());
+            pointwise::run(policy, block, &partners, None, budget);
             return Vec::new();
         }
-        if frame.radius() == 0.0 || gap(&frame, &floor, &partners) <= policy.widest_gap() {
-            let partners = partners.iter().map(|leaf| leaf.index).collect();
-            return vec![Visit { block, floor, partners }];
+        let floor = summarise::floor(policy, &frame, block.len(), pieces);
+        if is_close(policy, &frame, &floor, &partners)
+            || policy.prefers_groups(&frame, block.len(), partners.len())
+        {
+            let groups = group(policy, &frame, block.len(), floor, partners.clone());
+            return vec![Visit { block, groups, partners: partners.len() }];
         }
     }
-    let [mut visits, more] =
-        block.in_halves(policy, |child| descend(policy, child, &partners, budget));
-    visits.extend(more);
-    visits
+    let halves = block.in_halves(policy, |child| descend(policy, child, &partners, budget));
+    halves.into_iter().flatten().collect()
 }
 
 /// Opens the candidates down to a radius of `widest`, and keeps those that matter in the frame.
@@ -59,7 +69,7 @@ fn sift<'a, 'b, const D: usize>(
     candidates: &[&'a Source<'b, D>],
     widest: f64,
     budget: f64,
-) -> (Floor<D>, Vec<&'a Source<'b, D>>) {
+) -> Vec<&'a Source<'b, D>> {
     let mut candidates = candidates.to_vec();
     loop {
         let floors = candidates.iter().map(|source| source.piece.summary.floor_at(&frame.centre));
@@ -80,18 +90,42 @@ fn sift<'a, 'b, const D: usize>(
             }
         }
         if !opened {
-            return (floor, kept);
+            return kept;
         }
         candidates = kept;
     }
 }
 
-/// The logarithm of the most by which the floor of one partner exceeds that of the box.
-fn gap<const D: usize>(frame: &Frame<D>, floor: &Floor<D>, partners: &[&Source<D>]) -> f64 {
-    let excess = |source: &&Source<D>| {
-        let part = source.piece.summary.floor_at(&frame.centre);
-        let rise = over_axes::<D>(|a| (part.pull[a] - floor.pull[a]).abs() * frame.half[a]);
-        part.level - floor.level + 2.0 * rise
-    };
-    partners.iter().map(excess).fold(0.0, f64::max)
+/// Whether no partner rises far above the floor. One that does needs another focus.
+fn is_close<const D: usize>(
+    policy: &Policy,
+    frame: &Frame<D>,
+    floor: &Floor<D>,
+    partners: &[&Source<D>],
+) -> bool {
+    let gap =
+        |leaf: &&Source<D>| leaf.piece.summary.floor_at(&frame.centre).excess_over(floor, frame);
+    frame.radius() == 0.0 || partners.iter().all(|leaf| gap(leaf) <= policy.widest_gap())
+}
+
+/// Parts the partners of a box of `count` targets until each part is close to a floor of its own.
+fn group<const D: usize>(
+    policy: &Policy,
+    frame: &Frame<D>,
+    count: usize,
+    whole: Floor<D>,
+    partners: Vec<&Source<D>>,
+) -> Vec<Group<D>> {
+    let (mut waiting, mut groups) = (vec![(whole, partners)], Vec::new());
+    while let Some((floor, partners)) = waiting.pop() {
+        if partners.len() < 2 || is_close(policy, frame, &floor, &partners) {
+            groups.push(Group { floor, leaves: partners.iter().map(|leaf| leaf.index).collect() });
+            continue;
+        }
+        for part in frame.bisect(partners, |leaf| leaf.piece.summary.floor_at(&frame.centre).pull) {
+            let floor = summarise::floor(policy, frame, count, part.iter().map(|leaf| &leaf.piece));
+            waiting.push((floor.raised_to(&whole, frame), part));
+        }
+    }
+    groups
 }

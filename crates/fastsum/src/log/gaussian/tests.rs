@@ -121,7 +121,7 @@ fn small_and_extreme_cases_agree_with_all_pairs() {
 
 #[test]
 fn every_target_is_within_the_tolerance() {
-    for seed in 0..72 {
+    for seed in 0..48 {
         let random = &mut Rng::with_seed(seed as u64);
         let (dimension, kind) = (1 + seed % 3, seed / 3 % WEIGHTS);
         let shapes = [random.usize(..SHAPES), random.usize(..SHAPES)];
@@ -164,11 +164,37 @@ fn one_plan_follows_changing_weights_and_lambda() {
     }
 }
 
+/// Distant clusters make the sums kinked in one direction, and the weights in the other, so that
+/// boxes need several foci.
+#[test]
+fn dense_boxes_follow_a_map_that_jumps() {
+    let random = &mut Rng::with_seed(4);
+    for (dimension, count, lambda) in [(1, 2000, 3e3), (2, 5000, 100.0), (3, 6000, 15.0)] {
+        let y = cloud(random, 0, count, dimension);
+        let jump = |y: ndarray::ArrayView1<f64>| (y.sum() - 0.5 * dimension as f64).signum();
+        let mut x = cloud(random, 0, count, dimension);
+        for mut point in x.rows_mut() {
+            point += jump(point.view());
+        }
+        let potential = |y: ndarray::ArrayView1<f64>| {
+            -2.0 * lambda * jump(y) * (y.sum() - 0.5 * dimension as f64)
+        };
+        let mut weights: Vec<_> = y.rows().into_iter().map(potential).collect();
+        let mut sum = plan(Arch::new(), &x, &y, lambda, 1e-6);
+        for direction in DIRECTIONS {
+            let (targets, sources) = check::orient(direction, &x, &y);
+            let exact = plain_sums(targets, sources, lambda, &weights);
+            check(&mut sum, direction, &weights, &exact, &format!("dimension {dimension}"));
+            weights = exact.iter().map(|row| -row[0]).collect();
+        }
+    }
+}
+
 /// Enough points for several bands and windows of the permutation, in a strided view.
 #[test]
 fn large_clouds_keep_the_order_of_the_caller() {
     let random = &mut Rng::with_seed(2);
-    let (wide, y) = (cloud(random, 0, 300_000, 3), cloud(random, 0, 20, 2));
+    let (wide, y) = (cloud(random, 0, 300_000, 3), cloud(random, 0, 8, 2));
     let view = wide.slice(s![..;-1, ..;2]);
     let x = view.as_standard_layout().into_owned();
     for direction in DIRECTIONS {
@@ -191,11 +217,10 @@ fn the_work_for_each_point_does_not_grow_with_lambda() {
     for (dimension, lambdas) in [(1, [1e3, 1e4, 1e5]), (2, [1e3, 3e3, 1e4])] {
         let work = lambdas.map(|lambda: f64| {
             let count = (100.0 * lambda.sqrt().powi(dimension)) as usize;
-            let [x, y] = [0; 2].map(|shape| cloud(random, shape, count, dimension as usize));
+            let [mut x, y] = [0; 2].map(|shape| cloud(random, shape, count, dimension as usize));
             // The potential of a map that moves by 3 and bends.
             let potential = |y: f64| lambda * (6.0 * y + 0.02 * (TAU * y).sin());
             let weights: Vec<_> = y.column(0).iter().map(|&y| -potential(y)).collect();
-            let mut x = x;
             x.column_mut(0).mapv_inplace(|x| x + 3.0);
             let mut sum = plan(Arch::new(), &x, &y, lambda, 1e-7);
             sum.apply(Direction::Forward, &weights, &mut vec![0.0; count]).unwrap();

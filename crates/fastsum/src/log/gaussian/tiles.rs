@@ -1,16 +1,25 @@
 //! Vector loops between points and tensor grids. Lanes run over points, a tile of them at a time.
 
+use std::array;
+
 use pulp::Simd;
 
 use super::bounds::{Floor, Frame, Summary};
 use super::chebyshev::{MOST_NODES, Rule};
 use super::points::{Points, load, local, store};
+use super::strays::Strays;
 use super::tensor::Tensor;
 use super::tree::Block;
 use crate::simd::{exp_bounded, ln};
 
 /// The vectors in a tile: enough independent multiply-adds to hide their latency.
 const VECTORS: usize = 8;
+
+/// The sums that are built side by side when they run along a tile.
+const CHAINS: usize = 4;
+
+/// A sum over some of the sources can be far below the floor, and come out negative.
+const SMALLEST_SUM: f64 = 1e-20;
 
 type Tile<S> = [<S as Simd>::f64s; VECTORS];
 
@@ -30,6 +39,22 @@ fn multiply<S: Simd>(simd: S, mut tile: Tile<S>, other: &Tile<S>) -> Tile<S> {
         tile[k] = simd.mul_f64s(tile[k], other[k]);
     }
     tile
+}
+
+#[inline(always)]
+fn add_dot_products<S: Simd, const N: usize>(
+    simd: S,
+    sums: &mut [S::f64s; N],
+    tile: &Tile<S>,
+    others: &[Tile<S>; N],
+) {
+    let mut totals = *sums;
+    for (k, &vector) in tile.iter().enumerate() {
+        for (total, other) in totals.iter_mut().zip(others) {
+            *total = simd.mul_add_e_f64s(vector, other[k], *total);
+        }
+    }
+    *sums = totals;
 }
 
 impl<S: Simd, const D: usize> Basis<S, D> {
@@ -80,10 +105,12 @@ impl<S: Simd, const D: usize> Basis<S, D> {
             let slab = if D > 2 { multiply(simd, weights, outer) } else { weights };
             for (middle, sums) in values[Self::MIDDLE][..rows].iter().zip(&mut sums) {
                 let row = if D > 1 { multiply(simd, slab, middle) } else { slab };
-                for (sum, last) in sums.iter_mut().zip(&values[D - 1]) {
-                    for k in 0..VECTORS {
-                        *sum = simd.mul_add_e_f64s(row[k], last[k], *sum);
-                    }
+                let (groups, rest) = sums.as_chunks_mut::<CHAINS>();
+                for (sums, last) in groups.iter_mut().zip(values[D - 1].as_chunks().0) {
+                    add_dot_products(simd, sums, &row, last);
+                }
+                for (sum, last) in rest.iter_mut().zip(&values[D - 1][groups.len() * CHAINS..]) {
+                    add_dot_products(simd, array::from_mut(sum), &row, array::from_ref(last));
                 }
             }
         }
@@ -128,7 +155,7 @@ impl<S: Simd, const D: usize> Basis<S, D> {
 /// Adds the lanes of each sum to its entry of a tensor.
 #[inline(always)]
 fn add_lanes<S: Simd, const D: usize>(simd: S, sums: &[S::f64s], tensor: &mut Tensor<D>) {
-    for (entry, &sum) in tensor.entries_mut().zip(sums) {
+    for (entry, &sum) in tensor.rows_mut().flatten().zip(sums) {
         *entry += simd.reduce_sum_f64s(sum);
     }
 }
@@ -158,27 +185,6 @@ kernel!(
         add_lanes(simd, &sums, moments);
     }
 );
-
-/// Sources that act on the nodes of a target box one by one.
-pub(super) struct Strays<const D: usize> {
-    /// In the frame of the target box.
-    places: [Vec<f64>; D],
-    /// The logarithm of the largest term of each in the box, over the floor.
-    pub(super) peaks: Vec<f64>,
-}
-
-impl<const D: usize> Default for Strays<D> {
-    fn default() -> Self {
-        Self { places: [const { Vec::new() }; D], peaks: Vec::new() }
-    }
-}
-
-impl<const D: usize> Strays<D> {
-    pub(super) fn push(&mut self, place: [f64; D], peak: f64) {
-        self.places.iter_mut().zip(place).for_each(|(axis, place)| axis.push(place));
-        self.peaks.push(peak);
-    }
-}
 
 kernel!(
     /// Adds the terms of single sources at the nodes of a box, over its floor, and multiplied by
@@ -272,8 +278,9 @@ kernel!(
                 basis.place(k, u, &inverse_half);
             }
             basis.recur();
-            let sums = basis.evaluate(sums);
+            let mut sums = basis.evaluate(sums);
             for k in 0..VECTORS {
+                sums[k] = simd.max_f64s(sums[k], simd.splat_f64s(SMALLEST_SUM));
                 let change = simd.add_f64s(changes[k], ln(simd, sums[k]));
                 let log_sum = simd.add_f64s(simd.splat_f64s(floor.level), change);
                 store(simd, block.values, first + k * S::F64_LANES, log_sum);

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::bounds::Frame;
 use super::points::{self, Points};
 use super::policy::Policy;
+use super::threads;
 
 /// Halving a box may take off a single point. Past this depth the count is halved instead, which
 /// bounds the recursion.
@@ -76,8 +77,13 @@ impl<const D: usize> Node<D> {
         Self { extent, count, children: None }
     }
 
-    /// The parent of two neighbours in memory, or the one of them that has points.
-    pub(super) fn join(first: Self, second: Self) -> Self {
+    /// The tree over neighbours in memory, without those that have no points.
+    pub(super) fn over(mut nodes: Vec<Self>) -> Self {
+        if nodes.len() < 2 {
+            return nodes.pop().unwrap_or(Self::leaf(Extent::EMPTY, 0));
+        }
+        let second = Self::over(nodes.split_off(nodes.len() / 2));
+        let first = Self::over(nodes);
         match (first.count, second.count) {
             (_, 0) => first,
             (0, _) => second,
@@ -113,6 +119,8 @@ pub(super) struct Block<'a, const D: usize> {
     pub(super) values: &'a mut [f64],
     /// The mean costs of targets. Empty unless they are wanted.
     pub(super) costs: &'a mut [f64],
+    /// Whether the targets already hold the sums over some of the sources.
+    pub(super) has_sums: bool,
 }
 
 impl<'a, const D: usize> Block<'a, D> {
@@ -128,6 +136,35 @@ impl<'a, const D: usize> Block<'a, D> {
         Points { coordinates: array::from_fn(|a| &*self.coordinates[a]), log_weights: self.values }
     }
 
+    pub(super) fn reborrow(&mut self) -> Block<'_, D> {
+        Block {
+            node: self.node,
+            coordinates: self.coordinates.each_mut().map(|axis| &mut **axis),
+            origins: self.origins,
+            values: self.values,
+            costs: self.costs,
+            ..*self
+        }
+    }
+
+    /// Adds the log-sums and mean costs that `write` puts into the block to any that it holds.
+    pub(super) fn add_sums(mut self, write: impl FnOnce(Block<D>)) {
+        if !self.has_sums {
+            return write(self);
+        }
+        let (log_sums, costs) = (self.values.to_vec(), self.costs.to_vec());
+        write(self.reborrow());
+        for (index, (new, old)) in self.values.iter_mut().zip(log_sums).enumerate() {
+            let top = new.max(old).max(f64::MIN);
+            let (new_part, old_part) = ((*new - top).exp(), (old - top).exp());
+            *new = top + (new_part + old_part).ln();
+            if let Some(cost) = self.costs.get_mut(index) {
+                *cost =
+                    (new_part * *cost + old_part * costs[index]) / (new_part + old_part).max(1.0);
+            }
+        }
+    }
+
     pub(super) fn into_points(self) -> Points<'a, D> {
         Points { coordinates: self.coordinates.map(|axis| &*axis), log_weights: self.values }
     }
@@ -137,15 +174,15 @@ impl<'a, const D: usize> Block<'a, D> {
         self,
         policy: &Policy,
         work: impl Fn(Self) -> T + Sync,
-    ) -> [T; 2] {
-        let [first, second] = self.split(policy);
-        rayon::join(|| work(first), || work(second)).into()
+    ) -> Vec<T> {
+        threads::map(self.split(policy), work)
     }
 
     fn split(mut self, policy: &Policy) -> [Self; 2] {
         let children = self.node.children.take().unwrap_or_else(|| self.partition(policy));
         let [first, second] = &mut **self.node.children.insert(children);
-        let (count, depth, total) = (first.count, self.depth + 1, self.total);
+        let (count, depth) = (first.count, self.depth + 1);
+        let Self { total, has_sums, .. } = self;
         let mut coordinates = self.coordinates;
         let (mut origins, mut values, mut costs) = (self.origins, self.values, self.costs);
         let first = Self {
@@ -156,8 +193,9 @@ impl<'a, const D: usize> Block<'a, D> {
             origins: take_front(&mut origins, count),
             values: take_front(&mut values, count),
             costs: take_front(&mut costs, count),
+            has_sums,
         };
-        [first, Self { node: second, depth, total, coordinates, origins, values, costs }]
+        [first, Self { node: second, depth, total, coordinates, origins, values, costs, has_sums }]
     }
 
     /// Cuts the longest axis, and keeps the order of the points on each side.
@@ -176,6 +214,9 @@ impl<'a, const D: usize> Block<'a, D> {
         let count = move_forward(self.origins, &below);
         for values in self.coordinates.iter_mut().chain([&mut self.values]) {
             move_forward(values, &below);
+        }
+        if !self.costs.is_empty() {
+            move_forward(self.costs, &below);
         }
         Box::new([0..count, count..below.len()].map(|range| {
             let coordinates = array::from_fn(|axis| &self.coordinates[axis][range.clone()]);
