@@ -87,6 +87,9 @@ impl Sinkhorn<'_> {
         check_length("shares", measures.len(), shares.len())?;
         let (total, ..) = crate::measure::weigh(ArrayView1::from(shares))?;
         measures.iter().try_for_each(|m| check_dimensions(m.dimension(), support.dimension()))?;
+        // Each measure has a product of its own with the support.
+        let all = measures.iter().flat_map(|measure| [measure, support]).chain([support; 2]);
+        crate::memory::check_points(all, order, f64::INFINITY, self.memory_limit)?;
         let (clouds, shares): (Vec<_>, Vec<_>) = (measures.iter().zip(shares))
             .filter(|(_, share)| **share > 0.0)
             .map(|(measure, share)| (Cloud::of(measure), share / total))

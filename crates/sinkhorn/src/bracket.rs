@@ -98,6 +98,11 @@ impl<'s> Wasserstein<'s> {
         Self { solver: self.solver.max_iterations(max_iterations), ..self }
     }
 
+    /// As [`Sinkhorn::memory_limit`].
+    pub fn memory_limit(self, bytes: u64) -> Self {
+        Self { solver: self.solver.memory_limit(bytes), ..self }
+    }
+
     /// Reports each iteration.
     pub fn observer(self, observer: &'s dyn Observer) -> Self {
         Self { solver: self.solver.observer(observer), ..self }
@@ -120,6 +125,13 @@ impl<'s> Wasserstein<'s> {
             balanced,
         )?;
 
+        let measures = [&problem.source, &problem.target];
+        crate::memory::check_points(
+            measures,
+            problem.order,
+            f64::INFINITY,
+            self.solver.memory_limit,
+        )?;
         let largest_cost = problem.largest_cost() * (1.0 + problem.order * 1e-14);
         let lambda = Lambda::for_side(2.0 * problem.extent().typical_distance(), problem.order).0;
         let mut bracket =

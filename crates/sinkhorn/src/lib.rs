@@ -13,6 +13,7 @@ mod iterate;
 mod kernel;
 mod lambda;
 mod measure;
+mod memory;
 mod pairwise;
 mod plan;
 mod problem;

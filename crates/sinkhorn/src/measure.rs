@@ -165,6 +165,10 @@ impl<'a> Measure<'a> {
         self.given_weights().map_or_else(uniform, CowArray::into_owned)
     }
 
+    pub(crate) fn is_uniform(&self) -> bool {
+        self.given.is_none()
+    }
+
     pub(crate) fn given_weights(&self) -> Option<CowArray<'_, f64, Ix1>> {
         self.given.as_ref().map(flatten)
     }

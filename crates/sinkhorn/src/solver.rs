@@ -28,7 +28,7 @@ pub struct Sinkhorn<'s> {
     pub(crate) method: Method,
     pub(crate) plain: bool,
     pub(crate) divergence: bool,
-    pub(crate) memory_limit: u64,
+    pub(crate) memory_limit: Option<u64>,
     pub(crate) warm_start: Option<View<'s, Ix1>>,
     pub(crate) observer: Option<&'s dyn Observer>,
 }
@@ -43,7 +43,7 @@ impl<'s> Sinkhorn<'s> {
             method: Method::Auto,
             plain: false,
             divergence: false,
-            memory_limit: 8 << 30,
+            memory_limit: None,
             warm_start: None,
             observer: None,
         }
@@ -76,9 +76,10 @@ impl<'s> Sinkhorn<'s> {
         Self { divergence, ..self }
     }
 
-    /// The largest `n × m` matrix, in bytes, that may be stored. The default is 8 GiB.
+    /// The bytes that a solve may take beside its input; one that is expected to need more is
+    /// refused before it starts. Without a limit, only an `n × m` matrix above 8 GiB is.
     pub fn memory_limit(self, bytes: u64) -> Self {
-        Self { memory_limit: bytes, ..self }
+        Self { memory_limit: Some(bytes), ..self }
     }
 
     /// Starts from the potential [`g`](Solution::g) of a similar problem; `f` follows from it.

@@ -10,7 +10,7 @@ use crate::kernel::{
     Chosen, FINEST_TOLERANCE, Geometry, Kernel, MOST_STIFFNESS, Shape, Watch, log_sums_once,
 };
 use crate::weights::Weights;
-use crate::{Error, Problem, Product, Side, Sinkhorn, Stage, blocks, start};
+use crate::{Error, Problem, Product, Side, Sinkhorn, Stage, blocks, memory, start};
 
 /// Below this lambda times the largest cost, the plan is `p × q` to seven digits, and rounding in
 /// `λf` would cost `f` as many. A balanced problem is then solved here, to the same result.
@@ -29,7 +29,7 @@ pub(crate) struct Transport {
     pub(crate) product: Product,
     /// The error that was allowed in a log-sum.
     pub(crate) product_tolerance: f64,
-    pub(crate) memory_limit: u64,
+    pub(crate) memory_limit: Option<u64>,
     pub(crate) outcome: Outcome,
     pub(crate) kl_cost: f64,
     pub(crate) entropic: f64,
@@ -67,6 +67,13 @@ impl Transport {
         let largest_cost = problem.largest_cost();
         let out_of_range = problem.out_of_range(solver.lambda);
         let lambda = working_lambda(problem, solver.lambda).ok_or(out_of_range.clone())?;
+        let stiffness = lambda * largest_cost;
+        memory::check_points(
+            [&problem.source, &problem.target],
+            problem.order,
+            stiffness,
+            solver.memory_limit,
+        )?;
         let full = [Cloud::of(&problem.source), Cloud::of(&problem.target)];
         let geometry = Geometry {
             watch: if problem.marginal_penalty.is_some() { Watch::Worst } else { Watch::Mean },

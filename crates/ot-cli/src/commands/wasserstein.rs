@@ -35,7 +35,9 @@ impl Wasserstein {
         let inputs = self.pair.read()?;
         report.finish_reading(&inputs);
 
-        let mut solver = sinkhorn::Wasserstein::new(self.accuracy).observer(&meter);
+        let mut solver = sinkhorn::Wasserstein::new(self.accuracy)
+            .memory_limit(crate::memory::available())
+            .observer(&meter);
         if let Some(cap) = self.cap.max_iterations {
             solver = solver.max_iterations(cap);
         }

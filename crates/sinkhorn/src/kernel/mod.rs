@@ -11,7 +11,7 @@ use fastsum::log::{self, LogSum};
 pub(crate) use self::absolute::Watch;
 pub(crate) use self::choose::Shape;
 use crate::cloud::Cloud;
-use crate::{Error, Side};
+use crate::{Error, Side, memory};
 
 /// How to compute the kernel products.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -103,14 +103,14 @@ pub(crate) struct Geometry<'c> {
     /// The error allowed in a log-sum.
     pub(crate) tolerance: f64,
     pub(crate) watch: Watch,
-    pub(crate) memory_limit: u64,
+    pub(crate) memory_limit: Option<u64>,
 }
 
 impl<'c> Geometry<'c> {
     /// A geometry for the solver's own use, where every sum must meet the tolerance.
     pub(crate) fn new(clouds: [&'c Cloud<'c>; 2], order: f64, lambda: f64, tolerance: f64) -> Self {
         let tolerance = tolerance.max(FINEST_TOLERANCE);
-        Self { clouds, order, lambda, tolerance, watch: Watch::Worst, memory_limit: u64::MAX }
+        Self { clouds, order, lambda, tolerance, watch: Watch::Worst, memory_limit: None }
     }
 
     pub(crate) fn shape(&self) -> Shape {
@@ -181,18 +181,8 @@ impl<'c> Geometry<'c> {
 
     fn check_matrix_fits(&self) -> Result<(), Error> {
         let [rows, columns] = self.clouds.map(|cloud| cloud.len() as u64);
-        check_matrix_fits(rows, columns, self.memory_limit, "use the method auto")
+        memory::check_matrix(rows, columns, self.memory_limit, "use the method auto")
     }
-}
-
-pub(crate) fn check_matrix_fits(
-    rows: u64,
-    columns: u64,
-    limit: u64,
-    remedy: &'static str,
-) -> Result<(), Error> {
-    let bytes = rows.saturating_mul(columns).saturating_mul(size_of::<f64>() as u64);
-    if bytes <= limit { Ok(()) } else { Err(Error::Memory { what: "the matrix", bytes, remedy }) }
 }
 
 /// The plan's rows are the targets of `fastsum`'s forward sum.

@@ -6,8 +6,7 @@ use rayon::prelude::*;
 
 use super::Plan;
 use crate::error::check_positive;
-use crate::kernel::check_matrix_fits;
-use crate::{Error, Side};
+use crate::{Error, Side, memory};
 
 impl Plan<'_> {
     /// The mass that goes from source point `row` to target point `column`, if both exist.
@@ -30,10 +29,10 @@ impl Plan<'_> {
     pub fn to_dense(&self) -> Result<Array2<f64>, Error> {
         let [rows, columns] = self.clouds.each_ref().map(|cloud| cloud.len());
         let (limit, remedy) = (self.transport.memory_limit, "export it thresholded");
-        check_matrix_fits(rows as u64, columns as u64, limit, remedy)?;
+        memory::check_matrix(rows as u64, columns as u64, limit, remedy)?;
         let mut entries = Vec::new();
         if entries.try_reserve_exact(rows * columns).is_err() {
-            check_matrix_fits(rows as u64, columns as u64, 0, remedy)?;
+            memory::check_matrix(rows as u64, columns as u64, Some(0), remedy)?;
         }
         entries.par_extend(
             (0..rows * columns).into_par_iter().map(|k| self.mass(k / columns, k % columns)),
@@ -60,7 +59,8 @@ impl Plan<'_> {
             &floors,
             |row, terms| {
                 bytes += terms.len() as u64 * entry_bytes;
-                if bytes <= self.transport.memory_limit && entries.try_reserve(terms.len()).is_ok()
+                if bytes <= self.transport.memory_limit.unwrap_or(memory::MATRIX_LIMIT)
+                    && entries.try_reserve(terms.len()).is_ok()
                 {
                     let mass = |term: f64| (term - floors[row] + threshold.ln()).exp();
                     entries.extend(terms.iter().map(|&(column, term)| (row, column, mass(term))));

@@ -21,7 +21,7 @@ const CELL_SIDES: [f64; 5] = [0.28, 0.4, 0.58, 0.8, 1.15];
 const POINTS_PER_NODE: usize = 6;
 
 /// Beyond this lambda times the largest cost, the scalings could overflow.
-const MOST_STIFFNESS: f64 = 500.0;
+pub(crate) const MOST_STIFFNESS: f64 = 500.0;
 
 const MAX_ITERATIONS: usize = 150;
 

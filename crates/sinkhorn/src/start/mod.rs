@@ -1,10 +1,12 @@
 //! Where the iteration starts. A start only saves work: the loop measures its true error.
 
+mod carry;
 mod compress;
 mod lattice;
 mod multiscale;
 mod stencil;
 
+pub(crate) use self::compress::MOST_STIFFNESS as COMPRESSIBLE;
 pub(crate) use self::multiscale::lambdas;
 use crate::Error;
 use crate::transport::Task;

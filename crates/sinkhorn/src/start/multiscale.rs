@@ -1,11 +1,12 @@
 //! Lambda raised in steps, each on measures coarsened to the kernel's reach at that step.
 
+use super::carry::carry;
 use crate::cells::Cells;
 use crate::cloud::Cloud;
 use crate::iterate::{Control, Penalty};
-use crate::kernel::{Chosen, Geometry, log_sums_once};
+use crate::kernel::{Chosen, Geometry};
 use crate::transport::Task;
-use crate::{Error, Method, Side, Stage};
+use crate::{Error, Method, Stage};
 
 /// Lambda grows by this factor from one step to the next.
 const GROWTH: f64 = 4.0;
@@ -51,14 +52,13 @@ pub(super) fn potential(task: &Task) -> Result<Vec<f64>, Error> {
     let penalty_at = |step_lambda: f64| {
         task.penalty.map(|p| Penalty { strength: p.strength * step_lambda / lambda, ..p })
     };
-    // The last step's source, its potential and its lambda give a potential on any target.
-    let carry = |last: &Option<(&Cloud, Vec<f64>, f64)>, target: &Cloud, lambda: f64| {
-        let Some((source, u, last_lambda)) = last else { return Ok(vec![0.0; target.len()]) };
-        let exponents = source.weights.tilted(lambda / last_lambda, u);
-        let geometry = Geometry::new([target, source], order, lambda, STEP_TOLERANCE);
-        let mut v = log_sums_once(geometry, &exponents)?;
-        Penalty::potential(penalty_at(lambda), Side::Target, &mut v);
-        Ok(v)
+    // From the last step's source, its potential and its lambda.
+    let start = |last: Option<(&Cloud, Vec<f64>, f64)>, task: &Task| match last {
+        Some((source, u, lambda)) => {
+            let growth = task.geometry.lambda / lambda;
+            carry(task, source, u.into_iter().map(|u| growth * u).collect())
+        }
+        None => Ok(vec![0.0; task.geometry.clouds[1].len()]),
     };
 
     let mut last = None;
@@ -75,12 +75,12 @@ pub(super) fn potential(task: &Task) -> Result<Vec<f64>, Error> {
             ..task.control
         };
         let geometry = Geometry::new(clouds, order, lambda, STEP_TOLERANCE / 30.0);
-        let mut v = carry(&last, clouds[1], lambda)?;
         let step = Task { geometry, penalty: penalty_at(lambda), control, ..*task };
+        let mut v = start(last, &step)?;
         let (u, _) = step.run(&mut Chosen::new(geometry, Method::Auto)?, &mut v)?;
         last = Some((clouds[0], u, lambda));
     }
-    carry(&last, fine[1], lambda)
+    start(last, task)
 }
 
 /// The cloud for each cell side, which grow; `None` where the one before serves again.

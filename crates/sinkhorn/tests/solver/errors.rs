@@ -52,6 +52,22 @@ fn a_matrix_that_does_not_fit_is_refused_with_its_size() {
     }
 }
 
+#[test]
+fn points_beyond_the_memory_limit_are_refused() {
+    let (x, y) = (Array2::zeros((100_000, 2)), Array2::ones((100_000, 2)));
+    let measures = [&x, &y].map(|points| Measure::uniform(points.view()).unwrap());
+    let problem = Problem::new(measures[0].clone(), measures[1].clone()).unwrap();
+    let solver = Sinkhorn::new(Lambda(1.0)).memory_limit(1 << 20);
+    for error in [
+        solver.solve(&problem).unwrap_err(),
+        solver.barycenter(&measures, &[1.0, 1.0], &measures[0], 2.0).unwrap_err(),
+        Wasserstein::new(0.1).memory_limit(1 << 20).solve(&problem).unwrap_err(),
+    ] {
+        assert!(matches!(error, Error::Memory { .. }), "{error}");
+    }
+    assert!(solver.memory_limit(1 << 26).solve(&problem).unwrap().converged());
+}
+
 /// Every entry point, fed extreme values, returns an error or finite numbers.
 #[test]
 fn extreme_values_give_no_panic_and_no_nan() {

@@ -166,6 +166,23 @@ fn flat_boxes_and_outliers_give_the_dense_result() {
 }
 
 #[test]
+fn far_outliers_on_either_side_take_an_ordinary_number_of_iterations() {
+    let mut random = Rng::with_seed(8);
+    let [source, target] = [[1e3, -3e2], [-5e2, 1e3]].map(|outlier| {
+        let mut points = Sample::cube(&mut random, 3000, 2).listed().0;
+        let near = Sample::uniform(points.clone());
+        points.row_mut(5).assign(&ndarray::aview1(&outlier));
+        [near, Sample::uniform(points)]
+    });
+    for (i, j) in [(1, 0), (0, 1), (1, 1)] {
+        let case = Case::new(source[i].clone(), target[j].clone(), 20.0);
+        let solution = case.solver(1e-6).max_iterations(100).solve(&case.problem()).unwrap();
+        assert!(solution.converged(), "{:e}", solution.marginal_error());
+        certify(&case, &solution);
+    }
+}
+
+#[test]
 fn an_image_is_its_pixels_as_weighted_points() {
     let mut random = Rng::with_seed(6);
     let image = Sample::image(&mut random, &[60, 45]);
