@@ -6,6 +6,8 @@
 mod commands;
 mod failure;
 mod flags;
+#[cfg(target_os = "linux")]
+mod huge_pages;
 mod memory;
 mod plot;
 mod progress;

@@ -1,5 +1,8 @@
+use std::ops::Range;
+
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewD, CowArray, Ix1, Ix2};
 use ndarray::{ArrayBase, IxDyn, ViewRepr};
+use rayon::prelude::*;
 
 use crate::blocks;
 use crate::error::{Error, check_length, check_parameter};
@@ -69,10 +72,16 @@ impl Grid {
     }
 
     pub(crate) fn points(&self) -> Array2<f64> {
+        const CHUNK: usize = 1 << 14;
         let mut points = Array2::zeros((self.len(), self.0.len()));
-        for (axis, mut column) in points.columns_mut().into_iter().enumerate() {
-            column.iter_mut().zip(self.coordinates(axis, 0)).for_each(|(x, found)| *x = found);
-        }
+        let flat = points.as_slice_mut().expect("it is new");
+        flat.par_chunks_mut(CHUNK * self.0.len()).enumerate().for_each(|(chunk, flat)| {
+            for axis in 0..self.0.len() {
+                let column =
+                    flat.chunks_exact_mut(self.0.len()).zip(self.coordinates(axis, chunk * CHUNK));
+                column.for_each(|(point, coordinate)| point[axis] = coordinate);
+            }
+        });
         points
     }
 }
@@ -101,8 +110,8 @@ impl<'a> Measure<'a> {
     ) -> Result<Self, Error> {
         check_points(points)?;
         check_length("weights", points.nrows(), weights.len())?;
-        let (mass, occupied, heaviest) = weigh(weights)?;
-        let extent = Extent::of(points, heaviest, |index| weights[index] / mass);
+        let (mass, occupied, first) = weigh(weights)?;
+        let extent = Extent::of(points, first, |index| weights[index] / mass);
         let given = Some(weights.into_dyn());
         Ok(Self { support: Support::Points(points), given, mass, occupied, extent })
     }
@@ -119,7 +128,7 @@ impl<'a> Measure<'a> {
         check_parameter("the number of grid axes", axes as f64, matches!(axes, 1..=3), "1 to 3")?;
         check_len(masses.len())?;
         let grid = Grid(masses.shape().to_vec());
-        let flat = flatten(&masses);
+        let flat = masses.flatten();
         let (mass, occupied, _) = weigh(flat.view())?;
         let span = |axis| {
             let moments = Span::of(flat.len(), 0.0, |range| {
@@ -170,17 +179,13 @@ impl<'a> Measure<'a> {
     }
 
     pub(crate) fn given_weights(&self) -> Option<CowArray<'_, f64, Ix1>> {
-        self.given.as_ref().map(flatten)
+        self.given.as_ref().map(|given| given.flatten())
     }
 
     /// Whether both list the same points with the same weights, in the same order.
     pub(crate) fn is_listed_like(&self, other: &Self) -> bool {
         self.extent == other.extent && self.support == other.support && self.given == other.given
     }
-}
-
-fn flatten<'v>(values: &'v ArrayViewD<f64>) -> CowArray<'v, f64, Ix1> {
-    values.flatten()
 }
 
 fn check_len(len: usize) -> Result<(), Error> {
@@ -201,20 +206,21 @@ pub(crate) fn check_points(points: ArrayView2<f64>) -> Result<(), Error> {
     }
 }
 
-/// The total of the weights, how many are positive, and where the largest is.
+/// The total of the weights, how many are positive, and the first of those.
 pub(crate) fn weigh(weights: ArrayView1<f64>) -> Result<(f64, usize, usize), Error> {
-    let mut heaviest = (0, 0.0);
-    for (index, &value) in weights.iter().enumerate() {
-        if !(value >= 0.0 && value.is_finite()) {
-            return Err(Error::Weight { index, value });
-        }
-        heaviest = if value > heaviest.1 { (index, value) } else { heaviest };
+    let block = |range: Range<usize>| {
+        let terms = range.map(|index| weights[index]);
+        terms.fold((0.0, true), |(sum, valid), weight| (sum + weight, valid & (weight >= 0.0)))
+    };
+    let (total, valid) = blocks::reduce(weights.len(), block, |a, b| (a.0 + b.0, a.1 & b.1));
+    if !(valid && total > 0.0 && total.is_finite()) {
+        let bad = weights.iter().enumerate().find(|(_, w)| !(**w >= 0.0 && w.is_finite()));
+        return Err(
+            bad.map_or(Error::Mass { total }, |(index, &value)| Error::Weight { index, value })
+        );
     }
-    let block = |range: std::ops::Range<usize>| [range.map(|index| weights[index]).sum()];
-    let [total] = blocks::reduce(weights.len(), block, blocks::add);
-    if !(total > 0.0 && total.is_finite()) {
-        return Err(Error::Mass { total });
-    }
-    let occupied = weights.iter().filter(|&&weight| weight / total > 0.0).count();
-    Ok((total, occupied, heaviest.0))
+    let is_occupied = |&index: &usize| weights[index] / total > 0.0;
+    let occupied =
+        blocks::reduce(weights.len(), |range| range.filter(is_occupied).count(), |a, b| a + b);
+    Ok((total, occupied, (0..weights.len()).find(is_occupied).unwrap_or(0)))
 }

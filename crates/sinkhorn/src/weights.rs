@@ -35,7 +35,16 @@ impl Weights {
 
     pub(crate) fn of(measure: &Measure) -> Self {
         match measure.given_weights() {
-            Some(given) => Self::listed(given.iter().map(|w| w / measure.mass()).collect()),
+            Some(given) => {
+                let (mut values, mass) = (vec![0.0; given.len()], measure.mass());
+                blocks::update(&mut values, |range, values| {
+                    values
+                        .iter_mut()
+                        .zip(range)
+                        .for_each(|(value, index)| *value = given[index] / mass);
+                });
+                Self::listed(values)
+            }
             None => Self::uniform(measure.len()),
         }
     }

@@ -10,8 +10,8 @@ use super::regularise::SHARPNESS;
 use crate::log::check::{self, parameter};
 use crate::{Error, Kernel};
 
-/// Some five hundred roundings, shared among the transforms, the series and the near field.
-const SMALLEST_TOLERANCE: f64 = 1e-13;
+/// About a hundred roundings, shared among the transforms, the series and the near field.
+const SMALLEST_TOLERANCE: f64 = 2e-14;
 
 /// The default limit on the grids: this many bytes in all, or for each point if that is more.
 const MEMORY_LIMIT: (u64, u64) = (1 << 30, 256);

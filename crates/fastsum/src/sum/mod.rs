@@ -69,7 +69,7 @@ impl FastSum {
     /// # Errors
     /// - [`Error::Coordinate`], [`Error::DimensionMismatch`], [`Error::Parameter`] or
     ///   [`Error::Kernel`] for bad input.
-    /// - [`Error::Tolerance`] for a tolerance below 1e-13.
+    /// - [`Error::Tolerance`] for a tolerance below 2e-14.
     /// - [`Error::Tolerance`] or [`Error::Memory`] if rounding or the
     ///   [memory limit](Builder::memory_limit) leaves only a plan that visits billions of pairs.
     pub fn new(

@@ -26,6 +26,14 @@ const WORST_ERROR: f64 = 1e-3;
 /// A new plan is this much finer than it has to be, since the scalings are still spreading.
 const MARGIN: f64 = 8.0;
 
+/// The finest tolerance that a fast sum reaches with ease, and the finest that it accepts.
+const FINE: f64 = 1e-13;
+const FINEST: f64 = 2e-14;
+
+/// The finest sum may exceed its tolerance by this factor. The loop counts the excess, and the two
+/// products of an iteration still leave a quarter of the marginal tolerance.
+const LENIENCE: f64 = 3.0;
+
 /// What a product of a scaling and a kernel entry can lose by underflow, relative to 1.
 const UNDERFLOW: f64 = 1e-300;
 
@@ -83,7 +91,7 @@ impl<'c> Absolute<'c> {
                 FastSum::new(kernel, x.view(), y.view(), tolerance)
             }
         };
-        self.planned = tolerance.max(f64::EPSILON);
+        self.planned = tolerance.max(FINEST);
         let sum = match plan(self.planned) {
             Err(fastsum::Error::Tolerance { reachable, .. }) => {
                 self.planned = 0.0;
@@ -152,16 +160,22 @@ impl Kernel for Absolute<'_> {
             };
             let noise = noise + UNDERFLOW * (total + scalings.len() as f64);
             let error = self.take_logs(side, noise, shift, sums);
-            if error <= self.geometry.tolerance {
+            let tolerance = self.geometry.tolerance;
+            if error <= tolerance || (self.planned <= FINEST && error <= LENIENCE * tolerance) {
                 return Ok(error);
             }
-            match &self.sum {
-                Sum::Fast(sum) if self.planned > f64::EPSILON => {
-                    let bound = sum.error_bound().min(self.planned);
-                    self.plan(bound * self.geometry.tolerance / error / MARGIN, false)?;
-                }
-                _ => return Err(self.floor()),
+            let Sum::Fast(sum) = &self.sum else { return Err(self.floor()) };
+            let needed = sum.error_bound().min(self.planned) * tolerance / error;
+            // A sum that is mere noise does not say how much finer it has to be.
+            let next = match error < 1.0 {
+                true if LENIENCE * needed < FINEST => return Err(self.floor()),
+                true => (needed / MARGIN).max(FINE.min(needed / 1.5)).max(FINEST),
+                false => FINE,
+            };
+            if next >= self.planned {
+                return Err(self.floor());
             }
+            self.plan(next, false)?;
         }
     }
 }

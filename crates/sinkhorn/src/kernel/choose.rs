@@ -24,9 +24,10 @@ const DENSE_STIFFNESS: f64 = 300.0;
 /// product checks this on each sum, and hands over if they do not.
 const NFFT_STIFFNESS: f64 = 150.0;
 
-/// Nanoseconds for one product on one core, measured at a tolerance of 1e-7.
+/// Nanoseconds for one product at a tolerance of 1e-7, with its share of the planning, measured on
+/// uniform clouds and two cores.
 mod nanoseconds {
-    pub(super) const STORED_PAIR: f64 = 0.5;
+    pub(super) const STORED_PAIR: f64 = 1.0;
     pub(super) const COMPUTED_PAIR: f64 = 1.5;
     /// For each point, by dimension.
     pub(super) const BOXES: [f64; 3] = [15.0, 30.0, 200.0];
@@ -34,7 +35,7 @@ mod nanoseconds {
     pub(super) const SEPARABLE: f64 = 30.0;
     pub(super) const RECURSION: f64 = 15.0;
     /// Whatever the size, for a product that interpolates.
-    pub(super) const OVERHEAD: f64 = 30_000.0;
+    pub(super) const OVERHEAD: f64 = 300_000.0;
 }
 
 impl Shape {

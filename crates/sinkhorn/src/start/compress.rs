@@ -4,9 +4,10 @@
 //! Iterating on the lattice then gives the potential to about the tolerance, in three passes over
 //! the points however many iterations it takes.
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView2};
 
 use super::lattice::{Lattice, along_axes};
+use crate::cloud::Cloud;
 use crate::iterate::{Control, Updates, iterate};
 use crate::kernel::Kernel;
 use crate::transport::Task;
@@ -34,14 +35,21 @@ pub(super) fn potential(task: &Task) -> Option<Vec<f64>> {
         return None;
     }
     let extent = source.extent.join(&target.extent);
-    let mut lattices = CELL_SIDES.iter().map(|side| Lattice::new(&extent, side * geometry.reach()));
+    // The error goes with the eighth power of the side. On a line, fine cells cost next to nothing.
+    let needed =
+        if shape.dimension == 1 { 0.0 } else { 0.5 * (task.control.tolerance / 1e-6).powf(0.125) };
+    let sides = CELL_SIDES.iter().filter(|&&side| side >= needed.min(1.0));
+    let mut lattices = sides.map(|side| Lattice::new(&extent, side * geometry.reach()));
     let points =
         (source.len() + target.len()).min(shape.lens[0].saturating_mul(shape.lens[1]) / 100);
     let lattice = lattices.find(|lattice| POINTS_PER_NODE * lattice.len() <= points)?;
 
-    let weights =
-        geometry.clouds.map(|cloud| lattice.compress(cloud.points().view(), &cloud.weights));
-    let weights = weights.map(Weights::listed);
+    let compress = |points: ArrayView2<f64>, cloud: &Cloud| {
+        Weights::listed(lattice.compress(points, &cloud.weights))
+    };
+    let of_source = compress(source.points().view(), source);
+    let target_points = target.points();
+    let weights = [of_source, compress(target_points.view(), target)];
     let mut kernel = Nodal {
         matrices: lattice.matrices(|t| (-geometry.lambda * t * t).exp()),
         weights: weights.each_ref(),
@@ -59,7 +67,7 @@ pub(super) fn potential(task: &Task) -> Option<Vec<f64>> {
     let u = updates.into_source_potential();
 
     let shift = kernel.sum(Side::Target, &weights[0].tilted(1.0, &u));
-    let mut v = lattice.interpolate(kernel.table, target.points().view());
+    let mut v = lattice.interpolate(kernel.table, target_points.view());
     let finish = |_, v: &mut [f64]| {
         fastsum::elementwise::ln(v);
         v.iter_mut().for_each(|v| *v = -*v - shift);

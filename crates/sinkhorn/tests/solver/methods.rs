@@ -93,6 +93,21 @@ fn past_its_floor_a_forced_method_is_right_or_refuses() {
     }
 }
 
+/// The scalings of two sharp peaks span five digits, which leaves a fast sum just enough.
+#[test]
+fn the_nfft_reaches_a_tight_tolerance_between_peaks() {
+    let peak = |centre: f64| {
+        let height = |(i, j): (usize, usize)| {
+            (4.0 + (i as f64 - centre).powi(2) + (j as f64 - centre).powi(2)).powf(-1.5)
+        };
+        Sample::Image(ndarray::Array2::from_shape_fn((24, 24), height).into_dyn())
+    };
+    let case = Case { order: 1.0, ..Case::new(peak(9.0), peak(13.0), 20.0) };
+    let solution = case.solver(1e-8).method(Method::Nfft).solve(&case.problem()).unwrap();
+    assert!(solution.converged());
+    certify(&case, &solution);
+}
+
 #[test]
 fn auto_leaves_the_nfft_at_its_floor() {
     let mut random = Rng::with_seed(4);
