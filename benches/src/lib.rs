@@ -57,3 +57,8 @@ fn on_the_ring(random: &mut Rng, dimension: usize) -> Vec<f64> {
 fn normal(random: &mut Rng) -> f64 {
     (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (TAU * random.f64()).cos()
 }
+
+/// Runs the example in the workspace's README.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;

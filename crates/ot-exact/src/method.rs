@@ -23,7 +23,7 @@ pub(crate) struct Method {
     accuracy: f64,
     /// The solver resolves costs to `2^-bits` of the unit.
     bits: i32,
-    /// Peak memory for each point, rounded up from measurements.
+    /// Peak memory for each point: rounded up from measurements, and for HiGHS an estimate.
     pub(crate) point_bytes: u64,
 }
 

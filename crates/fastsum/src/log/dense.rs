@@ -33,9 +33,7 @@ const BATCH: usize = 16;
 pub struct Dense {
     arch: Arch,
     costs: Matrix,
-    order: f64,
     lambda: f64,
-    diameter: f64,
     /// The log-weights of the columns, padded with `−∞`.
     padded: Vec<f64>,
     /// The log-sum and the mean cost of each row or column.
@@ -60,17 +58,7 @@ impl Dense {
         let costs = Matrix::new(arch, targets, sources, Order::new(order), Entry::Cost)?;
         let padded = vec![f64::NEG_INFINITY; costs.stride];
         let results = vec![[0.0; 2]; costs.stride];
-        Ok(Self { arch, costs, order, lambda, diameter, padded, results })
-    }
-
-    /// Changes `λ`, and keeps the costs.
-    ///
-    /// # Errors
-    /// `lambda` is not positive, or its product with a cost overflows.
-    pub fn set_lambda(&mut self, lambda: f64) -> Result<(), Error> {
-        check::kernel(self.diameter, self.order, lambda)?;
-        self.lambda = lambda;
-        Ok(())
+        Ok(Self { arch, costs, lambda, padded, results })
     }
 }
 
@@ -190,8 +178,7 @@ mod tests {
     fn agrees_with_the_oracle() {
         for case in oracle::clouds() {
             let (targets, sources) = (case.targets.view(), case.sources.view());
-            let mut sum = Dense::new(targets, sources, case.order, 1.0).unwrap();
-            sum.set_lambda(case.lambda).unwrap();
+            let mut sum = Dense::new(targets, sources, case.order, case.lambda).unwrap();
             for answer in case.answers() {
                 oracle::on_each_machine(|arch| {
                     sum.arch = arch;

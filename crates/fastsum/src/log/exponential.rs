@@ -33,7 +33,6 @@ pub struct Exponential {
     targets: Cloud,
     sources: Cloud,
     lambda: f64,
-    diameter: f64,
     /// Work space, which keeps its size from one call to the next.
     sweeps: [Vec<Partial>; 2],
     sorted: Vec<f64>,
@@ -97,17 +96,7 @@ impl Exponential {
         let (targets, sources) =
             job::join(nanoseconds, || Cloud::new(targets), || Cloud::new(sources));
         let (sweeps, sorted) = Default::default();
-        Ok(Self { arch: Arch::new(), targets, sources, lambda, diameter, sweeps, sorted })
-    }
-
-    /// Changes `λ`, and keeps the sort.
-    ///
-    /// # Errors
-    /// `lambda` is not positive, or its product with a cost overflows.
-    pub fn set_lambda(&mut self, lambda: f64) -> Result<(), Error> {
-        check::kernel(self.diameter, 1.0, lambda)?;
-        self.lambda = lambda;
-        Ok(())
+        Ok(Self { arch: Arch::new(), targets, sources, lambda, sweeps, sorted })
     }
 
     /// As [`apply`](LogSum::apply), and writes `Σ_j sign(x_i − y_j) exp(h_j − λ c_ij − L_i)` to
@@ -354,9 +343,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(5);
         for index in 0..42 {
             let [targets, sources] = oracle::cloud_pair(&mut random, index, 1);
-            let mut sum = Exponential::new(targets.column(0), sources.column(0), 1.0).unwrap();
             let lambda = 10_f64.powf(10.0 * random.f64() - 2.0);
-            sum.set_lambda(lambda).unwrap();
+            let mut sum = Exponential::new(targets.column(0), sources.column(0), lambda).unwrap();
             for answer in (Case { targets, sources, order: 1.0, lambda }).answers() {
                 oracle::on_each_machine(|arch| {
                     sum.arch = arch;

@@ -127,7 +127,6 @@ const SMALLEST_TOLERANCE: f64 = 1e-12;
 /// 8 bytes a target for mean costs.
 pub struct Gaussian {
     clouds: Clouds,
-    diameter: f64,
     policy: Policy,
 }
 
@@ -186,17 +185,7 @@ impl Gaussian {
         let policy = Policy::new(Arch::new(), lambda, tolerance);
         let clouds =
             [Cloud::new(targets, extents[0], &policy), Cloud::new(sources, extents[1], &policy)];
-        Ok(Self { clouds: wrap(clouds), diameter, policy })
-    }
-
-    /// Changes `λ`, and keeps the sorted points.
-    ///
-    /// # Errors
-    /// `lambda` is one that [`new`](Self::new) would refuse. The plan is then unchanged.
-    pub fn set_lambda(&mut self, lambda: f64) -> Result<(), Error> {
-        check::kernel(self.diameter, 2.0, lambda)?;
-        self.policy = Policy::new(self.policy.arch, lambda, self.policy.tolerance);
-        Ok(())
+        Ok(Self { clouds: wrap(clouds), policy })
     }
 
     fn run(

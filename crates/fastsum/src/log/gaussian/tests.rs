@@ -145,15 +145,14 @@ fn every_target_is_within_the_tolerance() {
 }
 
 #[test]
-fn one_plan_follows_changing_weights_and_lambda() {
+fn one_plan_follows_changing_weights() {
     let random = &mut Rng::with_seed(1);
     let (x, y) = (cloud(random, 1, 2500, 2), cloud(random, 2, 2000, 2));
-    let mut sum = plan(Arch::new(), &x, &y, 1.0, 1e-7);
-    let mut weights = vec![0.0; y.nrows()];
+    let (mut weights, mut last) = (vec![0.0; y.nrows()], 1.0);
     for lambda in [20.0, 100.0, 400.0, 1e5, 3.0] {
-        let ratio = lambda / sum.policy.lambda;
+        let ratio = lambda / std::mem::replace(&mut last, lambda);
         weights.iter_mut().for_each(|weight| *weight *= ratio);
-        sum.set_lambda(lambda).unwrap();
+        let mut sum = plan(Arch::new(), &x, &y, lambda, 1e-7);
         // Sinkhorn's iteration.
         for direction in [DIRECTIONS; 2].into_iter().flatten() {
             let (targets, sources) = check::orient(direction, &x, &y);
@@ -264,7 +263,6 @@ fn bad_input_is_refused() {
     }
 
     let mut sum = plan(Arch::new(), &good, &good, 1.0, 1e-7);
-    assert!(sum.set_lambda(-1.0).is_err());
     let weight = sum.apply(Direction::Forward, &[0.0, f64::INFINITY], &mut [0.0; 2]);
     assert_eq!(weight, Err(Error::Weight { index: 1, value: f64::INFINITY }));
     let short = sum.apply_with_costs(Direction::Forward, &[0.0; 2], &mut [0.0; 2], &mut [0.0]);

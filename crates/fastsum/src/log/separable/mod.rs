@@ -115,18 +115,6 @@ impl Separable {
         })
     }
 
-    /// Changes `λ`.
-    ///
-    /// # Errors
-    /// `lambda` is not positive, or its product with a cost overflows.
-    pub fn set_lambda(&mut self, lambda: f64) -> Result<(), Error> {
-        check::kernel(self.diameter, 2.0, lambda)?;
-        for both in &mut self.stencils {
-            *both = stencils(both.0.targets, both.0.sources, lambda);
-        }
-        Ok(())
-    }
-
     /// Writes `max_j (h_j − λ c_ij)` to `maxima`, exactly: a weighted distance transform.
     ///
     /// # Errors
@@ -271,8 +259,7 @@ mod tests {
             let tolerance = [1e-2, 1e-6, 1e-9, 1e-12][random.usize(..4)];
             let case =
                 Case { targets: points(&targets), sources: points(&sources), order: 2.0, lambda };
-            let mut sum = Separable::new(&targets, &sources, 1.0, tolerance).unwrap();
-            sum.set_lambda(lambda).unwrap();
+            let mut sum = Separable::new(&targets, &sources, lambda, tolerance).unwrap();
             for answer in case.answers() {
                 oracle::on_each_machine(|arch| {
                     sum.arch = arch;

@@ -86,16 +86,6 @@ impl Truncated {
         })
     }
 
-    /// Changes `λ`, and keeps the trees.
-    ///
-    /// # Errors
-    /// `lambda` is not positive, or its product with a cost overflows.
-    pub fn set_lambda(&mut self, lambda: f64) -> Result<(), Error> {
-        check::kernel(self.diameter, self.order.get(), lambda)?;
-        self.lambda = lambda;
-        Ok(())
-    }
-
     /// As [`apply`](LogSum::apply), and writes `Σ_j ∇_x c(x_i, y_j) exp(h_j − λ c_ij − L_i)` to
     /// `gradients`, target by target. A pair at distance 0 has the gradient 0.
     ///
@@ -232,8 +222,8 @@ mod tests {
     fn agrees_with_the_oracle() {
         for (case, tolerance) in oracle::clouds().zip([1e-2, 1e-6, 1e-13, 1e-9].iter().cycle()) {
             let (targets, sources) = (case.targets.view(), case.sources.view());
-            let mut sum = Truncated::new(targets, sources, case.order, 1.0, *tolerance).unwrap();
-            sum.set_lambda(case.lambda).unwrap();
+            let mut sum =
+                Truncated::new(targets, sources, case.order, case.lambda, *tolerance).unwrap();
             for answer in case.answers() {
                 oracle::on_each_machine(|arch| {
                     sum.arch = arch;
