@@ -35,8 +35,6 @@ Example:
   ot recolor day.jpg sunset.jpg -o evening.png"
 )]
 #[command(mut_arg("lambda", |flag| flag.help("Larger is sharper and slower [default: from a blur of 0.03]")))]
-// A colour has 8 or 16 bits, so a finer tolerance would only cost time.
-#[command(mut_arg("tolerance", |flag| flag.default_value("1e-4")))]
 pub(crate) struct Recolor {
     /// The picture to change: PNG, JPEG or TIFF
     a: PathBuf,
