@@ -89,7 +89,9 @@ pub(crate) fn iterate(
             };
             if !evaluation.as_ref().is_ok_and(|found| found.error.is_finite() && rises(found)) {
                 let share = if one_left { 0.0 } else { retreats[0] };
-                map.reject();
+                if retreats.len() == RETREATS.len() && !anderson.reject() {
+                    map.reject();
+                }
                 anderson.retreat(share, point);
                 trial = (share > 0.0).then_some((merit, &retreats[1..]));
                 continue;

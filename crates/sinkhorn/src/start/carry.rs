@@ -35,8 +35,8 @@ pub(super) fn carry(task: &Task, coarse: &Cloud, mut u: Vec<f64>) -> Result<Vec<
 ///
 /// A far point has seen only the centres of the other side's cells. The fine points that lie
 /// nearer to it than any centre would all turn to it, and Sinkhorn's steps would take thousands of
-/// iterations to win them back. Lowering a potential too far is harmless, so overloaded points are
-/// lowered in growing strides.
+/// iterations to win them back. So a point is lowered in growing strides while it stays overloaded,
+/// for as long as that raises the dual.
 fn answer(
     geometry: Geometry,
     penalty: Option<Penalty>,
@@ -54,16 +54,32 @@ fn answer(
         Ok::<_, Error>(potential)
     };
     let mut answer = update(side.other(), given)?;
-    let mut stride = 1.0;
-    for _ in 0..if relieve { ROUNDS } else { 0 } {
+    if !relieve {
+        return Ok(answer);
+    }
+    let [own, other] = [side, side.other()].map(|side| &side.of(geometry.clouds).weights);
+    let (mut lowered, mut strides) = (given.to_vec(), vec![1.0; given.len()]);
+    let mut best = (f64::NEG_INFINITY, answer.clone());
+    for _ in 0..ROUNDS {
         let optimal = update(side, &answer)?;
-        let pairs =
-            given.iter_mut().zip(optimal).filter(|(given, optimal)| **given - optimal > OVERLOAD);
-        if pairs.map(|(given, optimal)| *given -= stride * (*given - optimal)).count() == 0 {
+        let dual = own.mean(&optimal) + other.mean(&answer);
+        // Under a penalty this is not the dual, and the strides alone keep the relief in bounds.
+        if dual < best.0 && penalty.is_none() {
             break;
         }
-        answer = update(side.other(), given)?;
-        stride *= BOOST;
+        given.copy_from_slice(&lowered);
+        best = (dual, answer);
+        for ((value, optimal), stride) in lowered.iter_mut().zip(optimal).zip(&mut strides) {
+            let excess = *value - optimal;
+            (*value, *stride) = match excess > OVERLOAD {
+                true => (*value - *stride * excess, BOOST * *stride),
+                false => (*value, 1.0),
+            };
+        }
+        if lowered == given {
+            break;
+        }
+        answer = update(side.other(), &lowered)?;
     }
-    Ok(answer)
+    Ok(best.1)
 }

@@ -36,7 +36,9 @@ fn the_plain_iteration_gets_there_in_more_steps() {
 #[test]
 fn auto_agrees_with_the_dense_log_domain() {
     let cases = std::env::var("SINKHORN_CASES").map_or(120, |cases| cases.parse().unwrap());
-    for seed in 0..cases {
+    // Clusters that have to drift a long way, and steep costs at order 3.
+    let hard = [229, 248, 327, 420, 815, 843, 1131];
+    for seed in (0..cases).chain(hard) {
         let mut random = Rng::with_seed(seed);
         let dimension = [1, 2, 2, 3, 5][random.usize(..5)];
         let (grids, most) =
