@@ -10,8 +10,8 @@ use anyhow::{Context, Result};
 use serde_json::Value;
 use wait4::Wait4;
 
-/// Short runs are noisy, so a run is repeated while all its repeats took less than this together.
-const REPEAT_SECONDS: f64 = 0.5;
+/// Runs are noisy, and in a virtual machine the first also pays for memory that the host has yet
+/// to back.
 const MOST_REPEATS: usize = 5;
 
 /// How often a running process is looked at: too seldom to disturb it.
@@ -23,6 +23,8 @@ const UNREACHED: i32 = 3;
 #[derive(Clone, Copy)]
 pub(crate) struct Caps {
     pub(crate) seconds: f64,
+    /// A run is repeated while all its repeats took fewer seconds than this together.
+    pub(crate) repeat_seconds: f64,
     /// On the address space. Only Linux enforces it.
     pub(crate) gigabytes: Option<f64>,
 }
@@ -95,7 +97,7 @@ pub(crate) fn command(program: &Path, threads: u16, caps: Caps) -> Command {
 /// Runs a program that prints a JSON report, and keeps the quickest of its repeats.
 pub(crate) fn measure(command: &mut Command, caps: Caps, scratch: &Path) -> Result<Outcome> {
     let (mut runs, mut spent) = (Vec::new(), 0.0);
-    while runs.len() < MOST_REPEATS && spent < REPEAT_SECONDS {
+    while runs.len() < MOST_REPEATS && spent < caps.repeat_seconds {
         match measure_once(command, caps, scratch)? {
             Ok(run) => {
                 spent += run.seconds;
@@ -168,7 +170,7 @@ mod tests {
         measure(command(Path::new("sh"), 1, caps).args(["-c", script]), caps, &scratch).unwrap()
     }
 
-    const ROOMY: Caps = Caps { seconds: 600.0, gigabytes: Some(1.024) };
+    const ROOMY: Caps = Caps { seconds: 600.0, repeat_seconds: 0.5, gigabytes: Some(1.024) };
 
     #[test]
     #[cfg(target_os = "linux")]

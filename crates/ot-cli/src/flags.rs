@@ -138,13 +138,13 @@ impl Entropic {
         Ok(lambda)
     }
 
-    /// The solver, limited to the memory that is available now.
-    pub(crate) fn solver<'a>(&self, lambda: Lambda) -> Sinkhorn<'a> {
+    /// The solver for so many points in all, limited to the memory that is available now.
+    pub(crate) fn solver<'a>(&self, lambda: Lambda, points: usize) -> Sinkhorn<'a> {
         let solver = Sinkhorn::new(lambda)
             .tolerance(self.tolerance)
             .method(self.method.into())
             .plain(self.plain)
-            .memory_limit(memory::available());
+            .memory_limit(memory::limit_for(points));
         match self.cap.max_iterations {
             Some(cap) => solver.max_iterations(cap),
             None => solver,

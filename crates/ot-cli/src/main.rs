@@ -60,6 +60,8 @@ fn run(arguments: Arguments) -> Result<Status> {
     write::clean_up_on_signals()?;
     rayon::ThreadPoolBuilder::new()
         .num_threads(arguments.threads.map_or(0, usize::from))
+        // Handing each parallel step to a sleeping thread would take longer than a small solve.
+        .use_current_thread()
         .build_global()
         .map_err(|error| Failure::unreached(format!("cannot start the threads: {error}")))
         .map_err(|failure| failure.advise("ask for fewer with --threads"))?;

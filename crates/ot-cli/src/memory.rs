@@ -7,7 +7,7 @@ use crate::failure::{Failure, Result, refuse};
 /// The most points, pixels or cells of one measure: their indices fit in 31 bits.
 pub(crate) const MAX_POINTS: usize = i32::MAX as usize;
 
-/// Requests below this many bytes are not worth the 0.2 ms that asking the system takes.
+/// Requests below this many bytes are not worth the millisecond that asking the system takes.
 const NEGLIGIBLE: f64 = 16e6;
 
 /// The least of the free memory, the room in the control group, and the address space left.
@@ -28,6 +28,11 @@ pub(crate) fn available() -> u64 {
     let mapped = process.map_or(0, |process| process.virtual_memory());
     let addresses = address_limit().map(|limit| limit.saturating_sub(mapped));
     [free, group, addresses].into_iter().flatten().min().unwrap_or(u64::MAX)
+}
+
+/// What a solve among so many points may take. For a few, even a matrix is negligible.
+pub(crate) fn limit_for(points: usize) -> u64 {
+    if 8.0 * (points as f64).powi(2) > NEGLIGIBLE { available() } else { u64::MAX }
 }
 
 #[cfg(target_os = "linux")]

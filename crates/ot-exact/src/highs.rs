@@ -42,7 +42,7 @@ pub(crate) fn solve(program: &Program) -> Result<Optimum, Error> {
         }
     }
     loop {
-        let (flows, f, g) = solve_restricted(program, &columns)?;
+        let (flows, [f, g]) = solve_restricted(program, &columns)?;
         if !add_columns(program, &mut columns, &f, &g) {
             // The c-transform is feasible whatever HiGHS's own errors were.
             let f = c_transform(&*program.costs, f.len(), &g);
@@ -75,7 +75,7 @@ fn add_columns(program: &Program, columns: &mut [Vec<usize>], f: &[f64], g: &[f6
 fn solve_restricted(
     program: &Program,
     columns: &[Vec<usize>],
-) -> Result<(Vec<Flow>, Vec<f64>, Vec<f64>), Error> {
+) -> Result<(Vec<Flow>, [Vec<f64>; 2]), Error> {
     let mut variables = ProblemVariables::new();
     let mut objective = Expression::default();
     let mut shipped = vec![Expression::default(); program.supply.len()];
@@ -110,9 +110,9 @@ fn solve_restricted(
     });
     let flows = flows.collect();
     let duals = solution.compute_dual();
-    let [f, g] = [rows, columns]
+    let potentials = [rows, columns]
         .map(|side| side.into_iter().map(|row| duals.dual(row) / COST_SCALE).collect());
-    Ok((flows, f, g))
+    Ok((flows, potentials))
 }
 
 /// Masses as HiGHS sees them. Rounding the running total keeps the two sums equal.

@@ -51,6 +51,13 @@ pub(crate) fn update<T: Send>(values: &mut [T], work: impl Fn(Range<usize>, &mut
     fold(values, work, |(), ()| ());
 }
 
+/// A copy whose pages are first touched by all threads.
+pub(crate) fn copy(values: &[f64]) -> Vec<f64> {
+    let mut copy = vec![0.0; values.len()];
+    update(&mut copy, |range, copy| copy.copy_from_slice(&values[range]));
+    copy
+}
+
 /// The merge that adds arrays entry by entry.
 pub(crate) fn add<const N: usize>(left: [f64; N], right: [f64; N]) -> [f64; N] {
     std::array::from_fn(|k| left[k] + right[k])

@@ -122,7 +122,7 @@ impl Transport {
         let transport_cost = match stage {
             Stage::SelfTransport => None,
             _ => {
-                let mut log_sums = u.clone();
+                let mut log_sums = blocks::copy(&u);
                 Penalty::log_sums(task.penalty, Side::Source, &mut log_sums);
                 let means = kernel.mean_costs(&weights[1].tilted(1.0, &v), &mut log_sums)?;
                 let rows = sums.marginals.as_ref().map_or(weights[0], |marginals| &marginals[0]);

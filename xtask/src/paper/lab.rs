@@ -91,7 +91,7 @@ impl Lab {
         let (keys, figures) = (KEYS.join(","), "paper_seconds,paper_megabytes,paper_value");
         writeln!(csv, "input,command,status,seconds,megabytes,{keys},{figures}")?;
         let seconds = options.time_cap.unwrap_or(seconds).into();
-        let caps = Caps { seconds, gigabytes: Some(options.memory_cap) };
+        let caps = Caps { seconds, repeat_seconds: 0.5, gigabytes: Some(options.memory_cap) };
         let (threads, done) = (options.threads, HashMap::new());
         Ok(Self { report, caps, counts, sides, inputs, ot, threads, output, csv, done })
     }

@@ -62,9 +62,9 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     report.paragraph(format_args!(
         "Machine: {}. Each side runs in a process of its own on {} threads, on the same input and \
          to an L1 marginal error of 1e-6; `geomloss` follows a fixed schedule instead. Seconds \
-         leave out reading, importing and compiling, and short runs are the least of up to five. \
-         A value is `kl_cost`, the exact cost, or the bracket around that. The result is the first \
-         time over the second, or the peak memory.",
+         leave out reading, importing and compiling, and are the least of five runs, or of as many \
+         as start within ten seconds. A value is `kl_cost`, the exact cost, or the bracket \
+         around that. The result is the first time over the second, or the peak memory.",
         workspace::hardware(),
         options.threads,
     ))?;

@@ -47,7 +47,8 @@ impl<'a> Runner<'a> {
         let Job(program, words, pair) = job;
         let threads = if program == Program::OtOnOneThread { 1 } else { self.options.threads };
         // The peers reserve far more addresses than they use, so nobody's memory is capped.
-        let caps = Caps { seconds: self.options.time_cap.into(), gigabytes: None };
+        let seconds = self.options.time_cap.into();
+        let caps = Caps { seconds, repeat_seconds: 10.0, gigabytes: None };
         let mut command = process::command(&self.program(program)?, threads, caps);
         if program == Program::Peer {
             command.arg(peer_file("peers.py"));

@@ -83,7 +83,8 @@ impl Barycenter {
         ensure_holds(&output, support)?;
         let lambda = self.entropic.lambda(order, Lambda::default_for(&measures, order))?;
         let places = support.measure()?;
-        let solver = self.entropic.solver(lambda).observer(&meter);
+        let points = places.len() + measures.iter().map(Measure::len).sum::<usize>();
+        let solver = self.entropic.solver(lambda, points).observer(&meter);
         let mean = solver.barycenter(&measures, &shares, &places, order)?;
 
         super::transport::describe_problem(report, lambda, order, None)?;

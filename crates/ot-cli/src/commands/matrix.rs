@@ -59,8 +59,8 @@ impl Matrix {
         let (order, penalty) = (self.cost.order, self.balance.marginal_penalty);
         let measures = inputs.iter().map(Input::measure).collect::<Result<Vec<_>>>()?;
         let lambda = self.entropic.lambda(order, Lambda::default_for(&measures, order))?;
-        let all =
-            self.entropic.solver(lambda).observer(&meter).pairwise(&measures, order, penalty)?;
+        let solver = self.entropic.solver(lambda, inputs.iter().map(Input::len).sum());
+        let all = solver.observer(&meter).pairwise(&measures, order, penalty)?;
 
         let names: Vec<String> = inputs.iter().map(|input| input.name.clone()).collect();
         report.field("files", names.clone());

@@ -57,7 +57,8 @@ impl Recolor {
 
         let problem = problem(&inputs, ORDER)?;
         let lambda = self.entropic.lambda(ORDER, Lambda::from_blur(DEFAULT_BLUR, ORDER))?;
-        let solution = self.entropic.solver(lambda).observer(&meter).solve(&problem)?;
+        let solver = self.entropic.solver(lambda, inputs.iter().map(Input::len).sum());
+        let solution = solver.observer(&meter).solve(&problem)?;
         let images = solution.plan().barycentric_map()?;
         ensure_finite("a colour", &images)?;
         photograph.repaint(images.view());

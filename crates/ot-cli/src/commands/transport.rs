@@ -53,7 +53,8 @@ impl Transport {
             problem = problem.with_marginal_penalty(penalty)?;
         }
         let lambda = self.entropic.lambda(self.cost.order, problem.default_lambda())?;
-        let solver = self.entropic.solver(lambda).divergence(self.divergence);
+        let solver = self.entropic.solver(lambda, inputs.iter().map(Input::len).sum());
+        let solver = solver.divergence(self.divergence);
         let solution = solver.observer(&meter).solve(&problem)?;
         let images = if map.is_some() || plot.is_some() {
             Some(solution.plan().barycentric_map()?)

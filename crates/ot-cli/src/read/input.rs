@@ -121,6 +121,14 @@ impl Input {
         measure.map_err(|error| Failure::from(error).at(&self.name))
     }
 
+    /// The number of points or cells.
+    pub(crate) fn len(&self) -> usize {
+        match &self.content {
+            Content::Points { coordinates, .. } => coordinates.nrows(),
+            Content::Grid(cells) => cells.len(),
+        }
+    }
+
     pub(crate) fn dimension(&self) -> usize {
         match &self.content {
             Content::Points { coordinates, .. } => coordinates.ncols(),

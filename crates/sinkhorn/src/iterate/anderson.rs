@@ -114,7 +114,7 @@ impl Anderson {
 
     fn record(&mut self, point: &[f64], step: &[f64]) {
         if self.point.is_empty() {
-            (self.point, self.step) = (point.to_vec(), step.to_vec());
+            (self.point, self.step) = (blocks::copy(point), blocks::copy(step));
             return;
         }
         let oldest = if self.history.len() == self.depth { self.history.pop_back() } else { None };

@@ -1,15 +1,15 @@
 //! Piecewise polynomials on a lattice of cells, with Chebyshev nodes in each.
 //!
 //! Points meet the lattice in the monomial basis, which is cheapest to evaluate; a small matrix
-//! for each axis then converts between monomials and nodes. Tables are row-major and fit the
-//! cache, so the points need no sorting.
+//! for each axis then converts between monomials and nodes. Tables fit the cache,
+//! so the points need no sorting.
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use pulp::Arch;
 use rayon::prelude::*;
 
-use super::stencil::{Axis, NODES, Pass, Work};
+use super::stencil::{Axis, Line, NODES, Pass, Work};
 use crate::blocks;
 use crate::extent::Extent;
 use crate::weights::Weights;
@@ -54,28 +54,48 @@ impl Lattice {
     pub(super) fn compress(&self, points: ArrayView2<f64>, weights: &Weights) -> Vec<f64> {
         let parts = (points.nrows() / (8 * self.len()).max(1 << 14)).clamp(2, PARTS);
         let take = |part: usize| {
-            let mut table = vec![0.0; self.len()];
+            let mut table = vec![Line::default(); self.len() / NODES];
             let range = points.nrows() * part / parts..points.nrows() * (part + 1) / parts;
             self.pass(points, Work::Moments(range, weights, &mut table));
             table
         };
-        let mut tables: Vec<Vec<f64>> = (0..parts).into_par_iter().map(take).collect();
-        let mut moments = tables.swap_remove(0);
-        for table in &tables {
-            moments.iter_mut().zip(table).for_each(|(sum, moment)| *sum += moment);
+        let tables: Vec<Vec<Line>> = (0..parts).into_par_iter().map(take).collect();
+        let mut moments = vec![0.0; self.len()];
+        for (line, sums) in moments.chunks_mut(NODES).enumerate() {
+            let line = self.line_by_cell(line);
+            for table in &tables {
+                sums.iter_mut().zip(table[line].0).for_each(|(sum, moment)| *sum += moment);
+            }
         }
-        along_axes(&self.conversions(false), &mut moments, &mut tables[0]);
+        along_axes(&self.conversions(false), &mut moments, &mut vec![0.0; self.len()]);
         moments
     }
 
     /// The polynomials that take these values at the nodes, at the points.
     pub(super) fn interpolate(&self, mut table: Vec<f64>, points: ArrayView2<f64>) -> Vec<f64> {
         along_axes(&self.conversions(true), &mut table, &mut vec![0.0; self.len()]);
+        let mut lines = vec![Line::default(); self.len() / NODES];
+        for (line, &entries) in table.as_chunks().0.iter().enumerate() {
+            lines[self.line_by_cell(line)] = Line(entries);
+        }
         let mut values = vec![0.0; points.nrows()];
         blocks::update(&mut values, |range, values| {
-            self.pass(points, Work::Values(range.start, &table, values))
+            self.pass(points, Work::Values(range, &lines, values))
         });
         values
+    }
+
+    /// Where a line of a row-major table stands in one that is ordered by cell.
+    fn line_by_cell(&self, line: usize) -> usize {
+        let (last, outer) = self.axes.split_last().expect("a lattice has an axis");
+        let (mut rest, mut cell, mut cells) = (line / last.cells, line % last.cells, last.cells);
+        let (mut within, mut lines) = (0, 1);
+        for axis in outer.iter().rev() {
+            within += rest % NODES * lines;
+            cell += rest / NODES % axis.cells * cells;
+            (rest, cells, lines) = (rest / NODES / axis.cells, cells * axis.cells, lines * NODES);
+        }
+        cell * lines + within
     }
 
     fn pass(&self, points: ArrayView2<f64>, work: Work) {

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayView2, Ix2};
+use ndarray::{ArrayView2, ArrayViewMut1, Ix2, s};
 use pulp::{Simd, WithSimd};
 
+use crate::blocks::BLOCK;
 use crate::measure::View;
 use crate::weights::Weights;
 
@@ -20,15 +21,20 @@ pub(super) struct Axis {
     pub(super) density: f64,
 }
 
-/// A cell's entries along the last axis. Only the first `NODES / S::F64_LANES` are used.
+/// A cell's entries along the last axis, in one line of the cache.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub(super) struct Line(pub(super) [f64; NODES]);
+
+/// A line in registers. Only the first `NODES / S::F64_LANES` are used.
 type Row<S> = [<S as Simd>::f64s; NODES];
 
-/// What a pass does. A table is row-major, with [`NODES`] entries for each cell on each axis.
+/// What a pass does. A table holds the lines of one cell after those of another.
 pub(super) enum Work<'a> {
     /// Adds the weighted monomials of a range of points to the table.
-    Moments(Range<usize>, &'a Weights, &'a mut [f64]),
-    /// Evaluates the table's polynomials at the points from this index on.
-    Values(usize, &'a [f64], &'a mut [f64]),
+    Moments(Range<usize>, &'a Weights, &'a mut [Line]),
+    /// Evaluates the table's polynomials at one block of points.
+    Values(Range<usize>, &'a [Line], &'a mut [f64]),
 }
 
 pub(super) struct Pass<'a> {
@@ -54,78 +60,108 @@ impl WithSimd for Pass<'_> {
 impl Pass<'_> {
     #[inline(always)]
     fn run<S: Simd, const D: usize>(self, simd: S, axes: [Axis; D]) {
-        let vectors = NODES / S::F64_LANES;
-        // The numbers of rows along the two outer axes, and the steps between them in vectors.
-        let (planes, lines) = (if D == 3 { NODES } else { 1 }, if D >= 2 { NODES } else { 1 });
-        let line_step = axes[D - 1].cells * vectors;
-        let plane_step = line_step * NODES * axes[D.saturating_sub(2)].cells;
+        let lines = NODES.pow(D as u32 - 1);
+        let mut found = Places { cells: [0.0; BLOCK], places: [[0.0; BLOCK]; D] };
         match self.work {
             Work::Moments(range, weights, table) => {
-                let table = S::as_mut_simd_f64s(table).0;
-                for index in range {
-                    let (first, t) = locate(simd, &axes, &self.points, index);
-                    let mut plane = powers(simd, t[D - 1], weights.value(index));
-                    for i in 0..planes {
-                        let mut line = plane;
-                        for j in 0..lines {
-                            let row =
-                                &mut table[first + i * plane_step + j * line_step..][..vectors];
-                            for k in 0..vectors {
-                                row[k] = simd.add_f64s(row[k], line[k]);
-                                line[k] = simd.mul_f64s(line[k], t[D.saturating_sub(2)]);
-                            }
-                        }
-                        for entry in &mut plane[..vectors] {
-                            *entry = simd.mul_f64s(*entry, t[0]);
-                        }
+                for start in range.clone().step_by(BLOCK) {
+                    let block = start..range.end.min(start + BLOCK);
+                    found.locate(&axes, &self.points, block.clone());
+                    for (k, &weight) in weights.values(block).iter().enumerate().take(BLOCK) {
+                        let (cell, t) = found.get(simd, k);
+                        add_monomials(simd, &mut table[cell * lines..][..lines], t, weight);
                     }
                 }
             }
-            Work::Values(start, table, values) => {
-                let (table, zero) = (S::as_simd_f64s(table).0, simd.splat_f64s(0.0));
-                for (index, value) in (start..).zip(values) {
-                    let (first, t) = locate(simd, &axes, &self.points, index);
-                    let mut cell: Row<S> = [zero; NODES];
-                    for i in (0..planes).rev() {
-                        let mut plane: Row<S> = [zero; NODES];
-                        for j in (0..lines).rev() {
-                            let row = &table[first + i * plane_step + j * line_step..][..vectors];
-                            for k in 0..vectors {
-                                plane[k] =
-                                    simd.mul_add_e_f64s(plane[k], t[D.saturating_sub(2)], row[k]);
-                            }
-                        }
-                        for k in 0..vectors {
-                            cell[k] = simd.mul_add_e_f64s(cell[k], t[0], plane[k]);
-                        }
-                    }
-                    let (last, mut sum) = (powers(simd, t[D - 1], 1.0), zero);
-                    for k in 0..vectors {
-                        sum = simd.mul_add_e_f64s(cell[k], last[k], sum);
-                    }
-                    *value = simd.reduce_sum_f64s(sum);
+            Work::Values(range, table, values) => {
+                found.locate(&axes, &self.points, range);
+                for (k, value) in values.iter_mut().enumerate().take(BLOCK) {
+                    let (cell, t) = found.get(simd, k);
+                    *value = evaluate(simd, &table[cell * lines..][..lines], t);
                 }
             }
         }
     }
 }
 
-/// The first vector of a point's cell in the table, and its place in the cell, from −1 to 1.
-#[inline(always)]
-fn locate<S: Simd, const D: usize>(
-    simd: S,
-    axes: &[Axis; D],
-    points: &ArrayView2<f64>,
-    index: usize,
-) -> (usize, [S::f64s; D]) {
-    let (mut first, mut places) = (0, [simd.splat_f64s(0.0); D]);
-    for k in 0..D {
-        let place = (points[[index, k]] - axes[k].low) * axes[k].density;
-        let cell = (place as i32).min(axes[k].cells as i32 - 1);
-        places[k] = simd.splat_f64s(2.0 * (place - f64::from(cell)) - 1.0);
-        first = (first * axes[k].cells + cell as usize) * NODES;
+/// The cells of a block of points, and their places in them, from −1 to 1. Finding them all first
+/// vectorises, and keeps their long latency out of the loops over the table.
+struct Places<const D: usize> {
+    cells: [f64; BLOCK],
+    places: [[f64; BLOCK]; D],
+}
+
+impl<const D: usize> Places<D> {
+    #[inline(always)]
+    fn locate(&mut self, axes: &[Axis; D], points: &ArrayView2<f64>, block: Range<usize>) {
+        self.cells.fill(0.0);
+        for (k, (axis, places)) in axes.iter().zip(&mut self.places).enumerate() {
+            let (places, count) = (&mut places[..block.len()], axis.cells as f64);
+            ArrayViewMut1::from(&mut *places).assign(&points.slice(s![block.clone(), k]));
+            for (place, cell) in places.iter_mut().zip(&mut self.cells) {
+                let along = (*place - axis.low) * axis.density;
+                // A point without mass may lie outside the lattice.
+                let step = along.floor().max(0.0).min(count - 1.0);
+                (*place, *cell) = (2.0 * (along - step) - 1.0, *cell * count + step);
+            }
+        }
     }
-    (first / S::F64_LANES, places)
+
+    #[inline(always)]
+    fn get<S: Simd>(&self, simd: S, k: usize) -> (usize, [S::f64s; D]) {
+        /// A whole number added to this stands in the low bits.
+        const INTEGERS: f64 = (1_u64 << 52) as f64;
+        let mut t = [simd.splat_f64s(0.0); D];
+        for (t, places) in t.iter_mut().zip(&self.places) {
+            *t = simd.splat_f64s(places[k]);
+        }
+        ((self.cells[k] + INTEGERS).to_bits() as u32 as usize, t)
+    }
+}
+
+#[inline(always)]
+fn add_monomials<S: Simd, const D: usize>(
+    simd: S,
+    cell: &mut [Line],
+    t: [S::f64s; D],
+    weight: f64,
+) {
+    let mut plane = powers(simd, t[D - 1], weight);
+    for lines in cell.chunks_mut(NODES) {
+        let mut row = plane;
+        for line in lines {
+            for (sum, entry) in S::as_mut_simd_f64s(&mut line.0).0.iter_mut().zip(&mut row) {
+                *sum = simd.add_f64s(*sum, *entry);
+                *entry = simd.mul_f64s(*entry, t[D.saturating_sub(2)]);
+            }
+        }
+        for entry in &mut plane[..NODES / S::F64_LANES] {
+            *entry = simd.mul_f64s(*entry, t[0]);
+        }
+    }
+}
+
+/// Horner's rule along the outer axes, and one inner product along the last.
+#[inline(always)]
+fn evaluate<S: Simd, const D: usize>(simd: S, cell: &[Line], t: [S::f64s; D]) -> f64 {
+    let (vectors, zero) = (NODES / S::F64_LANES, simd.splat_f64s(0.0));
+    let mut total: Row<S> = [zero; NODES];
+    for lines in cell.chunks(NODES).rev() {
+        let mut plane: Row<S> = [zero; NODES];
+        for line in lines.iter().rev() {
+            for (sum, &entry) in plane.iter_mut().zip(S::as_simd_f64s(&line.0).0) {
+                *sum = simd.mul_add_e_f64s(*sum, t[D.saturating_sub(2)], entry);
+            }
+        }
+        for k in 0..vectors {
+            total[k] = simd.mul_add_e_f64s(total[k], t[0], plane[k]);
+        }
+    }
+    let (last, mut sum) = (powers(simd, t[D - 1], 1.0), zero);
+    for k in 0..vectors {
+        sum = simd.mul_add_e_f64s(total[k], last[k], sum);
+    }
+    simd.reduce_sum_f64s(sum)
 }
 
 /// For each bit of a power, whether that power has it.

@@ -143,7 +143,8 @@ fn a_known_case_on_the_line() {
 #[test]
 fn flat_boxes_and_outliers_give_the_dense_result() {
     let mut random = Rng::with_seed(5);
-    let shapes: [fn(usize, [f64; 2]) -> [f64; 2]; 4] = [
+    type Shape = fn(usize, [f64; 2]) -> [f64; 2];
+    let shapes: [Shape; 4] = [
         |_, [t, _]| [t, 2.0 * t],
         |_, [t, _]| [t, 3.0],
         |_, [x, y]| [x, y / 1000.0],
