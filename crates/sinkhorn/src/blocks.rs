@@ -4,6 +4,9 @@
 
 use std::ops::{Add, Mul, Range};
 
+use ndarray::Array2;
+use rayon::prelude::*;
+
 /// Entries in a block: a few temporaries of this length stay in the first-level cache.
 pub(crate) const BLOCK: usize = 512;
 
@@ -49,6 +52,13 @@ pub(crate) fn reduce<R: Send>(
 /// [`fold`] for work that returns nothing.
 pub(crate) fn update<T: Send>(values: &mut [T], work: impl Fn(Range<usize>, &mut [T]) + Sync) {
     fold(values, work, |(), ()| ());
+}
+
+/// Calls `work` on each row of a row-major matrix, with its index.
+pub(crate) fn update_rows(matrix: &mut Array2<f64>, work: impl Fn(usize, &mut [f64]) + Sync) {
+    let width = matrix.ncols().max(1);
+    let rows = matrix.as_slice_mut().expect("it is row-major").par_chunks_mut(width);
+    rows.enumerate().with_min_len(THREADED / 2).for_each(|(index, row)| work(index, row));
 }
 
 /// A copy whose pages are first touched by all threads.

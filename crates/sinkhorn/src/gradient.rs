@@ -69,16 +69,19 @@ impl Solution<'_> {
 impl Plan<'_> {
     fn gradient(&self, side: Side) -> Result<Gradient, Error> {
         let (sums, mut positions) = self.mean_cost_gradients(side)?;
-        for (mut row, mass) in positions.outer_iter_mut().zip(self.marginal(side, &sums)) {
+        let masses = self.marginal(side, &sums);
+        blocks::update_rows(&mut positions, |index, row| {
+            let mass = masses[index];
             row.iter_mut().for_each(|slope| *slope = if mass > 0.0 { mass * *slope } else { 0.0 });
-        }
+        });
         let (potential, lambda) =
             (side.of(self.transport.potentials.each_ref()), self.transport.lambda);
         let weights = match self.problem.marginal_penalty {
             None => {
                 let weights = &side.of(self.clouds.each_ref()).weights;
-                let mean = weights.mean(potential.as_slice().expect("potentials are contiguous"));
-                potential.mapv(|f| (f - mean) / self.problem.measure(side).mass())
+                let mean = weights.mean(self.potential(side));
+                let mass = self.problem.measure(side).mass();
+                potential.mapv(|f| (f - mean) / mass)
             }
             Some(rho) => {
                 let surplus = (self.problem.mass(side.other()) - 1.0) / lambda;
@@ -93,7 +96,12 @@ impl Plan<'_> {
         let [own, other] = [side, side.other()].map(|side| side.of(self.clouds.each_ref()));
         if self.problem.order == 2.0 {
             let (sums, mut slopes) = self.means(side, other.points().view())?;
-            slopes.zip_mut_with(&own.points(), |image, point| *image = 2.0 * (point - *image));
+            let points = own.points();
+            blocks::update_rows(&mut slopes, |index, images| {
+                for (axis, image) in images.iter_mut().enumerate() {
+                    *image = 2.0 * (points[[index, axis]] - *image);
+                }
+            });
             return Ok((sums, slopes));
         }
         let exponents = self.exponents(side.other());

@@ -43,7 +43,7 @@ pub(super) fn of(
         });
         Ok::<_, Error>(())
     };
-    for (column, mut means) in values.columns().into_iter().zip(means.columns_mut()) {
+    for (k, column) in values.columns().into_iter().enumerate() {
         blocks::update(&mut t, |range, t| {
             for ((t, index), &weight) in t.iter_mut().zip(range.clone()).zip(weights.values(range))
             {
@@ -52,21 +52,21 @@ pub(super) fn of(
         });
         let (centre, spread, widest) = standardise(weights, &mut t);
         if spread == 0.0 {
-            means.fill(centre);
+            means.column_mut(k).fill(centre);
         } else if widest <= NARROW {
             let majorant = 1.5 * widest;
             mean_of(&t, &|t| t.iter_mut().for_each(|t| *t += majorant), &mut upper)?;
-            means
-                .iter_mut()
-                .zip(&upper)
-                .for_each(|(mean, u)| *mean = centre + spread * (u - majorant));
+            blocks::update_rows(&mut means, |i, row| {
+                row[k] = centre + spread * (upper[i] - majorant)
+            });
         } else {
             let majorant = |t: f64| 2.0 * (1.0 + t * t).sqrt();
             lower.resize(sums.len(), 0.0);
             mean_of(&t, &|t| t.iter_mut().for_each(|t| *t += majorant(*t)), &mut upper)?;
             mean_of(&t, &|t| t.iter_mut().for_each(|t| *t = majorant(*t)), &mut lower)?;
-            let differences = upper.iter().zip(&lower).map(|(upper, lower)| upper - lower);
-            means.iter_mut().zip(differences).for_each(|(mean, t)| *mean = centre + spread * t);
+            blocks::update_rows(&mut means, |i, row| {
+                row[k] = centre + spread * (upper[i] - lower[i])
+            });
         }
     }
     Ok(means)

@@ -9,7 +9,7 @@ use crate::iterate::Penalty;
 use crate::kernel::{Chosen, Geometry, Kernel};
 use crate::measure::check_points;
 use crate::transport::Transport;
-use crate::{Error, Method, Problem, Product, Side};
+use crate::{Error, Method, Problem, Product, Side, blocks};
 
 /// A transport plan as an operator, in linear memory.
 ///
@@ -142,7 +142,7 @@ impl<'s> Plan<'s> {
         &self,
         values: Array<f64, D>,
     ) -> Result<Array<f64, D>, Error> {
-        match values.as_slice_memory_order().is_some_and(crate::blocks::all_finite) {
+        match values.as_slice_memory_order().is_some_and(blocks::all_finite) {
             true => Ok(values),
             false => Err(self.problem.out_of_range(self.transport.lambda)),
         }
@@ -157,10 +157,15 @@ impl<'s> Plan<'s> {
         let product = self.transport.product;
         let mut kernel = Chosen::starting_with(self.geometry(), Method::Auto, product)?;
         let exponents = self.exponents(side.other());
-        let mut sums =
-            (&self.transport.potentials[side.of([0, 1])] * self.transport.lambda).to_vec();
+        let potential = self.potential(side);
+        let mut sums = vec![0.0; potential.len()];
         // The rows' log-sums are the potential, if the solve watched each of them.
         if side == Side::Source && !matches!(product, Product::Nfft | Product::NfftLog) {
+            blocks::update(&mut sums, |range, u| {
+                u.iter_mut()
+                    .zip(&potential[range])
+                    .for_each(|(u, f)| *u = self.transport.lambda * f);
+            });
             Penalty::log_sums(self.penalty(), side, &mut sums);
         } else {
             kernel.log_sums(side, &exponents, &mut sums)?;
@@ -173,8 +178,10 @@ impl<'s> Plan<'s> {
     /// The plan's mass at each point of `side`, given their log-sums.
     pub(crate) fn marginal(&self, side: Side, sums: &[f64]) -> Vec<f64> {
         let (mut masses, log_mass) = (self.exponents(side), self.log_mass());
-        masses.iter_mut().zip(sums).for_each(|(mass, sum)| *mass += sum + log_mass);
-        fastsum::elementwise::exp(&mut masses);
+        blocks::update(&mut masses, |range, masses| {
+            masses.iter_mut().zip(&sums[range]).for_each(|(mass, sum)| *mass += sum + log_mass);
+            fastsum::elementwise::exp(masses);
+        });
         masses
     }
 
@@ -189,9 +196,11 @@ impl<'s> Plan<'s> {
 
     /// `λ × potential + ln weight` on one side, for normalised weights.
     pub(crate) fn exponents(&self, side: Side) -> Vec<f64> {
-        let potential = side.of(self.transport.potentials.each_ref());
-        let potential = potential.as_slice().expect("potentials are contiguous");
-        side.of(self.clouds.each_ref()).weights.tilted(self.transport.lambda, potential)
+        side.of(self.clouds.each_ref()).weights.tilted(self.transport.lambda, self.potential(side))
+    }
+
+    pub(crate) fn potential(&self, side: Side) -> &[f64] {
+        side.of(self.transport.potentials.each_ref()).as_slice().expect("potentials are contiguous")
     }
 
     fn penalty(&self) -> Option<Penalty> {
