@@ -14,6 +14,7 @@ mod sum;
 pub use dense::DenseSum;
 pub use error::Error;
 pub use kernel::{Kernel, Number};
+pub use ndarray;
 pub use sum::{Builder, FastSum, Parameters};
 
 /// Which way a planned sum is applied.

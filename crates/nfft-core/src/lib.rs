@@ -18,6 +18,7 @@ mod window;
 pub use convolution::Convolution;
 pub use engine::Scratch;
 pub use error::Error;
+pub use ndarray;
 pub use nodes::Nodes;
 pub use num_complex::Complex;
 pub use parameters::Parameters;

@@ -21,6 +21,7 @@ mod solver;
 mod support;
 
 pub use error::{Error, Side};
+pub use ndarray;
 pub use problem::Problem;
 pub use solution::{Shipment, Solution};
 pub use solver::{Exact, Solver};

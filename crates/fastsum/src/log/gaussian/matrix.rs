@@ -94,16 +94,11 @@ impl<S: Simd> Product<'_, S> {
         let Self { simd, left, right: Rows(right, stride), depth, .. } = *self;
         let Left { values: left, strides: [down, across] } = left;
         let mut sums = [[simd.splat_f64s(0.0); COLUMNS]; ROWS];
-        // Checks inside the loop would be as many instructions as its multiply-adds.
-        assert!((row + ROWS - 1) * down + (depth - 1) * across < left.len());
-        assert!((depth - 1) * stride + column + COLUMNS <= right.len());
         for k in 0..depth {
             for (i, sums) in sums.iter_mut().enumerate() {
-                // SAFETY: the first assertion covers the largest `i` and `k`.
-                let left = unsafe { *left.get_unchecked((row + i) * down + k * across) };
+                let left = left[(row + i) * down + k * across];
                 for (j, sum) in sums.iter_mut().enumerate() {
-                    // SAFETY: the second assertion covers the largest `j` and `k`.
-                    let right = unsafe { *right.get_unchecked(k * stride + column + j) };
+                    let right = right[k * stride + column + j];
                     *sum = simd.mul_add_e_f64s(simd.splat_f64s(left), right, *sum);
                 }
             }
