@@ -78,7 +78,8 @@ impl<'c> Correction<'c> {
     ) -> Result<(), Error> {
         let slow = error > FAST * self.errors[0];
         (self.errors, self.steps) = ([self.errors[1], error], self.steps + 1);
-        if self.graph.is_none() && slow {
+        let waited = || self.steps > self.geometry.shape().steps_before_correction().min(PATIENCE);
+        if self.graph.is_none() && slow && waited() {
             self.graph = Some(Graph::within(self.geometry, self.budget()));
             self.milestone = (self.steps, error);
         }

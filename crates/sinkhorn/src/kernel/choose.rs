@@ -36,6 +36,8 @@ mod nanoseconds {
     pub(super) const RECURSION: f64 = 15.0;
     /// Whatever the size, for a product that interpolates.
     pub(super) const OVERHEAD: f64 = 300_000.0;
+    /// Setting up the coarse correction for a few hundred points.
+    pub(super) const CORRECTION: f64 = 2_000_000.0;
 }
 
 impl Shape {
@@ -52,6 +54,12 @@ impl Shape {
     /// The fastest product that has no noise floor.
     pub(crate) fn relative_product(&self) -> Product {
         self.fastest(&[])
+    }
+
+    /// The iterations that take as long as setting up the coarse correction. Only those on a
+    /// small stored matrix are quick enough to count.
+    pub(crate) fn steps_before_correction(&self) -> usize {
+        (nanoseconds::CORRECTION / (2.0 * self.time(Product::Dense))) as usize
     }
 
     fn fastest(&self, absolute: &[Product]) -> Product {
