@@ -1,6 +1,5 @@
 //! One group of benchmarks for each layer: `cargo bench -p benches -- fastsum`.
 
-use benches::Clouds::{self, Blobs, Uniform};
 use criterion::{Bencher, Criterion, criterion_group, criterion_main};
 use fastsum::Direction::Forward;
 use fastsum::kernels::ExpPower;
@@ -10,6 +9,7 @@ use ndarray::Array2;
 use nfft_core::{Complex, Plan};
 use ot_exact::Exact;
 use sinkhorn::{Lambda, Measure, Method, Problem, Sinkhorn, Wasserstein};
+use xtask::Clouds::{self, Blobs, Uniform};
 
 const MANY: usize = 100_000;
 /// For methods that take quadratic time.

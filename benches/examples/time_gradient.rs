@@ -4,9 +4,9 @@ use std::error::Error;
 use std::hint::black_box;
 use std::time::Instant;
 
-use benches::Clouds;
 use ndarray::Array2;
 use sinkhorn::{Lambda, Measure, Problem, Side, Sinkhorn};
+use xtask::Clouds;
 
 const USAGE: &str = "usage: time_gradient solve|gradient LAMBDA uniform|blobs DIMENSION COUNT";
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::{fmt, iter};
 
 use anyhow::{Context, Result};
-use benches::Clouds;
+use xtask::Clouds;
 
 use crate::markdown;
 

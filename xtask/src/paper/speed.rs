@@ -3,7 +3,7 @@
 use std::iter::{once, zip};
 
 use anyhow::Result;
-use benches::Clouds;
+use xtask::Clouds;
 
 use super::lab::{Cell, Lab};
 use super::published::{self, Figures};

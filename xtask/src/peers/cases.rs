@@ -1,6 +1,6 @@
 //! Every ratio and limit that the project holds itself to. This file is only data.
 
-use benches::Clouds::{self, Blobs, Uniform};
+use xtask::Clouds::{self, Blobs, Uniform};
 
 use self::Check::{AtLeast, AtMost, Megabytes, Time, Transforms};
 use crate::inputs::Pair::{self, CitiesAndEarthquakes, Dotmark, Ocean};
