@@ -103,7 +103,7 @@ fn judge(check: Check, runner: &mut Runner, options: &Options) -> Result<Row> {
         Check::AtLeast(times, first, second) => (vec![first, second], format!("≥ {times}")),
         Check::AtMost(times, first, second) => (vec![first, second], format!("≤ {times}")),
         Check::Megabytes(limit, job) => (vec![job], format!("≤ {limit} MB")),
-        Check::Time(job) => (vec![job], String::new()),
+        Check::Time(job) => (vec![job], "finishes".into()),
         Check::Transforms(times, kind) => {
             let ratio = runner.transform_ratio(kind)?;
             return Ok(Row {
