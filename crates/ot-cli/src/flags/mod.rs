@@ -1,0 +1,22 @@
+//! The groups of flags that several commands share.
+
+mod problem;
+mod reading;
+mod solver;
+
+use clap::builder::RangedU64ValueParser;
+
+pub(crate) use self::problem::{Balance, Cost};
+pub(crate) use self::reading::{Format, Pair};
+pub(crate) use self::solver::{Cap, Entropic};
+
+type Parsed<T> = std::result::Result<T, &'static str>;
+
+pub(crate) fn count() -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..)
+}
+
+pub(crate) fn positive(text: &str) -> Parsed<f64> {
+    let is_valid = |value: &f64| value.is_finite() && *value > 0.0;
+    text.parse().ok().filter(is_valid).ok_or("it must be a finite number above 0")
+}
