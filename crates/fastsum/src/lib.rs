@@ -1,30 +1,18 @@
 #![doc = include_str!("../README.md")]
 
-mod cost;
 mod dense;
-pub mod elementwise;
-mod error;
-mod job;
+mod fourier;
 mod kernel;
-pub mod kernels;
 pub mod log;
-mod simd;
-mod sum;
+mod support;
 
 pub use dense::DenseSum;
-pub use error::Error;
-pub use kernel::{Kernel, Number};
+pub use fourier::{Builder, FastSum, Parameters};
+pub use kernel::formula::{Kernel, Number};
+pub use kernel::kernels;
 pub use ndarray;
-pub use sum::{Builder, FastSum, Parameters};
-
-/// Which way a planned sum is applied.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    /// Weights on the sources, sums at the targets.
-    Forward,
-    /// Weights on the targets, sums at the sources.
-    Transposed,
-}
+pub use support::error::Error;
+pub use support::{Direction, elementwise};
 
 /// Runs the example in the guide.
 #[cfg(doctest)]

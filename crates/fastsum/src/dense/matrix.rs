@@ -1,11 +1,12 @@
 //! One stored number for each pair of points, laid out to serve both directions of a sum.
 
 use ndarray::ArrayView2;
-use pulp::{Arch, Simd};
+use pulp::Simd;
 
-use crate::cost::Order;
-use crate::job::{self, Job, vectors, vectors_mut};
-use crate::{Direction, Error, simd};
+use crate::kernel::cost::Order;
+use crate::support::parallel::{self, Job};
+use crate::support::simd::{self, Arch, vectors, vectors_mut};
+use crate::{Direction, Error};
 
 /// The numbers in a cache line, and in the widest vector. Rows are padded to a multiple of it.
 pub(crate) const LINE: usize = 8;
@@ -98,7 +99,7 @@ impl Matrix {
         };
         let all = &mut entries[first..][..rows * stride];
         let nanoseconds = 2.0 * all.len() as f64;
-        job::run(arch, &Fill { pairs: &pairs, stride, entry }, all, stride, nanoseconds);
+        parallel::run(arch, &Fill { pairs: &pairs, stride, entry }, all, stride, nanoseconds);
         Ok(Self { pairs, rows, columns, stride, along_rows, entries, first })
     }
 

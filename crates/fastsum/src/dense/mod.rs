@@ -3,12 +3,13 @@
 pub(crate) mod matrix;
 
 use ndarray::ArrayView2;
-use pulp::{Arch, Simd};
+use pulp::Simd;
 
 use self::matrix::{Entry, Matrix, PIECE_ROWS, STRIP};
-use crate::cost::Order;
-use crate::job::{self, Job, vectors, vectors_mut};
-use crate::log::check;
+use crate::kernel::cost::Order;
+use crate::support::check;
+use crate::support::parallel::{self, Job};
+use crate::support::simd::{Arch, vectors, vectors_mut};
 use crate::{Direction, Error};
 
 /// Rows that are read together, so that each weight or sum is loaded once for all of them.
@@ -102,11 +103,11 @@ impl DenseSum {
         if along_rows {
             padded[..sources].copy_from_slice(weights);
             let product = Product { matrix, weights: padded, along_rows, cost_weighted };
-            job::run(*arch, &product, sums, PIECE_ROWS, nanoseconds);
+            parallel::run(*arch, &product, sums, PIECE_ROWS, nanoseconds);
         } else {
             let product = Product { matrix, weights, along_rows, cost_weighted };
             let width = matrix.strip_width(if cost_weighted { STRIP } else { WIDEST_STRIP });
-            job::run(*arch, &product, padded, width, nanoseconds);
+            parallel::run(*arch, &product, padded, width, nanoseconds);
             sums.copy_from_slice(&padded[..targets]);
         }
 
@@ -228,22 +229,22 @@ mod tests {
     use ndarray::{Array2, array};
 
     use super::*;
-    use crate::log::oracle::{self, Case};
+    use crate::support::cases::{self, Case};
 
     #[test]
     fn agrees_with_a_double_loop() {
         let mut random = fastrand::Rng::with_seed(1);
-        for case in oracle::clouds() {
+        for case in cases::clouds() {
             let Case { targets, sources, order, lambda } = &case;
             let mut sum = DenseSum::new(targets.view(), sources.view(), *order, *lambda).unwrap();
-            for direction in oracle::DIRECTIONS {
+            for direction in cases::DIRECTIONS {
                 let costs = case.costs(direction);
                 let weights = ndarray::Array1::from_shape_fn(costs.ncols(), |_| random.f64() - 0.3);
                 for cost_weighted in [false, true] {
                     let factor = |cost| if cost_weighted { cost } else { 1.0 };
                     let kernel = costs.mapv(|cost| factor(cost) * (-lambda * cost).exp());
                     let (expected, scales) = (kernel.dot(&weights), kernel.dot(&weights.abs()));
-                    oracle::on_each_machine(|arch| {
+                    cases::on_each_machine(|arch| {
                         let mut sums = vec![f64::NAN; costs.nrows()];
                         sum.arch = arch;
                         let weights = weights.as_slice().unwrap();

@@ -1,16 +1,18 @@
 //! Log-sum-exp over all pairs, from stored costs.
 
 use ndarray::ArrayView2;
-use pulp::{Arch, Simd};
+use pulp::Simd;
 
-use super::tally::Tally;
-use super::{LogSum, check};
-use crate::cost::Order;
+use super::LogSum;
 use crate::dense::matrix::{Entry, Matrix, PIECE_ROWS, STRIP};
-use crate::job::{self, Job, vectors};
+use crate::kernel::cost::Order;
+use crate::support::check;
+use crate::support::log_sum_exp::LogSumExp;
+use crate::support::parallel::{self, Job};
+use crate::support::simd::{Arch, vectors};
 use crate::{Direction, Error};
 
-/// The terms of a column between two rescalings of its tally, each of which costs as much as one.
+/// The terms of a column between two rescalings of its total, each of which costs as much as one.
 const BATCH: usize = 16;
 
 /// A [`LogSum`] over all pairs, for any dimension and any `r ≥ 1`, exact but for rounding.
@@ -74,10 +76,10 @@ impl LogSum for Dense {
         if costs.sums_along_rows(direction) {
             padded[..costs.columns].copy_from_slice(log_weights);
             let rows = Rows { costs, lambda, log_weights: padded };
-            job::run(arch, &rows, &mut results[..costs.rows], PIECE_ROWS, costs.size());
+            parallel::run(arch, &rows, &mut results[..costs.rows], PIECE_ROWS, costs.size());
         } else {
             let columns = Columns { costs, lambda, log_weights };
-            job::run(arch, &columns, results, costs.strip_width(STRIP), costs.size());
+            parallel::run(arch, &columns, results, costs.strip_width(STRIP), costs.size());
         }
         log_sums.iter_mut().zip(results).for_each(|(log_sum, result)| *log_sum = result[0]);
         Ok(())
@@ -111,17 +113,17 @@ impl Job for Rows<'_> {
         let (rate, log_weights) = (simd.splat_f64s(-self.lambda), vectors::<S>(self.log_weights));
         for (row, result) in (first..).zip(results) {
             let costs = vectors::<S>(self.costs.row(row, 0));
-            let mut tally = Tally::new(simd);
+            let mut total = LogSumExp::new(simd);
             for (&cost, &log_weight) in costs.iter().zip(log_weights) {
-                tally.peak = simd.max_f64s(tally.peak, simd.mul_add_e_f64s(rate, cost, log_weight));
+                total.peak = simd.max_f64s(total.peak, simd.mul_add_e_f64s(rate, cost, log_weight));
             }
-            let peak = simd.reduce_max_f64s(tally.peak);
-            tally.peak = simd.splat_f64s(peak);
+            let peak = simd.reduce_max_f64s(total.peak);
+            total.peak = simd.splat_f64s(peak);
             for (&cost, &log_weight) in costs.iter().zip(log_weights) {
-                tally.add_with_cost(simd, simd.mul_add_e_f64s(rate, cost, log_weight), cost);
+                total.add_with_cost(simd, simd.mul_add_e_f64s(rate, cost, log_weight), cost);
             }
-            let sum = simd.reduce_sum_f64s(tally.sum);
-            *result = [peak + sum.ln(), simd.reduce_sum_f64s(tally.cost) / sum.max(1.0)];
+            let sum = simd.reduce_sum_f64s(total.sum);
+            *result = [peak + sum.ln(), simd.reduce_sum_f64s(total.cost) / sum.max(1.0)];
         }
     }
 }
@@ -138,8 +140,8 @@ impl Job for Columns<'_> {
     #[inline(always)]
     fn fill<S: Simd>(&self, simd: S, start: usize, results: &mut [[f64; 2]]) {
         let rate = simd.splat_f64s(-self.lambda);
-        let mut tallies = vec![Tally::new(simd); results.len() / S::F64_LANES];
-        let mut peaks = vec![simd.splat_f64s(f64::MIN); tallies.len()];
+        let mut totals = vec![LogSumExp::new(simd); results.len() / S::F64_LANES];
+        let mut peaks = vec![simd.splat_f64s(f64::MIN); totals.len()];
         for (batch, log_weights) in self.log_weights.chunks(BATCH).enumerate() {
             for (row, &log_weight) in (batch * BATCH..).zip(log_weights) {
                 let log_weight = simd.splat_f64s(log_weight);
@@ -148,19 +150,19 @@ impl Job for Columns<'_> {
                     *peak = simd.max_f64s(*peak, simd.mul_add_e_f64s(rate, cost, log_weight));
                 }
             }
-            for (tally, &peak) in tallies.iter_mut().zip(&peaks) {
-                tally.raise(simd, peak);
+            for (total, &peak) in totals.iter_mut().zip(&peaks) {
+                total.raise(simd, peak);
             }
             for (row, &log_weight) in (batch * BATCH..).zip(log_weights) {
                 let log_weight = simd.splat_f64s(log_weight);
                 let costs = vectors::<S>(self.costs.row(row, start));
-                for (tally, &cost) in tallies.iter_mut().zip(costs) {
-                    tally.add_with_cost(simd, simd.mul_add_e_f64s(rate, cost, log_weight), cost);
+                for (total, &cost) in totals.iter_mut().zip(costs) {
+                    total.add_with_cost(simd, simd.mul_add_e_f64s(rate, cost, log_weight), cost);
                 }
             }
         }
-        for (tally, results) in tallies.iter().zip(results.chunks_mut(S::F64_LANES)) {
-            let both = [tally.log_sum(simd), tally.mean(simd, tally.cost)];
+        for (total, results) in totals.iter().zip(results.chunks_mut(S::F64_LANES)) {
+            let both = [total.log_sum(simd), total.mean(simd, total.cost)];
             let (log_sums, means) = bytemuck::cast_slice(&both).split_at(S::F64_LANES);
             for (lane, result) in results.iter_mut().enumerate() {
                 *result = [log_sums[lane], means[lane]];

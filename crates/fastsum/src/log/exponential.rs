@@ -1,11 +1,13 @@
 //! Sums of `exp(−λ |x − y|)` on a line, by one sweep from each end.
 
 use ndarray::{ArrayView1, Axis};
-use pulp::{Arch, Simd};
+use pulp::Simd;
 
-use super::{LogSum, check};
-use crate::job::{self, Job, vectors_mut};
-use crate::{Direction, Error, simd};
+use super::LogSum;
+use crate::support::check;
+use crate::support::parallel::{self, Job};
+use crate::support::simd::{self, Arch, vectors_mut};
+use crate::{Direction, Error};
 
 /// The points whose `exp` and `ln` are taken together, in vector lanes.
 const BATCH: usize = 256;
@@ -51,7 +53,7 @@ struct Cloud {
 impl Cloud {
     fn new(points: ArrayView1<f64>) -> Self {
         let mut sorted: Vec<(f64, usize)> = points.iter().copied().zip(0..).collect();
-        job::sort(&mut sorted, |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        parallel::sort(&mut sorted, |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
         let (positions, indices): (Vec<_>, Vec<_>) = sorted.into_iter().unzip();
         let mut slots = vec![0; indices.len()];
         indices.iter().enumerate().for_each(|(slot, &index)| slots[index] = slot);
@@ -94,7 +96,7 @@ impl Exponential {
         check::kernel(diameter, 1.0, lambda)?;
         let nanoseconds = POINT_NANOSECONDS * (targets.len() + sources.len()) as f64;
         let (targets, sources) =
-            job::join(nanoseconds, || Cloud::new(targets), || Cloud::new(sources));
+            parallel::join(nanoseconds, || Cloud::new(targets), || Cloud::new(sources));
         let (sweeps, sorted) = Default::default();
         Ok(Self { arch: Arch::new(), targets, sources, lambda, sweeps, sorted })
     }
@@ -145,23 +147,23 @@ impl Exponential {
 
         let sorted = &mut self.sorted[..log_weights.len()];
         let gather = Gather { values: log_weights, indices: &sources.indices };
-        job::run(arch, &gather, sorted, BATCH, nanoseconds);
+        parallel::run(arch, &gather, sorted, BATCH, nanoseconds);
         let (sources, log_weights) = (&sources.positions[..], &*sorted);
         let sweep = |partials: &mut Vec<Partial>, descending| {
             partials.resize(longer, Partial::EMPTY);
             let sweep = Sweep { sources, log_weights, lambda, output, descending };
-            job::run(arch, &sweep, &mut partials[..sources.len()], longer, 0.0);
+            parallel::run(arch, &sweep, &mut partials[..sources.len()], longer, 0.0);
         };
         let [below, above] = &mut self.sweeps;
-        job::join(nanoseconds, || sweep(below, false), || sweep(above, true));
+        parallel::join(nanoseconds, || sweep(below, false), || sweep(above, true));
 
         let value = if output == Output::Maximum { output } else { Output::Sum };
         for (output, results) in [(value, values), (output, means)] {
             let sorted = &mut self.sorted[..results.len()];
             let meet = Meet { targets: &targets.positions, sources, below, above, lambda, output };
-            job::run(arch, &meet, sorted, BATCH, nanoseconds);
+            parallel::run(arch, &meet, sorted, BATCH, nanoseconds);
             let gather = Gather { values: sorted, indices: &targets.slots };
-            job::run(arch, &gather, results, BATCH, nanoseconds);
+            parallel::run(arch, &gather, results, BATCH, nanoseconds);
         }
         Ok(())
     }

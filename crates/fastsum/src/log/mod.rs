@@ -1,13 +1,11 @@
 //! Sums of positive terms in the log domain, with *relative* accuracy at each target.
 
-pub(crate) mod check;
 mod dense;
 mod exponential;
 mod gaussian;
 #[cfg(test)]
-pub(crate) mod oracle;
+mod oracle;
 mod separable;
-mod tally;
 mod truncated;
 
 pub use self::dense::Dense;

@@ -59,12 +59,13 @@ mod tree;
 use std::fmt;
 
 use ndarray::ArrayView2;
-use pulp::Arch;
 
 use self::cloud::Cloud;
 use self::policy::Policy;
 use self::tree::Extent;
-use super::{LogSum, check};
+use super::LogSum;
+use crate::support::check;
+use crate::support::simd::Arch;
 use crate::{Direction, Error};
 
 /// Below this the boxes would have to be so small, to keep rounding in check, that nothing is won.

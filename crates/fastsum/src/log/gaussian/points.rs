@@ -7,7 +7,7 @@ use pulp::Simd;
 use super::bounds::Frame;
 use super::pointwise::Total;
 use super::policy::Policy;
-use crate::simd::exp_bounded;
+use crate::support::simd::exp_bounded;
 
 /// Sources with their log-weights.
 #[derive(Clone, Copy)]

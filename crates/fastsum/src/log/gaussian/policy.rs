@@ -6,9 +6,8 @@
 #[cfg(test)]
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use pulp::Arch;
-
 use super::bounds::Frame;
+use crate::support::simd::Arch;
 
 /// The shares of the tolerance. What they leave is for rounding, and for `−ln(1 − ε) > ε`.
 #[derive(Clone, Copy)]

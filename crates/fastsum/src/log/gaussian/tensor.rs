@@ -1,11 +1,11 @@
 //! Tensors of Chebyshev moments and coefficients, and separable maps between them.
 
-use pulp::{Arch, Simd};
+use pulp::Simd;
 
 use super::bounds::{Coupling, SOURCE, TARGET};
 use super::chebyshev::{MOST_NODES, Rule};
 use super::matrix::{Left, Rows, lanes, multiply};
-use crate::simd::exp_bounded;
+use crate::support::simd::{Arch, exp_bounded};
 
 /// A linear map along one axis: row `l` is the image of entry `l`, with zeros up to a whole vector.
 pub(super) type Factor = [[f64; MOST_NODES]; MOST_NODES];

@@ -10,7 +10,7 @@ use super::points::{Points, load, local, store};
 use super::strays::Strays;
 use super::tensor::Tensor;
 use super::tree::Block;
-use crate::simd::{exp_bounded, ln};
+use crate::support::simd::{exp_bounded, ln};
 
 /// The vectors in a tile: enough independent multiply-adds to hide their latency.
 const VECTORS: usize = 8;

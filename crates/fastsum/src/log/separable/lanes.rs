@@ -3,8 +3,7 @@
 use pulp::Simd;
 
 use super::stencil::{NODES, Nodes};
-use crate::job::{vectors, vectors_mut};
-use crate::simd;
+use crate::support::simd::{self, vectors, vectors_mut};
 
 pub(super) const COUNTING: Nodes =
     [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.];

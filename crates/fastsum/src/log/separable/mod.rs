@@ -5,13 +5,14 @@ mod line;
 mod pass;
 mod stencil;
 
-use pulp::Arch;
-
 use self::line::{Output, Settings};
 use self::pass::{Layout, PIECE_LINES, Pass};
 use self::stencil::Stencil;
-use super::{LogSum, check};
-use crate::{Direction, Error, job};
+use super::LogSum;
+use crate::support::check;
+use crate::support::parallel;
+use crate::support::simd::Arch;
+use crate::{Direction, Error};
 
 /// The time that a pass takes for each point.
 const POINT_NANOSECONDS: f64 = 12.0;
@@ -178,11 +179,11 @@ impl Separable {
             let piece = PIECE_LINES * targets[axis] * to.channels;
             let nanoseconds = POINT_NANOSECONDS * from.size().max(to.size()) as f64;
             if index + 1 == passes.len() && to.is_row_major() {
-                job::run(self.arch, &pass, values, piece, nanoseconds);
+                parallel::run(self.arch, &pass, values, piece, nanoseconds);
                 return Ok(());
             }
             spare.resize(spare.len().max(to.size()), 0.0);
-            job::run(self.arch, &pass, &mut spare[..to.size()], piece, nanoseconds);
+            parallel::run(self.arch, &pass, &mut spare[..to.size()], piece, nanoseconds);
             (current, spare, from) = (spare, current, to);
         }
         from.copy_channel(current, 0, values);

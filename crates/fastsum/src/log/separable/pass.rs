@@ -4,7 +4,7 @@ use pulp::Simd;
 
 use super::line::{Line, Output, Settings, Sources};
 use super::stencil::NODES;
-use crate::job::Job;
+use crate::support::parallel::Job;
 
 /// The lines in one piece of work. Neighbours are read together, two cache lines at a time.
 pub(super) const PIECE_LINES: usize = 16;

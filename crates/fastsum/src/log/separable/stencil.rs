@@ -12,7 +12,7 @@ use std::f64::consts::PI;
 use std::sync::LazyLock;
 
 use super::Axis;
-use crate::elementwise;
+use crate::support::elementwise;
 
 /// The points at which one product evaluates a block. They are the targets of the smallest block.
 pub(super) const NODES: usize = 16;

@@ -9,10 +9,11 @@
 //! That holds for any slope. The least-squares one makes it tight for steep, smooth weights. For
 //! rough ones the largest weight, less `λ` times the cost to the node's box, is often better.
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use super::tree::{LEAF, Leaf, Node, Tree};
-use crate::job::{self, vectors};
+use crate::support::parallel;
+use crate::support::simd::{Arch, vectors};
 
 /// The share of its terms' sizes by which a bound is raised, to cover rounding and `exp(r ln d)`.
 pub(super) const SLACK: f64 = 1e-12;
@@ -67,7 +68,7 @@ impl Fit<'_> {
         let (record, below) = table.split_at_mut(width);
         let below = node.children().map(|[left, right]| {
             let tables = below.split_at_mut(left.size() * width);
-            job::join(
+            parallel::join(
                 LEAF_NANOSECONDS * node.leaf_count as f64,
                 || self.subtree(left, tables.0),
                 || self.subtree(right, tables.1),

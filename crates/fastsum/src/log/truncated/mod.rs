@@ -5,14 +5,16 @@ mod tree;
 mod walk;
 
 use ndarray::ArrayView2;
-use pulp::Arch;
 
 use self::bounds::Fit;
 use self::tree::{BUILD_NANOSECONDS, LEAF, Leaf, Tree};
 use self::walk::{Output, Walk};
-use super::{LogSum, check};
-use crate::cost::Order;
-use crate::{Direction, Error, job, simd};
+use super::LogSum;
+use crate::kernel::cost::Order;
+use crate::support::check;
+use crate::support::simd::Arch;
+use crate::support::{parallel, simd};
+use crate::{Direction, Error};
 
 /// The leaves of targets in one piece of work. Only its first packet starts without a good guess.
 const PIECE_LEAVES: usize = 8;
@@ -71,7 +73,7 @@ impl Truncated {
         check::tolerance(tolerance)?;
         let nanoseconds = BUILD_NANOSECONDS * (targets.nrows() + sources.nrows()) as f64;
         let (targets, sources) =
-            job::join(nanoseconds, || Tree::new(targets), || Tree::new(sources));
+            parallel::join(nanoseconds, || Tree::new(targets), || Tree::new(sources));
         Ok(Self {
             arch: Arch::new(),
             targets,
@@ -153,7 +155,7 @@ impl Truncated {
         self.results.resize(targets.root().leaf_count * columns, [0.0; LEAF]);
         // A pair takes about a nanosecond, and few targets get by with less than a few hundred.
         let nanoseconds = targets.distinct as f64 * sources.distinct.min(400) as f64;
-        job::run(arch, &walk, &mut self.results, PIECE_LEAVES * columns, nanoseconds);
+        parallel::run(arch, &walk, &mut self.results, PIECE_LEAVES * columns, nanoseconds);
 
         for (i, &slot) in targets.slots.iter().enumerate() {
             let results = &self.results[slot / LEAF * columns..][..columns];

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::ArrayView2;
 
-use crate::job;
+use crate::support::parallel;
 
 /// The points in a leaf: a whole number of pairs of vectors, for every instruction set.
 pub(super) const LEAF: usize = 16;
@@ -129,7 +129,7 @@ fn distinct_rows(points: ArrayView2<f64>) -> (Vec<Keyed>, Vec<(usize, usize)>) {
         let along = |axis| points[[a.1, axis]].total_cmp(&points[[b.1, axis]]);
         (1..points.ncols()).fold(a.0.total_cmp(&b.0), |order, axis| order.then_with(|| along(axis)))
     };
-    job::sort(&mut rows, compare);
+    parallel::sort(&mut rows, compare);
     let mut repeats = Vec::new();
     rows.dedup_by(|row, kept| {
         let same = compare(row, kept).is_eq();
@@ -158,7 +158,7 @@ fn split(points: ArrayView2<f64>, node: Node, rows: &mut [Keyed], intervals: &mu
         let nanoseconds = BUILD_NANOSECONDS * rows.len() as f64;
         let (rows, below) =
             (rows.split_at_mut(middle), below.split_at_mut(left.size() * dimension));
-        job::join(
+        parallel::join(
             nanoseconds,
             || split(points, left, rows.0, below.0),
             || split(points, right, rows.1, below.1),

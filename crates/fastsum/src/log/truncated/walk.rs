@@ -8,10 +8,10 @@ use pulp::Simd;
 
 use super::bounds::{Bound, SLACK};
 use super::tree::{LEAF, Leaf, Node, Tree};
-use crate::cost::Order;
-use crate::job::{Job, vectors, vectors_mut};
-use crate::log::tally::Tally;
-use crate::simd;
+use crate::kernel::cost::Order;
+use crate::support::log_sum_exp::LogSumExp;
+use crate::support::parallel::Job;
+use crate::support::simd::{self, vectors, vectors_mut};
 
 /// The vectors in a packet.
 const WIDTH: usize = 2;
@@ -98,12 +98,12 @@ struct Packet<'a, S: Simd> {
     squares: [Lanes<S>; LEAF],
     costs: [Lanes<S>; LEAF],
     exponents: [Lanes<S>; LEAF],
-    tallies: [Tally<S>; WIDTH],
+    totals: [LogSumExp<S>; WIDTH],
     /// Exponents up to this one do not matter.
     floor: Lanes<S>,
     /// Axis by axis.
     points: Vec<Lanes<S>>,
-    /// Axis by axis, on the scale of the tallies.
+    /// Axis by axis, on the scale of the totals.
     gradients: Vec<Lanes<S>>,
     /// The last leaf that raised a peak. The next packet starts there, to get a high floor at once.
     best_leaf: usize,
@@ -123,7 +123,7 @@ impl<'a, S: Simd> Packet<'a, S> {
             simd,
             walk,
             points: vec![zeros; dimension],
-            tallies: [Tally::new(simd); WIDTH],
+            totals: [LogSumExp::new(simd); WIDTH],
             gradients: vec![zeros; walk.output.columns(dimension) - 1],
             floor: zeros,
             best_leaf: 0,
@@ -139,7 +139,7 @@ impl<'a, S: Simd> Packet<'a, S> {
     #[inline(always)]
     fn search(&mut self) {
         let simd = self.simd;
-        self.tallies = [Tally::new(simd); WIDTH];
+        self.totals = [LogSumExp::new(simd); WIDTH];
         self.gradients.fill([simd.splat_f64s(0.0); WIDTH]);
         self.floor = [simd.splat_f64s(f64::NEG_INFINITY); WIDTH];
         self.pending.push((self.walk.sources.root(), [simd.splat_f64s(f64::INFINITY); WIDTH]));
@@ -245,39 +245,39 @@ impl<'a, S: Simd> Packet<'a, S> {
             }
             return;
         }
-        if any_above(simd, peaks, [self.tallies[0].peak, self.tallies[1].peak]) {
+        if any_above(simd, peaks, [self.totals[0].peak, self.totals[1].peak]) {
             self.best_leaf = leaf;
             for v in 0..WIDTH {
-                let factor = self.tallies[v].raise(simd, peaks[v]);
+                let factor = self.totals[v].raise(simd, peaks[v]);
                 for gradient in &mut self.gradients {
                     gradient[v] = simd.mul_f64s(gradient[v], factor);
                 }
             }
         }
-        let mut tallies = self.tallies;
+        let mut totals = self.totals;
         if output == Output::SumAndGradient {
-            for (v, tally) in tallies.iter_mut().enumerate() {
-                self.add_with_gradients(tally, leaf, v);
+            for (v, total) in totals.iter_mut().enumerate() {
+                self.add_with_gradients(total, leaf, v);
             }
         } else if output == Output::CoarseSum {
             for exponent in &self.exponents {
                 for v in 0..WIDTH {
-                    tallies[v].add_coarsely(simd, exponent[v]);
+                    totals[v].add_coarsely(simd, exponent[v]);
                 }
             }
         } else {
             for (exponent, cost) in self.exponents.iter().zip(&self.costs) {
                 for v in 0..WIDTH {
-                    tallies[v].add_with_cost(simd, exponent[v], cost[v]);
+                    totals[v].add_with_cost(simd, exponent[v], cost[v]);
                 }
             }
         }
-        for (floor, tally) in self.floor.iter_mut().zip(&tallies) {
+        for (floor, total) in self.floor.iter_mut().zip(&totals) {
             let margin = simd.splat_f64s(self.walk.cutoff);
-            let margin = simd.add_f64s(simd::ln_floor(simd, tally.sum), margin);
-            *floor = simd.add_f64s(tally.peak, margin);
+            let margin = simd.add_f64s(simd::ln_floor(simd, total.sum), margin);
+            *floor = simd.add_f64s(total.peak, margin);
         }
-        self.tallies = tallies;
+        self.totals = totals;
     }
 
     /// Computes the squared distances to the sources of a leaf.
@@ -315,12 +315,12 @@ impl<'a, S: Simd> Packet<'a, S> {
     }
 
     #[inline(always)]
-    fn add_with_gradients(&mut self, tally: &mut Tally<S>, leaf: usize, v: usize) {
+    fn add_with_gradients(&mut self, total: &mut LogSumExp<S>, leaf: usize, v: usize) {
         let (simd, &Walk { sources, order, .. }) = (self.simd, self.walk);
         let mut factors = [simd.splat_f64s(0.0); LEAF];
         for (j, factor) in factors.iter_mut().enumerate() {
             let steepness = order.gradient_factor(simd, self.squares[j][v], self.costs[j][v]);
-            *factor = simd.mul_f64s(tally.add(simd, self.exponents[j][v]), steepness);
+            *factor = simd.mul_f64s(total.add(simd, self.exponents[j][v]), steepness);
         }
         for ((total, x), axis) in
             self.gradients.iter_mut().zip(&self.points).zip(sources.leaf(leaf))
@@ -334,12 +334,12 @@ impl<'a, S: Simd> Packet<'a, S> {
 
     #[inline(always)]
     fn result(&self, column: usize, v: usize) -> S::f64s {
-        let (simd, tally) = (self.simd, &self.tallies[v]);
+        let (simd, total) = (self.simd, &self.totals[v]);
         match (self.walk.output, column) {
             (Output::Maximum, _) => self.floor[v],
-            (_, 0) => tally.log_sum(simd),
-            (Output::SumAndCost, _) => tally.mean(simd, tally.cost),
-            _ => tally.mean(simd, self.gradients[column - 1][v]),
+            (_, 0) => total.log_sum(simd),
+            (Output::SumAndCost, _) => total.mean(simd, total.cost),
+            _ => total.mean(simd, self.gradients[column - 1][v]),
         }
     }
 }

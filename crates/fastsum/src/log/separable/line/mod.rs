@@ -14,9 +14,8 @@ use pulp::Simd;
 pub(super) use self::interpolate::reach;
 use super::lanes::{COUNTING, add_multiple, count_from, exp, next, product};
 use super::stencil::{Level, NODES, Nodes, Stencil};
-use crate::job::{vectors, vectors_mut};
-use crate::log::tally::Tally;
-use crate::simd;
+use crate::support::log_sum_exp::LogSumExp;
+use crate::support::simd::{self, vectors, vectors_mut};
 
 /// What is computed at each target.
 #[derive(Clone, Copy, PartialEq)]
@@ -281,16 +280,16 @@ impl<'a, S: Simd> Line<'a, S> {
                 *value = peak;
                 continue;
             }
-            let mut tally = Tally { peak, ..Tally::new(simd) };
+            let mut total = LogSumExp { peak, ..LogSumExp::new(simd) };
             for j in block.window.clone() {
                 let (cost, h) = (square_gap(simd, x, j, stencil), sources.log_weights[j]);
                 let exponent = simd.mul_add_e_f64s(rate, cost, simd.splat_f64s(h));
                 let earlier = simd.splat_f64s(sources.costs[j]);
-                tally.add_with_cost(simd, exponent, simd.add_f64s(cost, earlier));
+                total.add_with_cost(simd, exponent, simd.add_f64s(cost, earlier));
             }
-            *value = tally.log_sum(simd);
+            *value = total.log_sum(simd);
             if let Some(means) = self.mean_costs.get_mut(block.first / NODES) {
-                vectors_mut::<S>(means)[v] = tally.mean(simd, tally.cost);
+                vectors_mut::<S>(means)[v] = total.mean(simd, total.cost);
             }
         }
     }

@@ -3,11 +3,11 @@
 use pulp::{Simd, WithSimd};
 
 use super::{Output, Packet, WIDTH, Walk};
-use crate::job::vectors;
-use crate::log::check;
 use crate::log::truncated::bounds::Fit;
 use crate::log::truncated::tree::{LEAF, Tree};
 use crate::log::truncated::{Truncated, largest_in_each_slot};
+use crate::support::check;
+use crate::support::simd::vectors;
 use crate::{Direction, Error};
 
 /// A source's index and the exponent of its term.
@@ -137,7 +137,7 @@ mod tests {
     fn lists_exactly_the_terms_above_the_floors() {
         let mut random = fastrand::Rng::with_seed(5);
         for (case, arch) in
-            oracle::clouds().zip(crate::simd::instruction_sets().into_iter().cycle())
+            oracle::clouds().zip(crate::support::simd::instruction_sets().into_iter().cycle())
         {
             let (targets, sources) = (case.targets.view(), case.sources.view());
             let mut sum = Truncated::new(targets, sources, case.order, case.lambda, 0.1).unwrap();

@@ -5,7 +5,7 @@ use nfft_core::{Convolution, Nodes, Scratch};
 
 use super::geometry::Bounds;
 use super::series::Series;
-use crate::log::check::orient;
+use crate::support::check::orient;
 use crate::{Direction, Error};
 
 pub(super) struct FarField {

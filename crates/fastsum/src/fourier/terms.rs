@@ -7,7 +7,7 @@ use super::far::FarField;
 use super::geometry::Site;
 use super::merge::Merge;
 use super::near::NearField;
-use crate::log::check::orient;
+use crate::support::check::orient;
 use crate::{Direction, Error};
 
 pub(super) enum Field {

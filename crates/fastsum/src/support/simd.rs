@@ -1,9 +1,10 @@
-//! `exp` and `ln` in vector lanes, for any instruction set.
+//! Slices as vectors, and `exp` and `ln` in their lanes, for any instruction set.
 //!
 //! Everything here must be inlined into a function that [`pulp::Arch::dispatch`] calls.
 
 use std::f64::consts::{LOG2_E, SQRT_2};
 
+pub(crate) use pulp::Arch;
 use pulp::Simd;
 
 /// `ln 2`, split so that the product of the first part and any exponent is exact.
@@ -37,6 +38,18 @@ const LN_SERIES: [f64; 10] = {
     }
     series
 };
+
+/// The whole vectors of a slice.
+#[inline(always)]
+pub(crate) fn vectors<S: Simd>(values: &[f64]) -> &[S::f64s] {
+    S::as_simd_f64s(values).0
+}
+
+/// The whole vectors of a slice.
+#[inline(always)]
+pub(crate) fn vectors_mut<S: Simd>(values: &mut [f64]) -> &mut [S::f64s] {
+    S::as_mut_simd_f64s(values).0
+}
 
 /// Changes the bits of each lane. `pulp` has no 64-bit shifts; the compiler finds them here.
 #[inline(always)]

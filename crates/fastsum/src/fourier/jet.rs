@@ -3,7 +3,7 @@
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use crate::Number;
-use crate::kernel::sealed::Sealed;
+use crate::kernel::formula::sealed::Sealed;
 
 /// Coefficients in a [`Jet`]: what the sharpest regularisation needs.
 pub(super) const TERMS: usize = 56;

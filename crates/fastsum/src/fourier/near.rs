@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::geometry::{Bounds, Point, Rows, Site, distance};
 use super::panels::Panels;
 use super::regularise::Remainder;
 use crate::Direction;
-use crate::log::check::orient;
+use crate::support::check::orient;
+use crate::support::simd::Arch;
 
 /// Receiving points in one parallel task.
 const BLOCK: usize = 64;
@@ -222,7 +223,7 @@ mod tests {
             let mut clouds: [Vec<_>; 2] =
                 counts.map(|n| (0..n).map(|index| Site { point: point(), index }).collect());
             clouds[1][0] = clouds[0][0];
-            for arch in crate::simd::instruction_sets() {
+            for arch in crate::support::simd::instruction_sets() {
                 let neighbours = Neighbours::new(clouds.clone(), 0.3, arch);
                 let field = NearField::new(neighbours, remainder.clone(), 1e-11);
                 for direction in [Direction::Forward, Direction::Transposed] {

@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 use pulp::Simd;
 
 use super::regularise::{Remainder, horner};
-use crate::simd::map_bits;
+use crate::support::simd::map_bits;
 
 /// Coefficients of a panel.
 const TERMS: usize = 6;

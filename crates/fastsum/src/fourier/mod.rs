@@ -30,7 +30,7 @@ pub use self::builder::Builder;
 use self::far::FarField;
 pub use self::parameters::Parameters;
 use self::terms::Terms;
-use crate::log::check::{self, orient};
+use crate::support::check::{self, orient};
 use crate::{Direction, Error, Kernel};
 
 /// The planned sums `s_i = Σ_j w_j K(|x_i − y_j|)` and their transposes, in 1 to 3 dimensions.

@@ -2,9 +2,9 @@
 //!
 //! Both run on the calling thread, are good to a few ulps, and treat subnormal numbers as zero.
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
-use crate::simd;
+use crate::support::simd::{self, Arch};
 
 /// Replaces each value by its exponential: 0 below −708 and infinite above 709.
 ///

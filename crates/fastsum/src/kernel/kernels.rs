@@ -23,7 +23,7 @@
 //! assert_eq!(ExpPower::new(2.0, 1.0).value(3.0), f64::exp(-6.0));
 //! ```
 
-use crate::log::check::parameter;
+use crate::support::check::parameter;
 use crate::{Error, Kernel, Number};
 
 fn check_positive(name: &'static str, value: f64) -> Result<(), Error> {

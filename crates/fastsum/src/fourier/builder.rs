@@ -7,7 +7,7 @@ use super::geometry::{Bounds, length};
 use super::planner::Planner;
 use super::radial::{SHORTEST, Survey};
 use super::regularise::SHARPNESS;
-use crate::log::check::{self, parameter};
+use crate::support::check::{self, parameter};
 use crate::{Error, Kernel};
 
 /// About a hundred roundings, shared among the transforms, the series and the near field.

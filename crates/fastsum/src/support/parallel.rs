@@ -2,8 +2,10 @@
 
 use std::cmp::Ordering;
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
+
+use crate::support::simd::Arch;
 
 /// Work below this many nanoseconds stays on the calling thread: waking another takes up to half.
 const PARALLEL_NANOSECONDS: f64 = 1e5;
@@ -72,16 +74,4 @@ impl<J: Job> WithSimd for Piece<'_, J> {
     fn with_simd<S: Simd>(self, simd: S) {
         self.job.fill(simd, self.start, self.piece);
     }
-}
-
-/// The whole vectors of a slice.
-#[inline(always)]
-pub(crate) fn vectors<S: Simd>(values: &[f64]) -> &[S::f64s] {
-    S::as_simd_f64s(values).0
-}
-
-/// The whole vectors of a slice.
-#[inline(always)]
-pub(crate) fn vectors_mut<S: Simd>(values: &mut [f64]) -> &mut [S::f64s] {
-    S::as_mut_simd_f64s(values).0
 }

@@ -6,7 +6,6 @@
 //! tile of each level at most, so the error of a pair is that along one chain of levels.
 
 use ndarray::{Array2, ArrayView2};
-use pulp::Arch;
 
 use super::Body;
 use super::builder::Overrides;
@@ -22,6 +21,7 @@ use super::regularise::Remainder;
 use super::series::Series;
 use super::terms::{Field, Members, Term, Terms};
 use crate::Error;
+use crate::support::simd::Arch;
 
 /// Each level at least halves the near radius, and with many points divides it by ten or more.
 const MOST_LEVELS: usize = 32;

@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use crate::simd;
+use crate::support::simd;
 
 /// The exponent `r` of the cost.
 #[derive(Clone, Copy, Debug, PartialEq)]
