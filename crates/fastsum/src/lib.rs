@@ -8,9 +8,11 @@ mod support;
 
 pub use dense::DenseSum;
 pub use fourier::{Builder, FastSum, Parameters};
+pub use kernel::cost::Cost;
 pub use kernel::formula::{Kernel, Number};
 pub use kernel::kernels;
 pub use ndarray;
+pub use support::chebyshev::chebyshev_node;
 pub use support::error::Error;
 pub use support::{Direction, elementwise};
 

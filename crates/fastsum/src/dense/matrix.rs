@@ -1,9 +1,9 @@
 //! One stored number for each pair of points, laid out to serve both directions of a sum.
 
-use ndarray::ArrayView2;
 use pulp::Simd;
 
-use crate::kernel::cost::Order;
+use crate::kernel::cost::{Cost, Placed};
+use crate::kernel::metric::Metric;
 use crate::support::parallel::{self, Job};
 use crate::support::simd::{self, Arch, vectors, vectors_mut};
 use crate::{Direction, Error};
@@ -20,7 +20,7 @@ pub(crate) const STRIP: usize = 512;
 /// Coordinates from which any stretch of a row of costs can be computed.
 #[derive(Debug)]
 pub(crate) struct Pairs {
-    order: Order,
+    cost: Cost,
     dimension: usize,
     /// Point by point.
     row_points: Vec<f64>,
@@ -32,18 +32,40 @@ impl Pairs {
     /// Writes the costs between a row's point and those of the columns from `start` on.
     #[inline(always)]
     pub(crate) fn costs<S: Simd>(&self, simd: S, row: usize, start: usize, costs: &mut [f64]) {
+        match self.cost.metric() {
+            metric if metric.is_euclidean() => {
+                self.squares(simd, Metric::EUCLIDEAN, row, start, costs)
+            }
+            metric => self.squares(simd, metric, row, start, costs),
+        }
+        for square in vectors_mut::<S>(costs) {
+            *square = self.cost.order.cost(simd, *square);
+        }
+    }
+
+    #[inline(always)]
+    fn squares<S: Simd>(
+        &self,
+        simd: S,
+        metric: Metric,
+        row: usize,
+        start: usize,
+        squares: &mut [f64],
+    ) {
         let stride = self.column_points.len() / self.dimension;
         let point = &self.row_points[row * self.dimension..][..self.dimension];
-        costs.fill(0.0);
-        let costs = vectors_mut::<S>(costs);
-        for (&x, axis) in point.iter().zip(self.column_points.chunks_exact(stride)) {
-            for (square, &y) in costs.iter_mut().zip(vectors::<S>(&axis[start..])) {
-                let difference = simd.sub_f64s(simd.splat_f64s(x), y);
-                *square = simd.mul_add_e_f64s(difference, difference, *square);
+        squares.fill(0.0);
+        let separations = vectors_mut::<S>(squares);
+        for (axis, (&x, ys)) in
+            point.iter().zip(self.column_points.chunks_exact(stride)).enumerate()
+        {
+            for (separation, &y) in separations.iter_mut().zip(vectors::<S>(&ys[start..])) {
+                let gap = metric.gap(simd, axis, simd.splat_f64s(x), y);
+                *separation = metric.add_gap(simd, *separation, gap);
             }
         }
-        for square in costs {
-            *square = self.order.cost(simd, *square);
+        for separation in separations {
+            *separation = metric.square(simd, *separation);
         }
     }
 }
@@ -75,9 +97,7 @@ pub(crate) struct Matrix {
 impl Matrix {
     pub(crate) fn new(
         arch: Arch,
-        targets: ArrayView2<f64>,
-        sources: ArrayView2<f64>,
-        order: Order,
+        Placed { targets, sources, cost, .. }: Placed,
         entry: Entry,
     ) -> Result<Self, Error> {
         let (along_rows, row_points, column_points) = if targets.nrows() <= sources.nrows() {
@@ -92,7 +112,7 @@ impl Matrix {
 
         let padded = |axis| (0..stride).map(move |j| column_points[[j.min(columns - 1), axis]]);
         let pairs = Pairs {
-            order,
+            cost,
             dimension,
             row_points: row_points.iter().copied().collect(),
             column_points: (0..dimension).flat_map(padded).collect(),

@@ -6,7 +6,7 @@ use ndarray::ArrayView2;
 use pulp::Simd;
 
 use self::matrix::{Entry, Matrix, PIECE_ROWS, STRIP};
-use crate::kernel::cost::Order;
+use crate::kernel::cost::Cost;
 use crate::support::check;
 use crate::support::parallel::{self, Job};
 use crate::support::simd::{Arch, vectors, vectors_mut};
@@ -53,9 +53,22 @@ impl DenseSum {
         order: f64,
         lambda: f64,
     ) -> Result<Self, Error> {
-        check::kernel(check::clouds(targets, sources)?, order, lambda)?;
+        Self::with_cost(targets, sources, &Cost::euclidean(order), lambda)
+    }
+
+    /// As [`new`](Self::new), for any [`Cost`].
+    ///
+    /// # Errors
+    /// Those of [`new`](Self::new), or the cost does not suit the points.
+    pub fn with_cost(
+        targets: ArrayView2<f64>,
+        sources: ArrayView2<f64>,
+        cost: &Cost,
+        lambda: f64,
+    ) -> Result<Self, Error> {
+        let placed = cost.place(targets.view(), sources.view(), lambda)?;
         let (arch, entry) = (Arch::new(), Entry::Kernel { lambda });
-        let matrix = Matrix::new(arch, targets, sources, Order::new(order), entry)?;
+        let matrix = Matrix::new(arch, placed, entry)?;
         Ok(Self { arch, padded: vec![0.0; matrix.stride], matrix })
     }
 
@@ -72,7 +85,7 @@ impl DenseSum {
         self.multiply(direction, weights, sums, false)
     }
 
-    /// As [`apply`](Self::apply), with each term multiplied by its cost `|x_i − y_j|^r`.
+    /// As [`apply`](Self::apply), with each term multiplied by its cost.
     ///
     /// # Errors
     /// Those of [`apply`](Self::apply).

@@ -8,6 +8,7 @@ use std::f64::consts::PI;
 use pulp::Simd;
 
 use super::regularise::{Remainder, horner};
+use crate::support::chebyshev::chebyshev_node;
 use crate::support::simd::map_bits;
 
 /// Coefficients of a panel.
@@ -51,9 +52,9 @@ impl Panels {
 
     /// Panels from `s = 1` down to the first one that misses the tolerance.
     fn fit(function: &impl Fn(f64) -> f64, bits: u32, tolerance: f64) -> Self {
-        let chebyshev = |j: f64| 0.5 * (PI * j / TERMS as f64).cos();
-        let nodes: [f64; TERMS] = std::array::from_fn(|j| chebyshev(j as f64 + 0.5));
-        let extrema: [f64; TERMS + 1] = std::array::from_fn(|j| chebyshev(j as f64));
+        let nodes: [f64; TERMS] = std::array::from_fn(|j| 0.5 * chebyshev_node(j, TERMS));
+        let extrema: [f64; TERMS + 1] =
+            std::array::from_fn(|j| 0.5 * (PI * j as f64 / TERMS as f64).cos());
         let edge = |index: u64| f64::from_bits(ONE - (index << (MANTISSA - bits)));
 
         let mut panels = Self { bits, ..Self::none() };

@@ -3,3 +3,5 @@
 pub(crate) mod cost;
 pub(crate) mod formula;
 pub mod kernels;
+pub(crate) mod metric;
+pub(crate) mod periods;

@@ -5,7 +5,7 @@ use pulp::Simd;
 
 use super::LogSum;
 use crate::dense::matrix::{Entry, Matrix, PIECE_ROWS, STRIP};
-use crate::kernel::cost::Order;
+use crate::kernel::cost::Cost;
 use crate::support::check;
 use crate::support::log_sum_exp::LogSumExp;
 use crate::support::parallel::{self, Job};
@@ -15,7 +15,7 @@ use crate::{Direction, Error};
 /// The terms of a column between two rescalings of its total, each of which costs as much as one.
 const BATCH: usize = 16;
 
-/// A [`LogSum`] over all pairs, for any dimension and any `r ≥ 1`, exact but for rounding.
+/// A [`LogSum`] over all pairs, for any dimension and any [`Cost`], exact but for rounding.
 ///
 /// It stores the costs, in 8 bytes for each pair.
 ///
@@ -54,10 +54,22 @@ impl Dense {
         order: f64,
         lambda: f64,
     ) -> Result<Self, Error> {
-        let diameter = check::clouds(targets, sources)?;
-        check::kernel(diameter, order, lambda)?;
+        Self::with_cost(targets, sources, &Cost::euclidean(order), lambda)
+    }
+
+    /// As [`new`](Self::new), for any [`Cost`].
+    ///
+    /// # Errors
+    /// Those of [`new`](Self::new), or the cost does not suit the points.
+    pub fn with_cost(
+        targets: ArrayView2<f64>,
+        sources: ArrayView2<f64>,
+        cost: &Cost,
+        lambda: f64,
+    ) -> Result<Self, Error> {
+        let placed = cost.place(targets.view(), sources.view(), lambda)?;
         let arch = Arch::new();
-        let costs = Matrix::new(arch, targets, sources, Order::new(order), Entry::Cost)?;
+        let costs = Matrix::new(arch, placed, Entry::Cost)?;
         let padded = vec![f64::NEG_INFINITY; costs.stride];
         let results = vec![[0.0; 2]; costs.stride];
         Ok(Self { arch, costs, lambda, padded, results })
@@ -178,10 +190,11 @@ mod tests {
 
     #[test]
     fn agrees_with_the_oracle() {
-        for case in oracle::clouds() {
+        for (case, ruler) in oracle::cases_in_each_metric() {
             let (targets, sources) = (case.targets.view(), case.sources.view());
-            let mut sum = Dense::new(targets, sources, case.order, case.lambda).unwrap();
-            for answer in case.answers() {
+            let cost = ruler.cost(case.order);
+            let mut sum = Dense::with_cost(targets, sources, &cost, case.lambda).unwrap();
+            for answer in ruler.answers(&case) {
                 oracle::on_each_machine(|arch| {
                     sum.arch = arch;
                     answer.check_sums(&mut sum, 0.0);

@@ -15,7 +15,8 @@ pub use self::separable::{Axis, Separable};
 pub use self::truncated::Truncated;
 use crate::{Direction, Error};
 
-/// A planned sum `L_i = ln Σ_j exp(h_j − λ c_ij)` with the cost `c_ij = |x_i − y_j|^r`.
+/// A planned sum `L_i = ln Σ_j exp(h_j − λ c_ij)` with a [`Cost`](crate::Cost) such as
+/// `c_ij = |x_i − y_j|^r`.
 ///
 /// The log-weights `h` may span any range, and `−∞` stands for a weight of zero. Every `L_i` is
 /// within the plan's tolerance of the true value, plus the rounding of `h_j − λ c_ij` itself.

@@ -1,7 +1,8 @@
-//! What every kind of sum uses: vector lanes, parallel loops, checks and errors.
+//! What every kind of sum uses: vector lanes, parallel loops, Chebyshev nodes, checks and errors.
 
 #[cfg(test)]
 pub(crate) mod cases;
+pub(crate) mod chebyshev;
 pub(crate) mod check;
 pub mod elementwise;
 pub(crate) mod error;

@@ -1,11 +1,38 @@
 //! Slices as vectors, and `exp` and `ln` in their lanes, for any instruction set.
 //!
-//! Everything here must be inlined into a function that [`pulp::Arch::dispatch`] calls.
+//! Everything here must be inlined into a function that [`Arch::dispatch`] calls.
 
 use std::f64::consts::{LOG2_E, SQRT_2};
 
-pub(crate) use pulp::Arch;
-use pulp::Simd;
+use pulp::{Simd, WithSimd};
+
+/// An instruction set.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Arch {
+    Native(pulp::Arch),
+    /// Half of each AVX2 register, so that tests see the vectors of NEON.
+    #[cfg(all(test, target_arch = "x86_64"))]
+    TwoLanes(pulp::x86::V3),
+}
+
+impl Arch {
+    /// The best that this processor has.
+    pub(crate) fn new() -> Self {
+        Self::Native(pulp::Arch::new())
+    }
+
+    #[inline(always)]
+    pub(crate) fn dispatch<Operation: WithSimd>(self, operation: Operation) -> Operation::Output {
+        match self {
+            Self::Native(arch) => arch.dispatch(operation),
+            #[cfg(all(test, target_arch = "x86_64"))]
+            Self::TwoLanes(simd) => simd.vectorize(
+                #[inline(always)]
+                || operation.with_simd(pulp::x86::V3_128b(simd)),
+            ),
+        }
+    }
+}
 
 /// `ln 2`, split so that the product of the first part and any exponent is exact.
 const LN_2_HIGH: f64 = f64::from_bits(std::f64::consts::LN_2.to_bits() & !0xff_ffff);
@@ -62,7 +89,11 @@ pub(crate) fn map_bits<S: Simd>(mut x: S::f64s, change: impl Fn(u64) -> u64) -> 
 
 /// A polynomial, as its even and odd parts: two short dependency chains instead of a long one.
 #[inline(always)]
-fn polynomial<S: Simd, const N: usize>(simd: S, series: &[f64; N], x: S::f64s) -> S::f64s {
+pub(crate) fn polynomial<S: Simd, const N: usize>(
+    simd: S,
+    series: &[f64; N],
+    x: S::f64s,
+) -> S::f64s {
     let square = simd.mul_f64s(x, x);
     let mut parts = [simd.splat_f64s(series[N - 1]); 2];
     parts[N % 2] = simd.splat_f64s(series[N - 2]);
@@ -158,11 +189,12 @@ pub(crate) fn ln_floor<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
 
 /// Every instruction set that this processor has, so that tests can run each.
 #[cfg(test)]
-pub(crate) fn instruction_sets() -> Vec<pulp::Arch> {
-    let mut sets = vec![pulp::Arch::Scalar, pulp::Arch::new()];
+pub(crate) fn instruction_sets() -> Vec<Arch> {
+    let mut sets = vec![Arch::Native(pulp::Arch::Scalar), Arch::new()];
     #[cfg(target_arch = "x86_64")]
-    if matches!(sets[1], pulp::Arch::V4(_)) {
-        sets.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
+    if let Some(simd) = pulp::x86::V3::try_new() {
+        sets.push(Arch::TwoLanes(simd));
+        sets.extend(pulp::x86::V4::is_available().then_some(Arch::Native(pulp::Arch::V3(simd))));
     }
     sets
 }

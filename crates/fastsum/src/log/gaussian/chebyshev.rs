@@ -1,4 +1,4 @@
-//! Chebyshev nodes of the first kind, and how many of them an exponential needs.
+//! Tables for interpolation at Chebyshev nodes, and how many nodes an exponential needs.
 
 use std::array;
 use std::f64::consts::{LN_2, PI, TAU};
@@ -7,6 +7,7 @@ use std::sync::{LazyLock, OnceLock};
 use super::bounds::larger;
 use super::policy::Policy;
 use super::tensor::Factor;
+use crate::support::chebyshev::{chebyshev_node, coefficient_weight};
 
 /// The most nodes on one axis. A box that needs more is split, or given another focus.
 pub(super) const MOST_NODES: usize = 32;
@@ -30,15 +31,11 @@ impl Rule {
     pub(super) fn of(count: usize) -> &'static Self {
         static RULES: [OnceLock<Box<Rule>>; MOST_NODES] = [const { OnceLock::new() }; MOST_NODES];
         RULES[count - 1].get_or_init(|| {
-            // T_k at node l, with the angle reduced exactly.
-            let cosine = |k: usize, l: usize| {
-                (PI * (k * (2 * l + 1) % (4 * count)) as f64 / (2 * count) as f64).cos()
-            };
-            let entry = |k: usize, l| cosine(k, l) * if k == 0 { 1.0 } else { 2.0 } / count as f64;
             let mut rule = Self { nodes: [0.0; MOST_NODES], to_coefficients: Factor::default() };
             for l in 0..count {
-                rule.nodes[l] = cosine(1, l);
-                (0..count).for_each(|k| rule.to_coefficients[l][k] = entry(k, l));
+                rule.nodes[l] = chebyshev_node(l, count);
+                (0..count)
+                    .for_each(|k| rule.to_coefficients[l][k] = coefficient_weight(k, l, count));
             }
             Box::new(rule)
         })

@@ -18,7 +18,7 @@ macro_rules! kernel {
     ) => {
         $(#[$attribute])*
         $visibility fn $name$(<const $D: usize>)?(
-            arch: pulp::Arch $(, $argument: $type)*
+            arch: crate::support::simd::Arch $(, $argument: $type)*
         ) $(-> $output)? {
             struct Call<Arguments>(Arguments);
             impl$(<const $D: usize>)? pulp::WithSimd for Call<($($type,)*)> {

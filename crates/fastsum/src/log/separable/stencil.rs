@@ -8,10 +8,10 @@
 //! The exponential of the second term is one table for all blocks of a size, wherever they lie.
 
 use std::array::from_fn;
-use std::f64::consts::PI;
 use std::sync::LazyLock;
 
 use super::Axis;
+use crate::support::chebyshev::{chebyshev_node, coefficient_weight};
 use crate::support::elementwise;
 
 /// The points at which one product evaluates a block. They are the targets of the smallest block.
@@ -95,22 +95,17 @@ impl Level {
         let tables = match span {
             NODES => vec![table(from_fn(|p| 2.0 * p as f64 / (NODES - 1) as f64 - 1.0))],
             ..=DEGREE => Vec::new(),
-            _ => (0..PANELS).map(|k| table(from_fn(|p| chebyshev(1, k * NODES + p)))).collect(),
+            _ => (0..PANELS)
+                .map(|k| table(from_fn(|p| chebyshev_node(k * NODES + p, DEGREE))))
+                .collect(),
         };
         Some(Self { radius, rate, tables })
     }
 }
 
-/// `T_degree` at a Chebyshev node.
-fn chebyshev(degree: usize, node: usize) -> f64 {
-    // Reducing the angle in integers keeps its rounding small.
-    (PI * (degree * (2 * node + 1) % (4 * DEGREE)) as f64 / (2 * DEGREE) as f64).cos()
-}
-
 /// For each panel of Chebyshev coefficients, what the value at each node adds to them.
 pub(super) static COEFFICIENT_TABLE: LazyLock<[[Nodes; DEGREE]; PANELS]> = LazyLock::new(|| {
-    let entry = |p, k| chebyshev(k, p) * if k == 0 { 1.0 } else { 2.0 } / DEGREE as f64;
-    from_fn(|panel| from_fn(|p| from_fn(|k| entry(p, panel * NODES + k))))
+    from_fn(|panel| from_fn(|p| from_fn(|k| coefficient_weight(panel * NODES + k, p, DEGREE))))
 });
 
 #[derive(Debug)]

@@ -1,13 +1,14 @@
 //! Upper bounds on the exponents `h_j − λ c(x, y_j)` of all the sources in a node.
 //!
 //! With `u = y − centre`, convexity gives `c(x, y) ≥ c(x, centre) + ∇c·u + κ |u|²`, where `κ` is 1
-//! for `r = 2` (an identity) and 0 otherwise. Each node holds a plane above its lifted weights,
+//! for squared Euclidean distances and arcs, and 0 otherwise. Each node holds a plane above its lifted weights,
 //! `h_j − λ κ |u_j|² ≤ offset + slope·u_j`, so that every exponent is at most
 //!
 //! `offset − λ c(x, centre) + Σ_k |slope_k − λ ∇_k c| radius_k`.
 //!
 //! That holds for any slope. The least-squares one makes it tight for steep, smooth weights. For
-//! rough ones the largest weight, less `λ` times the cost to the node's box, is often better.
+//! rough ones the largest weight, less `λ` times the cost to the node's box, is often better. That
+//! one alone serves a box that reaches half a period from `x`, where the cost is not convex.
 
 use pulp::{Simd, WithSimd};
 

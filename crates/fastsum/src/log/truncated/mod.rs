@@ -1,6 +1,8 @@
 //! Log-sum-exp over the pairs that matter, found with k-d trees.
 
 mod bounds;
+#[cfg(test)]
+mod tests;
 mod tree;
 mod walk;
 
@@ -10,10 +12,9 @@ use self::bounds::Fit;
 use self::tree::{BUILD_NANOSECONDS, LEAF, Leaf, Tree};
 use self::walk::{Output, Walk};
 use super::LogSum;
-use crate::kernel::cost::Order;
-use crate::support::check;
-use crate::support::simd::Arch;
-use crate::support::{parallel, simd};
+use crate::kernel::cost::{Cost, Placed};
+use crate::support::simd::{self, Arch};
+use crate::support::{check, parallel};
 use crate::{Direction, Error};
 
 /// The leaves of targets in one piece of work. Only its first packet starts without a good guess.
@@ -22,11 +23,16 @@ const PIECE_LEAVES: usize = 8;
 /// The share of the tolerance that the terms' own errors may take. The rest is for dropping terms.
 const TERM_SHARE: f64 = 0.25;
 
-/// A [`LogSum`] that skips negligible terms, for any dimension and any `r ≥ 1`, in linear memory.
+/// Few targets get by with fewer terms, each of which takes about a nanosecond.
+const USUAL_TERMS: usize = 400;
+
+/// A [`LogSum`] that skips negligible terms, for any dimension and any [`Cost`], in linear memory.
 ///
 /// The dropped terms add up to less than the tolerance times the sum, at every target. The time
 /// goes with the number of terms that remain: all pairs at small `λ`, and a few for each target at
-/// large `λ`, also when the log-weights are steep. Coincident points count once.
+/// large `λ`, also when the log-weights are steep. Coincident points count once. This is the kernel
+/// truncation of Schmitzer, "Stabilized sparse scaling algorithms for entropy regularized transport
+/// problems" (2019), with the support found afresh in each sum.
 ///
 /// ```
 /// use fastsum::Direction;
@@ -45,14 +51,16 @@ pub struct Truncated {
     arch: Arch,
     targets: Tree,
     sources: Tree,
-    order: Order,
+    cost: Cost,
     lambda: f64,
     tolerance: f64,
-    diameter: f64,
+    largest_cost: f64,
     /// Work space, which keeps its size from one call to the next.
     log_weights: Vec<Leaf>,
     bounds: Vec<f64>,
     results: Vec<Leaf>,
+    #[cfg(test)]
+    visited_pairs: std::sync::atomic::AtomicUsize,
 }
 
 impl Truncated {
@@ -68,28 +76,46 @@ impl Truncated {
         lambda: f64,
         tolerance: f64,
     ) -> Result<Self, Error> {
-        let diameter = check::clouds(targets, sources)?;
-        check::kernel(diameter, order, lambda)?;
+        Self::with_cost(targets, sources, &Cost::euclidean(order), lambda, tolerance)
+    }
+
+    /// As [`new`](Self::new), for any [`Cost`].
+    ///
+    /// # Errors
+    /// Those of [`new`](Self::new), or the cost does not suit the points.
+    pub fn with_cost(
+        targets: ArrayView2<f64>,
+        sources: ArrayView2<f64>,
+        cost: &Cost,
+        lambda: f64,
+        tolerance: f64,
+    ) -> Result<Self, Error> {
+        let placed = cost.place(targets.view(), sources.view(), lambda)?;
+        let Placed { targets, sources, cost, largest_cost } = placed;
         check::tolerance(tolerance)?;
         let nanoseconds = BUILD_NANOSECONDS * (targets.nrows() + sources.nrows()) as f64;
+        let tree = |points| Tree::new(points, cost.metric().norm);
         let (targets, sources) =
-            parallel::join(nanoseconds, || Tree::new(targets), || Tree::new(sources));
+            parallel::join(nanoseconds, || tree(targets.view()), || tree(sources.view()));
         Ok(Self {
             arch: Arch::new(),
             targets,
             sources,
-            order: Order::new(order),
+            cost,
             lambda,
             tolerance,
-            diameter,
+            largest_cost,
             log_weights: Vec::new(),
             bounds: Vec::new(),
             results: Vec::new(),
+            #[cfg(test)]
+            visited_pairs: 0.into(),
         })
     }
 
     /// As [`apply`](LogSum::apply), and writes `Σ_j ∇_x c(x_i, y_j) exp(h_j − λ c_ij − L_i)` to
-    /// `gradients`, target by target. A pair at distance 0 has the gradient 0.
+    /// `gradients`, target by target. Where a cost has a kink, as at distance 0, the mean of its
+    /// slopes on both sides counts.
     ///
     /// # Errors
     /// Those of [`apply`](LogSum::apply).
@@ -125,7 +151,7 @@ impl Truncated {
         values: &mut [f64],
         means: &mut [f64],
     ) -> Result<(), Error> {
-        let Self { arch, order, lambda, .. } = *self;
+        let Self { arch, ref cost, lambda, .. } = *self;
         let (targets, sources) = check::orient(direction, &self.targets, &self.sources);
         check::arguments((targets.slots.len(), sources.slots.len()), log_weights, values)?;
         if log_weights.is_empty() {
@@ -139,7 +165,7 @@ impl Truncated {
             add_coincident(sources, log_weights, &mut self.log_weights, &mut self.bounds);
         }
         let log_weights = &self.log_weights[..];
-        let curvature = if order == Order::Two { lambda } else { 0.0 };
+        let curvature = lambda * cost.curvature();
         Fit { arch, tree: sources, log_weights, curvature }.write(&mut self.bounds);
 
         // Dropping a share t/(1 + t) of a sum lowers its logarithm by less than t.
@@ -147,14 +173,25 @@ impl Truncated {
         let mut cutoff = tolerance.ln() - tolerance - (sources.distinct as f64).ln();
         if !means.is_empty() {
             // A dropped term may carry the largest cost of all.
-            cutoff -= (lambda * self.diameter.powf(order.get())).ln_1p();
+            cutoff -= (lambda * self.largest_cost).ln_1p();
         }
-        let bounds = &self.bounds[..];
-        let walk = Walk { targets, sources, log_weights, bounds, order, lambda, cutoff, output };
+        let (bounds, metric, order) = (&self.bounds[..], cost.metric(), cost.order);
+        let walk = Walk {
+            targets,
+            sources,
+            log_weights,
+            bounds,
+            metric,
+            order,
+            lambda,
+            cutoff,
+            output,
+            #[cfg(test)]
+            visited_pairs: &self.visited_pairs,
+        };
         let columns = output.columns(targets.dimension);
         self.results.resize(targets.root().leaf_count * columns, [0.0; LEAF]);
-        // A pair takes about a nanosecond, and few targets get by with less than a few hundred.
-        let nanoseconds = targets.distinct as f64 * sources.distinct.min(400) as f64;
+        let nanoseconds = targets.distinct as f64 * sources.distinct.min(USUAL_TERMS) as f64;
         parallel::run(arch, &walk, &mut self.results, PIECE_LEAVES * columns, nanoseconds);
 
         for (i, &slot) in targets.slots.iter().enumerate() {
@@ -212,30 +249,5 @@ fn add_coincident(tree: &Tree, log_weights: &[f64], leaves: &mut [Leaf], totals:
     }
     for (largest, total) in largest.iter_mut().zip(totals).filter(|(_, total)| **total > 1.0) {
         *largest += total.ln();
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::log::oracle;
-
-    #[test]
-    fn agrees_with_the_oracle() {
-        for (case, tolerance) in oracle::clouds().zip([1e-2, 1e-6, 1e-13, 1e-9].iter().cycle()) {
-            let (targets, sources) = (case.targets.view(), case.sources.view());
-            let mut sum =
-                Truncated::new(targets, sources, case.order, case.lambda, *tolerance).unwrap();
-            for answer in case.answers() {
-                oracle::on_each_machine(|arch| {
-                    sum.arch = arch;
-                    answer.check_sums(&mut sum, *tolerance);
-                    answer.check_maxima(|direction, h, maxima| sum.apply_max(direction, h, maxima));
-                    answer.check_gradients(*tolerance, |direction, h, log_sums, gradients| {
-                        sum.apply_with_gradients(direction, h, log_sums, gradients)
-                    });
-                });
-            }
-        }
     }
 }

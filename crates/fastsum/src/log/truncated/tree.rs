@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use ndarray::ArrayView2;
 
+use crate::kernel::metric::Norm;
 use crate::support::parallel;
 
 /// The points in a leaf: a whole number of pairs of vectors, for every instruction set.
@@ -34,6 +35,14 @@ impl Interval {
         let centre = low + (high - low) / 2.0;
         Self { low, high, centre, radius: (high - centre).max(centre - low) }
     }
+}
+
+/// Two parallel planes around a patch of a sphere, which is far thinner than its box.
+#[derive(Debug)]
+pub(super) struct Slab {
+    pub(super) normal: [f64; 3],
+    /// Along the normal, from the centre of the box.
+    pub(super) heights: Interval,
 }
 
 /// A node. The tree halves the leaves at each level and numbers its nodes in preorder.
@@ -77,13 +86,15 @@ pub(super) struct Tree {
     coordinates: Vec<Leaf>,
     /// Node by node, and within a node axis by axis.
     intervals: Vec<Interval>,
+    /// On a sphere, one for each node.
+    slabs: Vec<Slab>,
 }
 
 /// A coordinate by which to sort, and the row of its point.
 type Keyed = (f64, usize);
 
 impl Tree {
-    pub(super) fn new(points: ArrayView2<f64>) -> Self {
+    pub(super) fn new(points: ArrayView2<f64>, norm: Norm) -> Self {
         let (count, dimension) = points.dim();
         let (mut rows, representatives) = distinct_rows(points);
         let root = Node { index: 0, first_leaf: 0, leaf_count: rows.len().div_ceil(LEAF) };
@@ -101,7 +112,30 @@ impl Tree {
             coordinates
                 .extend((0..dimension).map(|axis| std::array::from_fn(|k| points[[row(k), axis]])));
         }
-        Self { dimension, slots, distinct: rows.len(), coordinates, intervals }
+        let (distinct, slabs) = (rows.len(), Vec::new());
+        let mut tree = Self { dimension, slots, distinct, coordinates, intervals, slabs };
+        if matches!(norm, Norm::Arc { .. }) && count > 0 {
+            tree.push_slabs(root);
+        }
+        tree
+    }
+
+    /// Appends the slabs of a subtree, in preorder.
+    fn push_slabs(&mut self, node: Node) {
+        let centre = [0, 1, 2].map(|axis| self.intervals(node)[axis].centre);
+        let length = centre[0].hypot(centre[1]).hypot(centre[2]).max(f64::MIN_POSITIVE);
+        let normal = centre.map(|x| x / length);
+        let heights = node.leaves().map(|leaf| self.leaf(leaf)).flat_map(|axes| {
+            (0..LEAF).map(|k| (0..3).map(|a| normal[a] * (axes[a][k] - centre[a])).sum())
+        });
+        self.slabs.push(Slab { normal, heights: Interval::around(heights) });
+        node.children().into_iter().flatten().for_each(|child| self.push_slabs(child));
+    }
+
+    /// The slab around a node's points, if they lie on a sphere.
+    #[inline(always)]
+    pub(super) fn slab(&self, node: Node) -> &Slab {
+        &self.slabs[node.index]
     }
 
     #[inline(always)]

@@ -26,7 +26,7 @@ impl Truncated {
         floors: &[f64],
         mut visit: impl FnMut(usize, &[Term]),
     ) -> Result<(), Error> {
-        let Self { arch, order, lambda, .. } = *self;
+        let Self { arch, ref cost, lambda, .. } = *self;
         let (targets, sources) = check::orient(direction, &self.targets, &self.sources);
         check::length("floors", floors, targets.slots.len())?;
         check::arguments((floors.len(), sources.slots.len()), log_weights, floors)?;
@@ -36,7 +36,7 @@ impl Truncated {
         }
         let (mut largest, mut bounds) = (Vec::new(), Vec::new());
         largest_in_each_slot(sources, log_weights, &mut largest);
-        let curvature = if order.get() == 2.0 { lambda } else { 0.0 };
+        let curvature = lambda * cost.curvature();
         Fit { arch, tree: sources, log_weights: &largest, curvature }.write(&mut bounds);
         let (cutoff, output) = (0.0, Output::Maximum);
         let walk = Walk {
@@ -44,10 +44,13 @@ impl Truncated {
             sources,
             log_weights: &largest,
             bounds: &bounds,
-            order,
+            metric: cost.metric(),
+            order: cost.order,
             lambda,
             cutoff,
             output,
+            #[cfg(test)]
+            visited_pairs: &self.visited_pairs,
         };
         arch.dispatch(Listing { walk: &walk, log_weights, floors, visit: &mut visit });
         Ok(())
@@ -123,50 +126,6 @@ impl WithSimd for Listing<'_> {
                     visit(target, &row);
                 }
                 terms.clear();
-            }
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::log::oracle;
-
-    #[test]
-    fn lists_exactly_the_terms_above_the_floors() {
-        let mut random = fastrand::Rng::with_seed(5);
-        for (case, arch) in
-            oracle::clouds().zip(crate::support::simd::instruction_sets().into_iter().cycle())
-        {
-            let (targets, sources) = (case.targets.view(), case.sources.view());
-            let mut sum = Truncated::new(targets, sources, case.order, case.lambda, 0.1).unwrap();
-            sum.arch = arch;
-            for direction in oracle::DIRECTIONS {
-                let mut exponents = -case.lambda * case.costs(direction);
-                let weights: Vec<f64> =
-                    (0..exponents.ncols()).map(|_| 3.0 * random.f64()).collect();
-                exponents += &ndarray::aview1(&weights);
-                let floor = |row: ndarray::ArrayView1<f64>| {
-                    row.fold(-1e300, |a: f64, &b| a.max(b)) - 5.0 * random.f64()
-                };
-                let floors: Vec<f64> = exponents.outer_iter().map(floor).collect();
-                let mut visits = vec![0; floors.len()];
-                let check = |i: usize, terms: &[Term]| {
-                    visits[i] += 1;
-                    for (j, &exponent) in exponents.row(i).iter().enumerate() {
-                        let rounding = 1e-12 * (1.0 + exponent.abs());
-                        match terms.iter().filter(|term| term.0 == j).collect::<Vec<_>>()[..] {
-                            [] => assert!(exponent <= floors[i] + rounding),
-                            [term] => {
-                                assert!(term.1 > floors[i] && (term.1 - exponent).abs() <= rounding)
-                            }
-                            _ => panic!("a term is listed twice"),
-                        }
-                    }
-                };
-                sum.for_each_row(direction, &weights, &floors, check).unwrap();
-                assert!(visits.iter().all(|&count| count == 1));
             }
         }
     }

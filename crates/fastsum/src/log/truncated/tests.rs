@@ -1,0 +1,108 @@
+use std::sync::atomic::Ordering;
+
+use ndarray::{Array2, array};
+
+use super::*;
+use crate::log::oracle::{self, Case, Ruler};
+
+fn plan(case: &Case, ruler: &Ruler, tolerance: f64) -> Truncated {
+    let (targets, sources) = (case.targets.view(), case.sources.view());
+    Truncated::with_cost(targets, sources, &ruler.cost(case.order), case.lambda, tolerance).unwrap()
+}
+
+#[test]
+fn agrees_with_the_oracle() {
+    let tolerances = [1e-2, 1e-6, 1e-13, 1e-9].into_iter().cycle();
+    for ((case, ruler), tolerance) in oracle::cases_in_each_metric().zip(tolerances) {
+        let mut sum = plan(&case, &ruler, tolerance);
+        for answer in ruler.answers(&case) {
+            oracle::on_each_machine(|arch| {
+                sum.arch = arch;
+                answer.check_sums(&mut sum, tolerance);
+                answer.check_maxima(|direction, h, maxima| sum.apply_max(direction, h, maxima));
+                answer.check_gradients(tolerance, |direction, h, log_sums, gradients| {
+                    sum.apply_with_gradients(direction, h, log_sums, gradients)
+                });
+            });
+        }
+    }
+}
+
+#[test]
+fn lists_exactly_the_terms_above_the_floors() {
+    let mut random = fastrand::Rng::with_seed(5);
+    for ((case, ruler), arch) in
+        oracle::cases_in_each_metric().zip(simd::instruction_sets().into_iter().cycle())
+    {
+        let mut sum = plan(&case, &ruler, 0.1);
+        sum.arch = arch;
+        for direction in oracle::DIRECTIONS {
+            let mut exponents = -case.lambda * ruler.costs(&case, direction);
+            let weights: Vec<f64> = (0..exponents.ncols()).map(|_| 3.0 * random.f64()).collect();
+            exponents += &ndarray::aview1(&weights);
+            let floor = |row: ndarray::ArrayView1<f64>| {
+                row.fold(-1e300, |a: f64, &b| a.max(b)) - 5.0 * random.f64()
+            };
+            let floors: Vec<f64> = exponents.outer_iter().map(floor).collect();
+            let mut visits = vec![0; floors.len()];
+            let check = |i: usize, terms: &[(usize, f64)]| {
+                visits[i] += 1;
+                let mut listed = vec![None; weights.len()];
+                for &(j, exponent) in terms {
+                    assert!(listed[j].replace(exponent).is_none(), "a term is listed twice");
+                }
+                for (&exponent, listed) in exponents.row(i).iter().zip(listed) {
+                    let rounding = 1e-12 * (1.0 + exponent.abs()) + ruler.rounding(&case);
+                    match listed {
+                        None => assert!(exponent <= floors[i] + rounding, "{case}, {ruler:?}"),
+                        Some(found) => {
+                            assert!(found > floors[i] && (found - exponent).abs() <= rounding)
+                        }
+                    }
+                }
+            };
+            sum.for_each_row(direction, &weights, &floors, check).unwrap();
+            assert!(visits.iter().all(|&count| count == 1));
+        }
+    }
+}
+
+/// The weights are the potential of a map that moves far, so the nearest sources do not matter.
+#[test]
+fn steep_weights_are_pruned_in_each_metric() {
+    let (mut random, count, lambda) = (fastrand::Rng::with_seed(9), 4000, 1e5);
+    let square = Array2::from_shape_simple_fn((count, 2), || random.f64());
+    let mut ball = Array2::from_shape_simple_fn((count, 3), || random.f64() - 0.5);
+    oracle::onto_sphere(&mut ball, 1.0);
+    let wrapped = Ruler::Euclidean(vec![1.0, 1.0]);
+    for (points, ruler) in
+        [(&square, wrapped), (&square, Ruler::Cityblock(vec![])), (&ball, Ruler::Arc(1.0))]
+    {
+        let wave = |y: &f64| 0.03 * lambda * (std::f64::consts::TAU * y).sin();
+        let weights: Vec<f64> = points.column(0).iter().map(wave).collect();
+        let case = Case { targets: points.clone(), sources: points.clone(), order: 2.0, lambda };
+        let mut sum = plan(&case, &ruler, 1e-7);
+        sum.apply(Direction::Forward, &weights, &mut vec![0.0; count]).unwrap();
+        let share = sum.visited_pairs.load(Ordering::Relaxed) as f64 / (count * count) as f64;
+        assert!(share > 0.0 && share < 0.1, "{ruler:?}: {share}");
+    }
+}
+
+#[test]
+fn a_cost_that_does_not_suit_the_points_is_refused() {
+    let (plane, space) = (array![[0.0, 1.0]], array![[0.0, 0.6, 0.8]]);
+    for (points, cost, message) in [
+        (&plane, Cost::euclidean(1.0).with_periods(&[1.0; 3]), "periods has 3 entries where 2"),
+        (&plane, Cost::euclidean(1.0).with_periods(&[0.0]), "a period is 0"),
+        (&plane, Cost::cityblock(1.0).with_periods(&[1.0, f64::NAN]), "a period is NaN"),
+        (&plane, Cost::cityblock(0.5), "the order is 0.5"),
+        (&plane, Cost::arc(1.0, 1.0), "the dimension is 2"),
+        (&space, Cost::arc(-1.0, 1.0), "the radius is -1"),
+        (&space, Cost::arc(0.9, 1.0), "the distance of a point from the origin is 1"),
+        (&space, Cost::arc(1.0, 1.0).with_periods(&[1.0]), "the number of periods is 1"),
+    ] {
+        let error =
+            Truncated::with_cost(points.view(), points.view(), &cost, 1.0, 0.1).unwrap_err();
+        assert!(error.to_string().starts_with(message), "{error}");
+    }
+}
