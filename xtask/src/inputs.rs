@@ -41,6 +41,8 @@ pub(crate) enum Pair {
     StandIn(usize, usize),
     /// The world's cities against earthquakes, with both axes scaled to `[0, 1]`.
     CitiesAndEarthquakes,
+    /// The same places as they are given, in degrees.
+    Globe,
     /// Two photographs of the sea.
     Ocean,
 }
@@ -57,6 +59,7 @@ impl fmt::Display for Pair {
             Self::Pictures(class, second) => write!(f, "{class} pictures 1001 and {second}"),
             Self::StandIn(class, side) => write!(f, "stand-in {} at {side}", class + 1),
             Self::CitiesAndEarthquakes => f.write_str("cities and earthquakes"),
+            Self::Globe => f.write_str("cities and earthquakes, in degrees"),
             Self::Ocean => f.write_str("ocean photographs"),
         }
     }
@@ -84,9 +87,9 @@ impl Inputs {
                 return Ok(self.in_dotmark("Pictures", class, names));
             }
             Pair::Ocean => return Ok(self.in_clouds(["ocean_day.jpg", "ocean_sunset.jpg"])),
+            Pair::Globe => return Ok(self.in_clouds(["world_cities_2d.csv", "earthquakes_2d.csv"])),
             Pair::CitiesAndEarthquakes => {
-                let Some(tables) = self.in_clouds(["world_cities_2d.csv", "earthquakes_2d.csv"])
-                else {
+                let Some(tables) = self.files(Pair::Globe)? else {
                     return Ok(None);
                 };
                 write_unit_square(&tables, &generated)?;

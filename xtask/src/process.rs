@@ -96,22 +96,37 @@ pub(crate) fn command(program: &Path, threads: u16, caps: Caps) -> Command {
 
 /// Runs a program that prints a JSON report, and keeps the quickest of its repeats.
 pub(crate) fn measure(command: &mut Command, caps: Caps, scratch: &Path) -> Result<Outcome> {
-    let (mut runs, mut spent) = (Vec::new(), 0.0);
-    while runs.len() < MOST_REPEATS && spent < caps.repeat_seconds {
-        match measure_once(command, caps, scratch)? {
-            Ok(run) => {
-                spent += run.seconds;
-                runs.push(run);
+    let [outcome] = measure_in_turns([command], caps, scratch)?;
+    Ok(outcome)
+}
+
+/// [`measure`] for programs that take turns, so that they meet the same noise.
+pub(crate) fn measure_in_turns<const N: usize>(
+    mut commands: [&mut Command; N],
+    caps: Caps,
+    scratch: &Path,
+) -> Result<[Outcome; N]> {
+    let (mut quickest, mut spent) = ([const { None::<Outcome> }; N], 0.0);
+    for _ in 0..MOST_REPEATS {
+        for (command, best) in commands.iter_mut().zip(&mut quickest) {
+            if matches!(best, Some(Err(_))) {
+                continue;
             }
-            Err(stop) => {
-                if let Stop::Refused(message) | Stop::Failed(message) = &stop {
-                    eprintln!("  {stop}: {message}");
-                }
-                return Ok(Err(stop));
+            let outcome = measure_once(command, caps, scratch)?;
+            if let Err(stop @ (Stop::Refused(message) | Stop::Failed(message))) = &outcome {
+                eprintln!("  {stop}: {message}");
+            }
+            spent += outcome.as_ref().map_or(0.0, |run| run.seconds) / N as f64;
+            if !matches!((&*best, &outcome), (Some(Ok(best)), Ok(run)) if best.seconds <= run.seconds)
+            {
+                *best = Some(outcome);
             }
         }
+        if spent >= caps.repeat_seconds {
+            break;
+        }
     }
-    Ok(Ok(runs.into_iter().min_by(|a, b| a.seconds.total_cmp(&b.seconds)).context("no run")?))
+    Ok(quickest.map(|outcome| outcome.expect("each has run")))
 }
 
 fn measure_once(command: &mut Command, caps: Caps, scratch: &Path) -> Result<Outcome> {

@@ -2,8 +2,9 @@
 
 use xtask::Clouds::{self, Blobs, Uniform};
 
-use self::Check::{AtLeast, AtMost, Megabytes, Time, Transforms};
-use crate::inputs::Pair::{self, CitiesAndEarthquakes, Dotmark, Ocean};
+use self::Check::{AtLeast, AtMost, ClassGrowth, Classes, Megabytes, Transforms, Units};
+use crate::inputs::CLASSES;
+use crate::inputs::Pair::{self, CitiesAndEarthquakes, Dotmark, Globe, Ocean};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Program {
@@ -31,11 +32,33 @@ pub(super) enum Check {
     AtMost(f64, Job, Job),
     /// The limit on the peak memory.
     Megabytes(f64, Job),
-    /// There is no target, but the job must succeed.
-    Time(Job),
+    /// The job takes at most so many times as long as [`UNIT`].
+    Units(f64, Job),
+    /// The same for `ot` on each class of DOTmark, in the median and at worst.
+    Classes { words: &'static str, side: usize, median: f64, worst: f64 },
+    /// The median over the classes at one side is at most so many times that at another.
+    ClassGrowth { times: f64, words: &'static str, large: usize, small: usize },
     /// The least geometric mean of one kind in `benches/peers/transforms.py`.
     Transforms(f64, &'static str),
 }
+
+impl Check {
+    pub(super) fn jobs(self) -> Vec<Job> {
+        let classes = |words, side| CLASSES.map(|class| ot(words, Dotmark(class, side)));
+        match self {
+            AtLeast(_, first, second) | AtMost(_, first, second) => vec![first, second],
+            Megabytes(_, job) | Units(_, job) => vec![job],
+            Classes { words, side, .. } => classes(words, side).into(),
+            ClassGrowth { words, large, small, .. } => {
+                [classes(words, large), classes(words, small)].concat()
+            }
+            Transforms(..) => Vec::new(),
+        }
+    }
+}
+
+/// The unit of time, U, in which targets without a peer carry over to other machines.
+pub(super) const UNIT: Job = Job(Program::Peer, FINUFFT, MILLION);
 
 const fn ot(words: &'static str, pair: Pair) -> Job {
     Job(Program::Ot, words, pair)
@@ -60,7 +83,12 @@ const NFFT: &str = "distance --lambda 20 --method nfft";
 const PLAIN: &str = "distance --lambda 20 --method nfft --plain";
 const ORDER_1: &str = "distance --lambda 20 --order 1 --method nfft";
 const SHARP: &str = "distance --lambda 2000";
-const BRACKET: &str = "wasserstein --accuracy 0.01";
+const AUTO_ORDER_1: &str = "distance --lambda 20 --order 1";
+const MODERATE: &str = "distance --lambda 500";
+const MODERATE_ORDER_1: &str = "distance --lambda 500 --order 1";
+const BRACKET: &str = "wasserstein";
+const BRACKET_ORDER_1: &str = "wasserstein --order 1";
+const ON_THE_GLOBE: &str = "wasserstein --order 1 --metric great-circle";
 
 const FINUFFT: &str = "finufft --lambda 20";
 const POT: &str = "pot --lambda 20";
@@ -68,6 +96,7 @@ const POT: &str = "pot --lambda 20";
 const MILLION: Pair = points(Uniform, 2, 1e6);
 const TEN_MILLION: Pair = points(Uniform, 2, 1e7);
 const MILLION_BLOBS: Pair = points(Blobs, 2, 1e6);
+const TEN_MILLION_BLOBS: Pair = points(Blobs, 2, 1e7);
 const ROUGH_512: Pair = Dotmark("GRFrough", 512);
 /// As many uniform points as there are cities and earthquakes.
 const LIKE_CITIES: Pair = Pair::Synthetic(Uniform, 2, [144_563, 23_412]);
@@ -81,14 +110,15 @@ pub(super) const CASES: &[(&str, Check)] = &[
     ("nfft-memory-512", Megabytes(64.0, ot(NFFT, ROUGH_512))),
 
     ("auto-uniform-1d", lead(10.0, points(Uniform, 1, 1e6), FINUFFT, AUTO)),
-    ("auto-uniform-2d", lead(40.0, MILLION, FINUFFT, AUTO)),
-    ("auto-uniform-3d", lead(20.0, points(Uniform, 3, 1e6), FINUFFT, AUTO)),
+    ("auto-uniform-2d", lead(100.0, MILLION, FINUFFT, AUTO)),
+    ("auto-uniform-3d", lead(60.0, points(Uniform, 3, 1e6), FINUFFT, AUTO)),
     ("auto-blobs-2d", lead(30.0, MILLION_BLOBS, FINUFFT, AUTO)),
-    ("auto-dotmark-512", lead(30.0, ROUGH_512, FINUFFT, AUTO)),
+    ("auto-dotmark-512", lead(100.0, ROUGH_512, FINUFFT, AUTO)),
     ("auto-growth", growth(12.0, AUTO, TEN_MILLION, MILLION)),
     ("auto-threads", AtLeast(1.7, Job(Program::OtOnOneThread, AUTO, TEN_MILLION), ot(AUTO, TEN_MILLION))),
-    ("auto-memory-512", Megabytes(64.0, ot(AUTO, ROUGH_512))),
+    ("auto-memory-512", Megabytes(32.0, ot(AUTO, ROUGH_512))),
     ("auto-memory-1e7", Megabytes(2e3, ot(AUTO, TEN_MILLION))),
+    ("auto-memory-blobs", Megabytes(800.0, ot(AUTO, TEN_MILLION_BLOBS))),
     ("auto-memory-1e8", Megabytes(16e3, ot(AUTO, points(Uniform, 2, 1e8)))),
 
     ("pot-100", lead(1.0, points(Uniform, 2, 100.0), POT, AUTO)),
@@ -101,28 +131,37 @@ pub(super) const CASES: &[(&str, Check)] = &[
     ("order1-nfft3", lead(20.0, points(Uniform, 2, 1e4), "nfft3 --lambda 20 --order 1", ORDER_1)),
     ("order1-growth", growth(15.0, ORDER_1, MILLION, points(Uniform, 2, 1e5))),
     ("order1-clustered", growth(5.0, ORDER_1, CitiesAndEarthquakes, LIKE_CITIES)),
+    ("order1-2d", Units(0.3, ot(AUTO_ORDER_1, MILLION))),
+    ("order1-3d", Units(1.0, ot(AUTO_ORDER_1, points(Uniform, 3, 2e5)))),
+    ("order1-sharp-time", Units(3.0, ot(MODERATE_ORDER_1, points(Blobs, 2, 1e5)))),
+    ("order1-sharp-growth", growth(15.0, MODERATE_ORDER_1, points(Blobs, 2, 1e5), points(Blobs, 2, 1e4))),
 
     ("sharp-geomloss", lead(8.0, points(Blobs, 2, 1e5), "geomloss --lambda 2000", SHARP)),
     ("sharp-ott", lead(50.0, Dotmark("ClassicImages", 128), "ott --lambda 2000", SHARP)),
     ("sharp-growth", growth(10.0, SHARP, MILLION_BLOBS, points(Blobs, 2, 1e5))),
+    ("sharp-3d-1e5", Units(1.0, ot(MODERATE, points(Blobs, 3, 1e5)))),
+    ("sharp-3d-1e6", Units(3.0, ot(MODERATE, points(Blobs, 3, 1e6)))),
     ("sharp-memory", Megabytes(1e3, ot(SHARP, MILLION_BLOBS))),
 
     ("exact-32", lead(2.0, Dotmark("GRFrough", 32), "emd", "exact")),
     ("exact-64", lead(10.0, Dotmark("GRFrough", 64), "emd", "exact")),
+    ("exact-512", Classes { words: "exact", side: 512, median: 1.0, worst: f64::INFINITY }),
+    ("exact-growth", ClassGrowth { times: 5.5, words: "exact", large: 512, small: 256 }),
+    ("exact-order1", Classes { words: "exact --order 1", side: 256, median: 0.4, worst: f64::INFINITY }),
     ("exact-memory", Megabytes(1e3, ot("exact", Dotmark("GRFrough", 128)))),
 
     ("bracket-multiscale", lead(10.0, Dotmark("ClassicImages", 256), "multiscale --tol 1e-3", BRACKET)),
-    ("bracket-512-cauchy", Time(ot(BRACKET, Dotmark("CauchyDensity", 512)))),
-    ("bracket-512-classic", Time(ot(BRACKET, Dotmark("ClassicImages", 512)))),
-    ("bracket-512-moderate", Time(ot(BRACKET, Dotmark("GRFmoderate", 512)))),
-    ("bracket-512-rough", Time(ot(BRACKET, ROUGH_512))),
-    ("bracket-512-smooth", Time(ot(BRACKET, Dotmark("GRFsmooth", 512)))),
-    ("bracket-512-log", Time(ot(BRACKET, Dotmark("LogGRF", 512)))),
-    ("bracket-512-logit", Time(ot(BRACKET, Dotmark("LogitGRF", 512)))),
-    ("bracket-512-microscopy", Time(ot(BRACKET, Dotmark("MicroscopyImages", 512)))),
-    ("bracket-512-shapes", Time(ot(BRACKET, Dotmark("Shapes", 512)))),
-    ("bracket-512-noise", Time(ot(BRACKET, Dotmark("WhiteNoise", 512)))),
-    ("bracket-blobs", Time(ot(BRACKET, MILLION_BLOBS))),
+    ("bracket-blobs-2d", Units(0.1, ot(BRACKET, TEN_MILLION_BLOBS))),
+    ("bracket-blobs-fine", Units(0.3, ot("wasserstein --accuracy 0.001", TEN_MILLION_BLOBS))),
+    ("bracket-blobs-order1", Units(0.3, ot(BRACKET_ORDER_1, TEN_MILLION_BLOBS))),
+    ("bracket-blobs-3d", Units(1.0, ot(BRACKET, points(Blobs, 3, 1e7)))),
+    ("bracket-uniform", Units(5.0, ot(BRACKET, MILLION))),
+    ("bracket-globe-time", Units(1.0, ot(ON_THE_GLOBE, Globe))),
+    ("bracket-globe-memory", Megabytes(500.0, ot(ON_THE_GLOBE, Globe))),
+    ("bracket-512-order2", Classes { words: BRACKET, side: 512, median: 0.1, worst: 2.0 }),
+    ("bracket-512-order1", Classes { words: BRACKET_ORDER_1, side: 512, median: 0.3, worst: 3.0 }),
+    ("bracket-1e8-growth", growth(12.0, BRACKET, points(Blobs, 2, 1e8), TEN_MILLION_BLOBS)),
+    ("bracket-1e8-memory", Megabytes(300.0, ot(BRACKET, points(Blobs, 2, 1e8)))),
 
     ("map-smooth", AtMost(2.0, ot("map --lambda 20 -o {out}/map.npy", MILLION), ot(AUTO, MILLION))),
     ("map-sharp", AtMost(2.0, ot("map --lambda 2000 -o {out}/map.npy", MILLION_BLOBS), ot(SHARP, MILLION_BLOBS))),

@@ -1,22 +1,23 @@
 //! `cargo xtask bench-peers`: ratios against other libraries, and the targets for growth and memory.
 
 mod cases;
+mod judge;
 mod runner;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
 
 use self::cases::{CASES, Check, Job, Program};
+use self::judge::{Question, Verdict, judge};
 use self::runner::Runner;
-use crate::markdown::{Markdown, significant};
-use crate::process::{Outcome, Stop};
+use crate::markdown::Markdown;
 use crate::workspace;
 
 #[derive(Args)]
 pub(crate) struct Options {
-    /// Only these cases, or groups of them such as `pot` or `bracket-512`
+    /// Only these cases, or groups of them such as `pot` or `bracket`
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     only: Vec<String>,
     /// Print the names of the cases, and run nothing
@@ -31,6 +32,12 @@ pub(crate) struct Options {
     /// The `ot` to measure [default: a release build]
     #[arg(long, value_name = "PATH")]
     ot: Option<PathBuf>,
+    /// Leave out these cases or groups
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    skip: Vec<String>,
+    /// Time `ot` against this other build of it, in turns, and run no peer
+    #[arg(long, value_name = "PATH")]
+    against: Option<PathBuf>,
     /// The seconds after which a run is ended
     #[arg(long, value_name = "SECONDS", default_value_t = 600)]
     time_cap: u32,
@@ -39,137 +46,108 @@ pub(crate) struct Options {
     threads: u16,
 }
 
-/// A row of the report, after the name of its case.
-struct Row {
-    input: String,
-    sides: [String; 2],
-    result: String,
-    target: String,
-    /// Nothing if the case was skipped.
-    met: Option<bool>,
-}
+type Case = (&'static str, Check);
 
 pub(crate) fn run(options: &Options) -> Result<()> {
-    let cases = select(&options.only)?;
+    let selected = select(&options.only, &options.skip)?;
     if options.list {
-        cases.iter().for_each(|(name, _)| println!("{name}"));
+        selected.iter().for_each(|(name, _)| println!("{name}"));
         return Ok(());
     }
     let home = workspace::folder(workspace::target()?.join("bench-peers"))?;
     let mut runner = Runner::new(options, &home)?;
+    let mut cases = Vec::new();
+    for (name, check) in selected {
+        match runner.has_inputs(&check.jobs())? {
+            true => cases.push((name, check)),
+            false => eprintln!("{name} needs --data, and is skipped"),
+        }
+    }
     let mut report = Markdown::create(&home.join("report.md"))?;
-    report.line("## Peers, growth and memory")?;
-    report.paragraph(format_args!(
-        "Machine: {}. Each side runs in a process of its own on {} threads, on the same input and \
-         to an L1 marginal error of 1e-6; `geomloss` follows a fixed schedule instead. Seconds \
-         leave out reading, importing and compiling, and are the least of five runs, or of as many \
-         as start within ten seconds. A value is `kl_cost`, the exact cost, or the bracket \
-         around that. The result is the first time over the second, or the peak memory.",
+    report.line(format_args!(
+        "Machine: {}; {} threads.",
         workspace::hardware(),
-        options.threads,
+        options.threads
     ))?;
-    report.header(["Case", "Input", "First", "Second", "Result", "Target", "Met"])?;
-
-    let mut missed = Vec::new();
-    for (name, check) in cases {
-        let Row { input, sides: [first, second], result, target, met } =
-            judge(check, &mut runner, options)?;
-        let verdict = met.map_or("skipped", |met| if met { "yes" } else { "**no**" });
-        report.row([name, &input, &first, &second, &result, &target, verdict])?;
-        missed.extend((met == Some(false)).then_some(name));
-    }
-    if let Some(tables) = &runner.transforms {
-        report.paragraph("### Transforms against FINUFFT")?;
-        report.paragraph(tables.trim_end())?;
-    }
+    let shortfalls = match &options.against {
+        Some(other) => compare_builds(&cases, other, &mut runner, &mut report)?,
+        None => answer_questions(&cases, &mut runner, &mut report)?,
+    };
     eprintln!("\nThe report is in {}", home.display());
-    ensure!(missed.is_empty(), "targets not met: {}", missed.join(", "));
+    ensure!(shortfalls.is_empty(), "targets not met:\n{}", shortfalls.join("\n"));
     Ok(())
 }
 
-fn select(only: &[String]) -> Result<Vec<(&'static str, Check)>> {
+/// Writes a table for each question, and returns the targets that were missed.
+fn answer_questions(
+    cases: &[Case],
+    runner: &mut Runner,
+    report: &mut Markdown,
+) -> Result<Vec<String>> {
+    let mut shortfalls = Vec::new();
+    for question in Question::ALL {
+        let asked = cases.iter().filter(|(_, check)| Question::of(*check) == question);
+        for (index, &(name, check)) in asked.enumerate() {
+            if index == 0 {
+                report.paragraph(format_args!("## {}", question.title()))?;
+                report.header(question.columns())?;
+            }
+            let Verdict { rows, shortfall } = judge(check, runner)?;
+            rows.iter().try_for_each(|row| report.row(row))?;
+            shortfalls.extend(shortfall.map(|shortfall| format!("  {name}: {shortfall}")));
+        }
+    }
+    if let Some(tables) = &runner.transforms {
+        report.paragraph(tables.trim_end())?;
+    }
+    Ok(shortfalls)
+}
+
+/// Returns the jobs that have become slower than noise explains.
+fn compare_builds(
+    cases: &[Case],
+    other: &Path,
+    runner: &mut Runner,
+    report: &mut Markdown,
+) -> Result<Vec<String>> {
+    const NOISE: f64 = 1.1;
+    report.header(["Input", "Command", "The other build", "This build", "Ratio"])?;
+    let (mut seen, mut shortfalls) = (Vec::new(), Vec::new());
+    for job @ Job(program, _, input) in cases.iter().flat_map(|(_, check)| check.jobs()) {
+        if matches!(program, Program::Peer | Program::Gradient) || seen.contains(&job) {
+            continue;
+        }
+        seen.push(job);
+        let [theirs, ours] = runner.measure_in_turns(job, other)?;
+        let ratio = match (&theirs, &ours) {
+            (Ok(theirs), Ok(ours)) => ours.seconds / theirs.seconds,
+            _ => f64::NAN,
+        };
+        let (command, figure) = (judge::command(job), judge::figure(ratio));
+        if ratio > NOISE || (theirs.is_ok() && ours.is_err()) {
+            shortfalls.push(format!("  {input}, {command}: {figure} times as long"));
+        }
+        report.row([
+            input.to_string(),
+            command,
+            judge::seconds(&theirs),
+            judge::seconds(&ours),
+            figure,
+        ])?;
+    }
+    Ok(shortfalls)
+}
+
+fn select(only: &[String], skip: &[String]) -> Result<Vec<Case>> {
     let covers =
         |wanted: &String, name: &str| format!("{name}-").starts_with(&format!("{wanted}-"));
-    for wanted in only {
+    for wanted in only.iter().chain(skip) {
         let known = CASES.iter().any(|(name, _)| covers(wanted, name));
         ensure!(known, "there is no case `{wanted}`; --list prints the names");
     }
-    let chosen = |name| only.is_empty() || only.iter().any(|wanted| covers(wanted, name));
+    let is_in = |list: &[String], name| list.iter().any(|wanted| covers(wanted, name));
+    let chosen = |name| (only.is_empty() || is_in(only, name)) && !is_in(skip, name);
     Ok(CASES.iter().filter(|(name, _)| chosen(name)).copied().collect())
-}
-
-fn judge(check: Check, runner: &mut Runner, options: &Options) -> Result<Row> {
-    let (jobs, target) = match check {
-        Check::AtLeast(times, first, second) => (vec![first, second], format!("≥ {times}")),
-        Check::AtMost(times, first, second) => (vec![first, second], format!("≤ {times}")),
-        Check::Megabytes(limit, job) => (vec![job], format!("≤ {limit} MB")),
-        Check::Time(job) => (vec![job], "finishes".into()),
-        Check::Transforms(times, kind) => {
-            let ratio = runner.transform_ratio(kind)?;
-            return Ok(Row {
-                input: "1e6 points, see below".into(),
-                sides: ["FINUFFT".into(), format!("`nfft-core`, {kind}")],
-                result: ratio.map_or("failed".into(), |ratio| significant(ratio, 3)),
-                target: format!("≥ {times}"),
-                met: Some(ratio.is_some_and(|ratio| ratio >= times)),
-            });
-        }
-    };
-    let mut inputs: Vec<_> = jobs.iter().map(|Job(.., pair)| pair.to_string()).collect();
-    inputs.dedup();
-    let (input, sides) = (inputs.join("; "), Default::default());
-    let mut row = Row { input, sides, result: String::new(), target, met: None };
-    for &job in &jobs {
-        if !runner.has_input(job)? {
-            return Ok(Row { result: "needs `--data`".into(), ..row });
-        }
-    }
-
-    let mut outcomes = Vec::new();
-    for (side, &job) in row.sides.iter_mut().zip(&jobs) {
-        let outcome = runner.measure(job)?;
-        *side = describe(job, &outcome);
-        outcomes.push(outcome);
-    }
-    let (result, met) = match (check, &outcomes[..]) {
-        (Check::AtLeast(times, ..), [Ok(first), Ok(second)]) => {
-            let ratio = first.seconds / second.seconds;
-            (significant(ratio, 3), ratio >= times)
-        }
-        (Check::AtLeast(times, ..), [Err(Stop::TimeCap), Ok(second)]) => {
-            let ratio = f64::from(options.time_cap) / second.seconds;
-            (format!("over {}", significant(ratio, 3)), ratio >= times)
-        }
-        (Check::AtMost(times, ..), [Ok(first), Ok(second)]) => {
-            let ratio = first.seconds / second.seconds;
-            (significant(ratio, 3), ratio <= times)
-        }
-        (Check::Megabytes(limit, _), [Ok(run)]) => {
-            (format!("{:.0} MB", run.megabytes), run.megabytes <= limit)
-        }
-        _ => (String::new(), outcomes.iter().all(Result::is_ok)),
-    };
-    Ok(Row { result, met: Some(met), ..row })
-}
-
-/// Who ran, for how long, and what value came out.
-fn describe(Job(program, words, _): Job, outcome: &Outcome) -> String {
-    let words = words.split(" -o ").next().unwrap_or(words);
-    let who = match program {
-        Program::Ot => format!("`ot {words}`"),
-        Program::OtOnOneThread => format!("`ot {words} --threads 1`"),
-        Program::OtWithFiles => format!("`ot {words}` with its files"),
-        Program::Gradient => format!("`time_gradient {words}`"),
-        Program::Peer => format!("`{words}`"),
-    };
-    let run = match outcome {
-        Ok(run) => run,
-        Err(stop) => return format!("{who}: {stop}"),
-    };
-    let values = ["kl_cost", "cost", "lower", "upper"].iter().filter_map(|key| run.value(key));
-    let values: Vec<_> = values.map(|value| significant(value, 6)).collect();
-    let comma = if values.is_empty() { "" } else { ", " };
-    format!("{who}: {} s{comma}{}", significant(run.seconds, 3), values.join(" to "))
 }
 
 #[cfg(test)]
@@ -178,9 +156,10 @@ mod tests {
 
     #[test]
     fn a_name_selects_its_case_alone_and_a_group_its_members() {
-        let names = |wanted: &str| select(&[wanted.into()]).map(|cases| cases.len());
+        let names = |wanted: &str| select(&[wanted.into()], &[]).map(|cases| cases.len());
         assert!(CASES.iter().all(|(name, _)| names(name).unwrap() == 1));
-        assert_eq!(names("bracket-512").unwrap(), 10);
+        assert_eq!(names("transforms").unwrap(), 2);
+        assert_eq!(select(&[], &["transforms".into()]).unwrap().len(), CASES.len() - 2);
         assert!(names("po").is_err());
     }
 }

@@ -1,6 +1,7 @@
 //! Runs each job once. Programs are built, and the peers installed, when a job first needs them.
 
 use std::collections::HashMap;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs};
@@ -10,7 +11,7 @@ use anyhow::{Context, Result, ensure};
 use super::Options;
 use super::cases::{Job, Program};
 use crate::inputs::{Inputs, Pair};
-use crate::process::{self, Caps, Outcome, Run};
+use crate::process::{self, Caps, Outcome};
 use crate::workspace;
 
 pub(super) struct Runner<'a> {
@@ -35,41 +36,71 @@ impl<'a> Runner<'a> {
         Ok(Self { options, inputs, programs, done, transforms: None })
     }
 
-    /// Whether the input of a job can be had.
-    pub(super) fn has_input(&self, Job(.., pair): Job) -> Result<bool> {
-        Ok(matches!(pair, Pair::Synthetic(..)) || self.inputs.files(pair)?.is_some())
+    pub(super) fn time_cap(&self) -> f64 {
+        self.options.time_cap.into()
+    }
+
+    /// Whether the inputs of these jobs can be had.
+    pub(super) fn has_inputs(&self, jobs: &[Job]) -> Result<bool> {
+        for &Job(.., pair) in jobs {
+            if !matches!(pair, Pair::Synthetic(..)) && self.inputs.files(pair)?.is_none() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     pub(super) fn measure(&mut self, job: Job) -> Result<Outcome> {
         if let Some(outcome) = self.done.get(&job) {
             return Ok(outcome.clone());
         }
-        let Job(program, words, pair) = job;
-        let threads = if program == Program::OtOnOneThread { 1 } else { self.options.threads };
-        // The peers reserve far more addresses than they use, so nobody's memory is capped.
-        let seconds = self.options.time_cap.into();
-        let caps = Caps { seconds, repeat_seconds: 10.0, gigabytes: None };
-        let mut command = process::command(&self.program(program)?, threads, caps);
-        if program == Program::Peer {
-            command.arg(peer_file("peers.py"));
-        }
-        let out = self.inputs.scratch.to_string_lossy();
-        command.args(words.split_whitespace().map(|word| word.replace("{out}", &out)));
-        if let (Program::Gradient, Pair::Synthetic(clouds, dimension, [count, _])) = (program, pair)
-        {
-            command.args([clouds.to_string(), dimension.to_string(), count.to_string()]);
-        } else {
-            command.args(self.inputs.files(pair)?.with_context(|| format!("{pair} is missing"))?);
-            command.args((program != Program::Peer).then_some("--json"));
-        }
-        let mut outcome = process::measure(&mut command, caps, &self.inputs.scratch)?;
-        if let (Program::OtWithFiles, Ok(Run { seconds, wall_seconds, .. })) =
-            (program, &mut outcome)
-        {
-            *seconds = *wall_seconds;
-        }
+        let program = self.program(job.0)?;
+        let [outcome] = self.time(job, [&program])?;
         self.done.insert(job, outcome.clone());
         Ok(outcome)
+    }
+
+    /// The job by another build of `ot`, and by this one.
+    pub(super) fn measure_in_turns(&mut self, job: Job, other: &Path) -> Result<[Outcome; 2]> {
+        let program = self.program(job.0)?;
+        self.time(job, [other, &program])
+    }
+
+    fn time<const N: usize>(&self, job: Job, paths: [&Path; N]) -> Result<[Outcome; N]> {
+        let threads = if job.0 == Program::OtOnOneThread { 1 } else { self.options.threads };
+        // The peers reserve far more addresses than they use, so nobody's memory is capped.
+        let caps = Caps { seconds: self.time_cap(), repeat_seconds: 10.0, gigabytes: None };
+        let arguments = self.arguments(job)?;
+        let mut commands = paths.map(|path| {
+            let mut command = process::command(path, threads, caps);
+            command.args(&arguments);
+            command
+        });
+        let mut outcomes =
+            process::measure_in_turns(commands.each_mut(), caps, &self.inputs.scratch)?;
+        if job.0 == Program::OtWithFiles {
+            outcomes.iter_mut().flatten().for_each(|run| run.seconds = run.wall_seconds);
+        }
+        Ok(outcomes)
+    }
+
+    /// Also writes the input, if it is a generated one.
+    fn arguments(&self, Job(program, words, pair): Job) -> Result<Vec<OsString>> {
+        let mut arguments =
+            Vec::from_iter((program == Program::Peer).then(|| peer_file("peers.py").into()));
+        let out = self.inputs.scratch.to_string_lossy();
+        arguments.extend(words.split_whitespace().map(|word| word.replace("{out}", &out).into()));
+        if let (Program::Gradient, Pair::Synthetic(clouds, dimension, [count, _])) = (program, pair)
+        {
+            arguments.extend(
+                [clouds.to_string(), dimension.to_string(), count.to_string()].map(OsString::from),
+            );
+        } else {
+            let files = self.inputs.files(pair)?.with_context(|| format!("{pair} is missing"))?;
+            arguments.extend(files.map(OsString::from));
+            arguments.extend((program != Program::Peer).then(|| "--json".into()));
+        }
+        Ok(arguments)
     }
 
     /// The geometric mean of FINUFFT's time over ours, for one kind of transform.
