@@ -14,6 +14,7 @@ pub use kernel::kernels;
 pub use ndarray;
 pub use support::chebyshev::chebyshev_node;
 pub use support::error::Error;
+pub use support::floats::Floats;
 pub use support::{Direction, elementwise};
 
 /// Runs the example in the guide.

@@ -1,6 +1,7 @@
 //! Sums over all pairs from a stored kernel matrix.
 
 pub(crate) mod matrix;
+pub(crate) mod tiled;
 
 use ndarray::ArrayView2;
 use pulp::Simd;

@@ -6,12 +6,14 @@ mod gaussian;
 #[cfg(test)]
 mod oracle;
 mod separable;
+mod tiled;
 mod truncated;
 
 pub use self::dense::Dense;
 pub use self::exponential::Exponential;
 pub use self::gaussian::Gaussian;
 pub use self::separable::{Axis, Separable};
+pub use self::tiled::Tiled;
 pub use self::truncated::Truncated;
 use crate::{Direction, Error};
 

@@ -5,7 +5,7 @@ use ndarray::ArrayView2;
 use crate::{Direction, Error};
 
 /// The limit on costs and on `λ × cost`. It leaves room to add up any number of them.
-const LARGEST_COST: f64 = 1e280;
+pub(crate) const LARGEST_COST: f64 = 1e280;
 
 /// The square of a distance below 1e-154 underflows. Up to this `λ^(1/r)`, that changes no term.
 const LARGEST_RESOLUTION: f64 = 1e140;

@@ -73,4 +73,14 @@ pub enum Error {
         /// What the plan would need.
         bytes: u64,
     },
+    /// An entry of a cost matrix is NaN, or so negative that the kernel overflows.
+    #[error("the cost in row {row} and column {column} is {value}")]
+    Cost {
+        /// Its target.
+        row: usize,
+        /// Its source.
+        column: usize,
+        /// The offending cost.
+        value: f64,
+    },
 }

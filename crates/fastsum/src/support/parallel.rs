@@ -8,13 +8,13 @@ use rayon::prelude::*;
 use crate::support::simd::Arch;
 
 /// Work below this many nanoseconds stays on the calling thread: waking another takes up to half.
-const PARALLEL_NANOSECONDS: f64 = 1e5;
+pub(crate) const PARALLEL_NANOSECONDS: f64 = 1e5;
 
 /// The time that an item takes in a short sort.
 const SORT_NANOSECONDS: f64 = 20.0;
 
 /// Whether work that takes about this long on one thread is worth sharing.
-fn worth_sharing(nanoseconds: f64) -> bool {
+pub(crate) fn worth_sharing(nanoseconds: f64) -> bool {
     nanoseconds >= PARALLEL_NANOSECONDS && rayon::current_num_threads() > 1
 }
 

@@ -1,0 +1,185 @@
+//! Costs from a matrix multiplication: `|x − y|² = |x|² + |y|² − 2 x·y`, about the centre.
+//!
+//! The expansion cancels, so its error goes with `|x|² + |y|²` and not with the distance. That
+//! error is bounded beforehand, as in Higham, *Accuracy and Stability of Numerical Algorithms*,
+//! section 3.1, and each tile takes the cheapest precision whose bound is small enough.
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{ArrayView2, ArrayViewMut2, LinalgScalar, ShapeBuilder};
+use pulp::{Simd, WithSimd};
+
+use super::points::Points;
+use super::tile::Block;
+use super::{COST_SHARE, Pairs};
+use crate::Floats;
+use crate::support::simd::{vectors, vectors_mut};
+
+/// Up to this dimension, differences are as fast as the multiplication.
+pub(super) const FEW_AXES: usize = 12;
+
+/// Pairs are near, and recomputed one by one, up to this share of `|x|² + |y|²` at most. Beyond it
+/// they would be too many.
+const MOST_NEAR: f64 = 1.0 / 64.0;
+
+/// Within this range of `|x|² + |y|²`, single precision neither overflows nor loses by underflow.
+const SINGLE_RANGE: std::ops::Range<f64> = 1e-20..1e30;
+
+/// Points about the centre.
+#[derive(Default)]
+struct Centred {
+    double: Vec<f64>,
+    /// Filled on first use.
+    single: Vec<f32>,
+    /// The squared length of each, padded with zeros.
+    squares: Vec<f64>,
+    largest_square: f64,
+}
+
+impl Centred {
+    fn read(
+        &mut self,
+        points: &Points,
+        cloud: Floats,
+        indices: impl ExactSizeIterator<Item = usize>,
+    ) {
+        self.double.resize(indices.len() * points.dimension(), 0.0);
+        self.single.clear();
+        self.squares.clear();
+        for (index, point) in indices.zip(self.double.chunks_mut(points.dimension())) {
+            points.read_centred(cloud, index, point);
+            let point = ndarray::aview1(point);
+            self.squares.push(point.dot(&point));
+        }
+        self.largest_square = self.squares.iter().copied().fold(0.0, f64::max);
+        self.squares.resize(self.squares.len().next_multiple_of(super::PADDING), 0.0);
+    }
+
+    fn single(&mut self) -> &[f32] {
+        if self.single.is_empty() {
+            self.single.extend(self.double.iter().map(|&x| x as f32));
+        }
+        &self.single
+    }
+}
+
+/// What the expansion achieves on one tile in one precision.
+struct Accuracy {
+    /// Squared distances that come out below this have to be recomputed.
+    near: f64,
+    /// A bound on the error of `λc` for the other pairs.
+    error: f64,
+}
+
+impl Accuracy {
+    /// For `|x|² + |y|² ≤ size` and the unit roundoff `unit`, or `None` if the tolerance is missed.
+    fn of(pairs: &Pairs, points: &Points, size: f64, unit: f64) -> Option<Self> {
+        let (allowed, half_order) = (COST_SHARE * pairs.tolerance, points.order.get() / 2.0);
+        // The product and its rounded factors; then the centring, the lengths and two additions.
+        let axes = points.dimension() as f64;
+        let roundings = (axes + 3.0) * unit + (axes + 8.0) * f64::EPSILON / 2.0;
+        if roundings > allowed {
+            return None;
+        }
+        let square_error = size * roundings / (1.0 - roundings);
+        // Times s^(r/2 − 1), this is the error of λc at the squared distance s.
+        let error = pairs.lambda * half_order * square_error;
+        if half_order >= 1.0 {
+            let error = error * (2.0 * size + square_error).powf(half_order - 1.0);
+            return (error <= allowed).then_some(Self { near: 0.0, error });
+        }
+        // A gradient also needs the distance itself to the tolerance.
+        let near = (error / allowed).powf((1.0 - half_order).recip()).max(square_error / allowed);
+        (near <= MOST_NEAR * size).then_some(Self { near: near + square_error, error: allowed })
+    }
+}
+
+/// The work space of one band.
+#[derive(Default)]
+pub(super) struct Expansion {
+    targets: Centred,
+    sources: Centred,
+    single_products: Vec<f32>,
+}
+
+impl Expansion {
+    /// Fills a block and returns a bound on the error of `λc`, or `None` if that would be too large.
+    pub(super) fn fill(&mut self, pairs: &Pairs, points: &Points, block: Block) -> Option<f64> {
+        let Self { targets, sources, single_products } = self;
+        let (x, y) = points.oriented(block.direction);
+        if targets.double.is_empty() {
+            targets.read(points, x, block.rows.iter().copied());
+        }
+        sources.read(points, y, block.columns.clone());
+
+        let size = targets.largest_square + sources.largest_square;
+        let single = Accuracy::of(pairs, points, size, f64::from(f32::EPSILON) / 2.0);
+        let (dimension, stride) = (points.dimension(), block.stride);
+        let (accuracy, products) = match single.filter(|_| SINGLE_RANGE.contains(&size)) {
+            Some(accuracy) => {
+                single_products.resize(block.costs.len(), 0.0);
+                multiply([targets.single(), sources.single()], dimension, single_products, stride);
+                (accuracy, Some(&single_products[..]))
+            }
+            None => {
+                let accuracy = Accuracy::of(pairs, points, size, f64::EPSILON / 2.0)?;
+                multiply([&targets.double, &sources.double], dimension, block.costs, stride);
+                (accuracy, None)
+            }
+        };
+        let squares = [&targets.squares[..], &sources.squares];
+        pairs.arch.dispatch(Finish { points, block, products, squares, near: accuracy.near });
+        Some(accuracy.error)
+    }
+}
+
+/// Writes `x·y` for each pair, in rows that are `stride` apart.
+fn multiply<T: LinalgScalar>(clouds: [&[T]; 2], dimension: usize, out: &mut [T], stride: usize) {
+    let [x, y] = clouds.map(|cloud| {
+        ArrayView2::from_shape((cloud.len() / dimension, dimension), cloud).expect("whole points")
+    });
+    let shape = (x.nrows(), y.nrows()).strides((stride, 1));
+    let mut out = ArrayViewMut2::from_shape(shape, out).expect("a row for each target");
+    general_mat_mul(T::one(), &x, &y.t(), T::zero(), &mut out);
+}
+
+/// Turns inner products into costs.
+struct Finish<'f> {
+    points: &'f Points<'f>,
+    block: Block<'f>,
+    /// The products, if they are in single precision. Otherwise they are in the block.
+    products: Option<&'f [f32]>,
+    /// The squared lengths of the targets and of the sources.
+    squares: [&'f [f64]; 2],
+    near: f64,
+}
+
+impl WithSimd for Finish<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { points, block, products, squares: [targets, sources], near } = self;
+        let (zero, minus_two) = (simd.splat_f64s(0.0), simd.splat_f64s(-2.0));
+        let near_cost = points.order.cost(pulp::Scalar, near);
+        let rows = block.costs.chunks_exact_mut(block.stride).zip(block.rows);
+        for (k, (costs, &target)) in rows.enumerate() {
+            if let Some(products) = products {
+                let products = &products[k * block.stride..];
+                costs.iter_mut().zip(products).for_each(|(cost, &x)| *cost = x.into());
+            }
+            let (own, mut least) = (simd.splat_f64s(targets[k]), simd.splat_f64s(f64::INFINITY));
+            for (cost, &other) in vectors_mut::<S>(costs).iter_mut().zip(vectors::<S>(sources)) {
+                let square = simd.mul_add_e_f64s(minus_two, *cost, simd.add_f64s(own, other));
+                *cost = points.order.cost(simd, simd.max_f64s(square, zero));
+                least = simd.min_f64s(least, *cost);
+            }
+            if simd.reduce_min_f64s(least) < near_cost {
+                for (cost, source) in costs.iter_mut().zip(block.columns.clone()) {
+                    if *cost < near_cost {
+                        *cost = points.cost(block.direction, target, source);
+                    }
+                }
+            }
+        }
+    }
+}

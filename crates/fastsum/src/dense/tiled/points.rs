@@ -1,0 +1,163 @@
+//! Two clouds of points, and their costs from the differences of their coordinates.
+
+use pulp::{Simd, WithSimd};
+
+use super::GROUP;
+use super::tile::Block;
+use crate::kernel::cost::Order;
+use crate::support::check;
+use crate::support::floats::Table;
+use crate::support::simd::{vectors, vectors_mut};
+use crate::{Direction, Error, Floats};
+
+/// The points of each cloud from which the centre is taken.
+const SAMPLE: usize = 12;
+
+#[derive(Debug)]
+pub(super) struct Points<'a> {
+    /// The targets and the sources.
+    clouds: [Table<'a>; 2],
+    pub(super) order: Order,
+    /// A point amid most of the others, wherever the outliers are.
+    pub(super) centre: Vec<f64>,
+}
+
+impl<'a> Points<'a> {
+    pub(super) fn new(clouds: [Floats<'a>; 2], order: f64) -> Self {
+        let mut sample = Vec::with_capacity(2 * SAMPLE);
+        let median = |axis| {
+            sample.clear();
+            for cloud in clouds {
+                let (count, _) = cloud.dim();
+                let rows = (0..count).step_by(count.div_ceil(SAMPLE).max(1));
+                sample.extend(rows.map(|row| cloud.get(row, axis)));
+            }
+            let middle = sample.len() / 2;
+            if middle == 0 { 0.0 } else { *sample.select_nth_unstable_by(middle, f64::total_cmp).1 }
+        };
+        let centre = (0..clouds[0].dim().1).map(median).collect();
+        Self { clouds: clouds.map(Table::Borrowed), order: Order::new(order), centre }
+    }
+
+    pub(super) fn into_owned(self) -> Points<'static> {
+        let Self { clouds, order, centre } = self;
+        Points { clouds: clouds.map(Table::into_owned), order, centre }
+    }
+
+    pub(super) fn counts(&self) -> (usize, usize) {
+        self.clouds.each_ref().map(|cloud| cloud.view().dim().0).into()
+    }
+
+    pub(super) fn dimension(&self) -> usize {
+        self.centre.len()
+    }
+
+    /// The targets and the sources in this direction.
+    pub(super) fn oriented(&self, direction: Direction) -> (Floats<'_>, Floats<'_>) {
+        check::orient(direction, self.clouds[0].view(), self.clouds[1].view())
+    }
+
+    /// Writes the coordinates of a point relative to the centre.
+    pub(super) fn read_centred(&self, cloud: Floats, index: usize, point: &mut [f64]) {
+        cloud.read(index, 0, point);
+        point.iter_mut().zip(&self.centre).for_each(|(x, centre)| *x -= centre);
+    }
+
+    /// The cost of one pair.
+    pub(super) fn cost(&self, direction: Direction, target: usize, source: usize) -> f64 {
+        let (x, y) = self.oriented(direction);
+        let gaps = (0..self.dimension()).map(|axis| x.get(target, axis) - y.get(source, axis));
+        self.order.cost(pulp::Scalar, gaps.map(|gap| gap * gap).sum())
+    }
+}
+
+/// Checks both clouds, and returns the diagonal of the box around them.
+pub(super) fn diameter(clouds: [Floats; 2]) -> Result<f64, Error> {
+    let [targets, sources] = clouds.map(|cloud| cloud.dim().1);
+    if targets != sources {
+        return Err(Error::DimensionMismatch { targets, sources });
+    }
+    check::parameter(targets > 0, "the dimension", 0.0, "at least 1")?;
+    let [mut point, mut lows, mut highs] = [0.0, f64::MAX, f64::MIN].map(|x| vec![x; targets]);
+    for (cloud, points) in ["target", "source"].into_iter().zip(clouds) {
+        for index in 0..points.dim().0 {
+            points.read(index, 0, &mut point);
+            let mut is_finite = true;
+            for ((&x, low), high) in point.iter().zip(&mut lows).zip(&mut highs) {
+                (*low, *high) =
+                    (if x < *low { x } else { *low }, if x > *high { x } else { *high });
+                is_finite &= x.abs() < f64::INFINITY;
+            }
+            if !is_finite && let Some(&value) = point.iter().find(|x| !x.is_finite()) {
+                return Err(Error::Coordinate { cloud, index, value });
+            }
+        }
+    }
+    let squares = lows.iter().zip(&highs).map(|(low, high)| (high - low).max(0.0).powi(2));
+    Ok(squares.sum::<f64>().sqrt())
+}
+
+/// Fills a block with costs, exact but for rounding.
+pub(super) struct Differences<'d> {
+    pub(super) points: &'d Points<'d>,
+    pub(super) block: Block<'d>,
+    /// The coordinates of the block's targets, point by point. It is filled when it is empty.
+    pub(super) targets: &'d mut Vec<f64>,
+}
+
+impl WithSimd for Differences<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { points, block, targets } = self;
+        let ((x, y), dimension) = (points.oriented(block.direction), points.dimension());
+        if targets.is_empty() {
+            targets.resize(block.rows.len().next_multiple_of(GROUP) * dimension, 0.0);
+            for (&row, point) in block.rows.iter().zip(targets.chunks_mut(dimension)) {
+                x.read(row, 0, point);
+            }
+        }
+        // Two vectors of sources, axis by axis.
+        let lanes = 2 * S::F64_LANES;
+        let mut panel = vec![0.0; lanes * dimension];
+        for first in (0..block.columns.len()).step_by(lanes) {
+            for (lane, source) in block.columns.clone().skip(first).take(lanes).enumerate() {
+                for axis in 0..dimension {
+                    panel[axis * lanes + lane] = y.get(source, axis);
+                }
+            }
+            let panel = vectors::<S>(&panel).as_chunks::<2>().0;
+            let groups = block.costs.chunks_exact_mut(GROUP * block.stride);
+            for (targets, costs) in targets.chunks_exact(GROUP * dimension).zip(groups) {
+                for (k, squares) in squares(simd, targets, panel).into_iter().enumerate() {
+                    let costs = vectors_mut::<S>(&mut costs[k * block.stride + first..][..lanes]);
+                    costs.copy_from_slice(&squares);
+                }
+            }
+        }
+        if points.order != Order::Two {
+            for square in vectors_mut::<S>(block.costs) {
+                *square = points.order.cost(simd, *square);
+            }
+        }
+    }
+}
+
+/// The squared distances between a group of targets and a panel of sources.
+#[inline(always)]
+fn squares<S: Simd>(simd: S, targets: &[f64], panel: &[[S::f64s; 2]]) -> [[S::f64s; 2]; GROUP] {
+    let dimension = panel.len();
+    let targets: [&[f64]; GROUP] = std::array::from_fn(|k| &targets[k * dimension..][..dimension]);
+    let mut squares = [[simd.splat_f64s(0.0); 2]; GROUP];
+    for (axis, sources) in panel.iter().enumerate() {
+        for k in 0..GROUP {
+            let x = simd.splat_f64s(targets[k][axis]);
+            for (square, &y) in squares[k].iter_mut().zip(sources) {
+                let gap = simd.sub_f64s(x, y);
+                *square = simd.mul_add_e_f64s(gap, gap, *square);
+            }
+        }
+    }
+    squares
+}

@@ -1,0 +1,279 @@
+//! Sums that keep no tile: an online log-sum-exp for each target, in linear memory.
+//!
+//! Means of many columns multiply each tile of terms by the values of its strip, as attention is
+//! computed in Dao et al., *FlashAttention* (2022).
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, ArrayView2, ShapeBuilder, s};
+use pulp::Simd;
+
+use super::points::Points;
+use super::tile::{Exponents, Tile};
+use super::{Costs, Pairs, STRIP, padded, rounding};
+use crate::kernel::cost::Order;
+use crate::support::parallel::{self, Job};
+use crate::support::simd::{self, vectors, vectors_mut};
+use crate::{Direction, Floats};
+
+/// About the centre, `x Σt − Σt y` is rounded by this share of `|x| Σt`.
+const CANCELLATION: f64 = 64.0 * f64::EPSILON;
+
+/// What is averaged over the terms of each sum.
+#[derive(Clone, Copy)]
+pub(crate) enum Mean<'m> {
+    Nothing,
+    Cost,
+    /// A row of values for each source.
+    Values(Floats<'m>),
+    /// The gradient of the cost in the target. A matrix has none.
+    Gradient,
+}
+
+impl Pairs<'_> {
+    /// As [`stream`](Self::stream), at every target.
+    pub(crate) fn stream_all(
+        &self,
+        direction: Direction,
+        log_weights: &[f64],
+        mean: Mean,
+        out: [&mut [f64]; 2],
+    ) -> f64 {
+        let rows: Vec<usize> = (0..out[0].len()).collect();
+        self.stream(direction, &rows, log_weights, mean, out)
+    }
+
+    /// Writes the log-sums at the targets `rows`, and their means, target by target. Returns a
+    /// bound on the error of the log-sums.
+    pub(super) fn stream(
+        &self,
+        direction: Direction,
+        rows: &[usize],
+        log_weights: &[f64],
+        mean: Mean,
+        [log_sums, means]: [&mut [f64]; 2],
+    ) -> f64 {
+        if rows.is_empty() {
+            return 0.0;
+        }
+        let columns = log_weights.len();
+        let width = match mean {
+            Mean::Nothing => 0,
+            Mean::Cost => 1,
+            Mean::Values(values) => values.dim().1,
+            Mean::Gradient => self.dimension(),
+        };
+        let bands = rows.chunks(self.band_height(rows.len(), columns));
+        let mut bands: Vec<_> = bands.map(|rows| Totals::new(rows, width)).collect();
+        let job = Stream { pairs: self, direction, log_weights: &padded(log_weights), mean };
+        parallel::run(self.arch, &job, &mut bands, 1, self.nanoseconds(rows.len(), columns));
+
+        for band in &bands {
+            for (k, &row) in band.rows.iter().enumerate() {
+                log_sums[row] = band.peaks[k] + band.sums[k].ln();
+                // A sum is at least 1 unless it has no term. Then its means are 0.
+                for (mean, moment) in means[row * width..].iter_mut().zip(band.moments.row(k)) {
+                    *mean = moment / band.sums[k].max(1.0);
+                }
+            }
+        }
+        let costs = bands.iter().map(|band| band.error).fold(0.0, f64::max);
+        costs + self.exp_error() + rounding(columns.min(STRIP) + 4 * columns.div_ceil(STRIP))
+    }
+}
+
+/// The running sums of one band, each divided by `exp(peak)`.
+struct Totals<'t> {
+    rows: &'t [usize],
+    /// The largest exponents. They start finite, so that `−∞ − peak` is not NaN.
+    peaks: Vec<f64>,
+    sums: Vec<f64>,
+    /// The sums of each term times what is averaged.
+    moments: Array2<f64>,
+    error: f64,
+}
+
+impl<'t> Totals<'t> {
+    fn new(rows: &'t [usize], width: usize) -> Self {
+        let (peaks, sums) = (vec![f64::MIN; rows.len()], vec![0.0; rows.len()]);
+        Self { rows, peaks, sums, moments: Array2::zeros((rows.len(), width)), error: 0.0 }
+    }
+
+    /// Makes room in the `k`-th sum for exponents up to `peak`.
+    fn raise(&mut self, k: usize, peak: f64) {
+        let factor = (self.peaks[k] - peak).exp();
+        (self.peaks[k], self.sums[k]) = (peak, factor * self.sums[k]);
+        self.moments.row_mut(k).map_inplace(|moment| *moment *= factor);
+    }
+
+    /// Adds the tile's entries times the `values` of its sources to the moments.
+    fn add_product(&mut self, tile: &Tile, values: ArrayView2<f64>) {
+        let shape = (self.rows.len(), tile.columns.len()).strides((tile.stride, 1));
+        let terms = ArrayView2::from_shape(shape, &tile.costs).expect("a row for each target");
+        general_mat_mul(1.0, &terms, &values, 1.0, &mut self.moments);
+    }
+}
+
+struct Stream<'s> {
+    pairs: &'s Pairs<'s>,
+    direction: Direction,
+    log_weights: &'s [f64],
+    mean: Mean<'s>,
+}
+
+impl<'s> Job for Stream<'s> {
+    type Item = Totals<'s>;
+
+    #[inline(always)]
+    fn fill<S: Simd>(&self, simd: S, _: usize, bands: &mut [Totals<'s>]) {
+        let Self { pairs, direction, log_weights, mean } = *self;
+        let totals = &mut bands[0];
+        let mut tile = Tile::new(pairs, direction, totals.rows);
+        let mut gradients = match (mean, &pairs.costs) {
+            (Mean::Gradient, Costs::Points(points)) => {
+                Some(Gradients::new(self, points, totals.rows))
+            }
+            _ => None,
+        };
+        let (mut terms, mut values) =
+            ([0.0; STRIP], Array2::zeros((STRIP.min(log_weights.len()), totals.moments.ncols())));
+        while tile.advance() {
+            let (exponents, columns) =
+                (Exponents::new(simd, &tile, log_weights), tile.columns.clone());
+            let terms = &mut terms[..tile.stride];
+            for k in 0..totals.rows.len() {
+                let costs = tile.row(k);
+                let peak = exponents.largest(costs);
+                if peak > totals.peaks[k] {
+                    totals.raise(k, peak);
+                }
+                totals.sums[k] += write_terms(simd, exponents, costs, totals.peaks[k], terms);
+                match (mean, &mut gradients) {
+                    (Mean::Cost, _) => totals.moments[[k, 0]] += weighted_cost(simd, terms, costs),
+                    (Mean::Values(_), _) => costs.copy_from_slice(terms),
+                    (_, Some(gradients)) => {
+                        gradients.weigh(simd, totals, k, columns.clone(), terms, costs)
+                    }
+                    _ => {}
+                }
+            }
+            if matches!(mean, Mean::Nothing | Mean::Cost) {
+                continue;
+            }
+            for (source, mut values) in columns.clone().zip(values.rows_mut()) {
+                let values = values.as_slice_mut().expect("rows are contiguous");
+                match (mean, &gradients) {
+                    _ if log_weights[source] == f64::NEG_INFINITY => values.fill(0.0),
+                    (Mean::Values(all), _) => all.read(source, 0, values),
+                    (_, Some(gradients)) => gradients.read_source(source, values),
+                    _ => {}
+                }
+            }
+            totals.add_product(&tile, values.slice(s![..columns.len(), ..]));
+        }
+        totals.error = tile.error;
+    }
+}
+
+/// Writes `exp(h − λc − peak)` along a row, and returns the sum.
+#[inline(always)]
+fn write_terms<S: Simd>(
+    simd: S,
+    exponents: Exponents<S>,
+    costs: &[f64],
+    peak: f64,
+    terms: &mut [f64],
+) -> f64 {
+    let (peak, mut sum) = (simd.splat_f64s(peak), simd.splat_f64s(0.0));
+    let inputs = vectors::<S>(costs).iter().zip(exponents.log_weights);
+    for (term, (&cost, &log_weight)) in vectors_mut::<S>(terms).iter_mut().zip(inputs) {
+        *term = exponents.exp(simd.sub_f64s(exponents.at(cost, log_weight), peak));
+        sum = simd.add_f64s(sum, *term);
+    }
+    simd.reduce_sum_f64s(sum)
+}
+
+/// `Σ term × cost`, to which a forbidden pair adds nothing.
+#[inline(always)]
+fn weighted_cost<S: Simd>(simd: S, terms: &[f64], costs: &[f64]) -> f64 {
+    let (largest, mut sum) = (simd.splat_f64s(f64::MAX), simd.splat_f64s(0.0));
+    for (&term, &cost) in vectors::<S>(terms).iter().zip(vectors::<S>(costs)) {
+        sum = simd.add_f64s(sum, simd.mul_f64s(term, simd.min_f64s(cost, largest)));
+    }
+    simd.reduce_sum_f64s(sum)
+}
+
+/// `Σ t φ (x − y)` with `φ = r |x − y|^(r − 2)`, as `x Σ tφ − Σ tφ y` about the centre.
+struct Gradients<'g> {
+    points: &'g Points<'g>,
+    clouds: (Floats<'g>, Floats<'g>),
+    /// The band's targets about the centre.
+    centred: Array2<f64>,
+    /// For each of them, the cost up to which that difference would cancel.
+    near_costs: Vec<f64>,
+}
+
+impl<'g> Gradients<'g> {
+    fn new(stream: &Stream, points: &'g Points<'g>, rows: &[usize]) -> Self {
+        let clouds = points.oriented(stream.direction);
+        let mut centred = Array2::zeros((rows.len(), points.dimension()));
+        let share = (CANCELLATION / stream.pairs.tolerance).min(0.25);
+        let near_cost = |(&row, mut point): (&usize, ndarray::ArrayViewMut1<f64>)| {
+            points.read_centred(clouds.0, row, point.as_slice_mut().expect("rows are contiguous"));
+            points.order.cost(pulp::Scalar, share * share * point.dot(&point))
+        };
+        let near_costs = rows.iter().zip(centred.rows_mut()).map(near_cost).collect();
+        Self { points, clouds, centred, near_costs }
+    }
+
+    /// Writes `−y`.
+    fn read_source(&self, source: usize, values: &mut [f64]) {
+        self.points.read_centred(self.clouds.1, source, values);
+        values.iter_mut().for_each(|y| *y = -*y);
+    }
+
+    /// Replaces a row's costs by `tφ`, and adds `x Σ tφ`. Near pairs are added whole and left out.
+    #[inline(always)]
+    fn weigh<S: Simd>(
+        &self,
+        simd: S,
+        totals: &mut Totals,
+        k: usize,
+        columns: std::ops::Range<usize>,
+        terms: &mut [f64],
+        costs: &mut [f64],
+    ) {
+        let (order, near_cost) = (self.points.order, self.near_costs[k]);
+        let (target, mut moments) = (totals.rows[k], totals.moments.row_mut(k));
+        if costs[..columns.len()].iter().fold(false, |any, &cost| any | (cost <= near_cost)) {
+            for ((source, term), &cost) in columns.zip(&mut *terms).zip(&*costs) {
+                if cost <= near_cost {
+                    let factor = std::mem::take(term) * factor(pulp::Scalar, order, cost);
+                    for (axis, moment) in moments.iter_mut().enumerate() {
+                        *moment += factor
+                            * (self.clouds.0.get(target, axis) - self.clouds.1.get(source, axis));
+                    }
+                }
+            }
+        }
+        let mut sum = simd.splat_f64s(0.0);
+        for (cost, &term) in vectors_mut::<S>(costs).iter_mut().zip(vectors::<S>(terms)) {
+            *cost = simd.mul_f64s(term, factor(simd, order, *cost));
+            sum = simd.add_f64s(sum, *cost);
+        }
+        moments.scaled_add(simd.reduce_sum_f64s(sum), &self.centred.row(k));
+    }
+}
+
+/// `φ` from the cost.
+#[inline(always)]
+fn factor<S: Simd>(simd: S, order: Order, cost: S::f64s) -> S::f64s {
+    let square = match order {
+        Order::One => simd.mul_f64s(cost, cost),
+        Order::Two => cost,
+        Order::Other(order) => simd::exp_bounded(
+            simd,
+            simd.mul_f64s(simd.splat_f64s(2.0 / order), simd::ln(simd, cost)),
+        ),
+    };
+    order.gradient_factor(simd, square, cost)
+}
