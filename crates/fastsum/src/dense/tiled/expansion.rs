@@ -73,7 +73,7 @@ struct Accuracy {
 impl Accuracy {
     /// For `|x|² + |y|² ≤ size` and the unit roundoff `unit`, or `None` if the tolerance is missed.
     fn of(pairs: &Pairs, points: &Points, size: f64, unit: f64) -> Option<Self> {
-        let (allowed, half_order) = (COST_SHARE * pairs.tolerance, points.order.get() / 2.0);
+        let (allowed, half_order) = (COST_SHARE * pairs.tolerance, points.cost.order.get() / 2.0);
         // The product and its rounded factors; then the centring, the lengths and two additions.
         let axes = points.dimension() as f64;
         let roundings = (axes + 3.0) * unit + (axes + 8.0) * f64::EPSILON / 2.0;
@@ -160,7 +160,7 @@ impl WithSimd for Finish<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { points, block, products, squares: [targets, sources], near } = self;
         let (zero, minus_two) = (simd.splat_f64s(0.0), simd.splat_f64s(-2.0));
-        let near_cost = points.order.cost(pulp::Scalar, near);
+        let near_cost = points.cost.order.cost(pulp::Scalar, near);
         let rows = block.costs.chunks_exact_mut(block.stride).zip(block.rows);
         for (k, (costs, &target)) in rows.enumerate() {
             if let Some(products) = products {
@@ -170,13 +170,13 @@ impl WithSimd for Finish<'_> {
             let (own, mut least) = (simd.splat_f64s(targets[k]), simd.splat_f64s(f64::INFINITY));
             for (cost, &other) in vectors_mut::<S>(costs).iter_mut().zip(vectors::<S>(sources)) {
                 let square = simd.mul_add_e_f64s(minus_two, *cost, simd.add_f64s(own, other));
-                *cost = points.order.cost(simd, simd.max_f64s(square, zero));
+                *cost = points.cost.order.cost(simd, simd.max_f64s(square, zero));
                 least = simd.min_f64s(least, *cost);
             }
             if simd.reduce_min_f64s(least) < near_cost {
                 for (cost, source) in costs.iter_mut().zip(block.columns.clone()) {
                     if *cost < near_cost {
-                        *cost = points.cost(block.direction, target, source);
+                        *cost = points.cost_of(block.direction, (target, source));
                     }
                 }
             }

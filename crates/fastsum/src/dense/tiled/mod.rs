@@ -7,15 +7,18 @@
 pub(crate) mod absorbed;
 mod band;
 mod expansion;
+mod gradients;
 mod points;
 pub(crate) mod stream;
 pub(crate) mod sweep;
 mod terms;
 mod tile;
 
+use ndarray::ArrayView2;
 use rayon::prelude::*;
 
 use self::points::Points;
+use crate::kernel::cost::{Cost, Placed};
 use crate::support::check::{self, LARGEST_COST};
 use crate::support::floats::Table;
 use crate::support::parallel;
@@ -69,8 +72,26 @@ impl<'a> Pairs<'a> {
     ) -> Result<Self, Error> {
         check::kernel(points::diameter(clouds)?, order, lambda)?;
         check::tolerance(tolerance)?;
-        let costs = Costs::Points(Points::new(clouds, order));
+        let costs = Costs::Points(Points::new(clouds.map(Table::Borrowed), Cost::euclidean(order)));
         Ok(Self { arch: Arch::new(), costs, lambda, tolerance })
+    }
+
+    pub(crate) fn with_cost(
+        [targets, sources]: [ArrayView2<f64>; 2],
+        cost: &Cost,
+        lambda: f64,
+        tolerance: f64,
+    ) -> Result<Self, Error> {
+        let Placed { targets, sources, cost, .. } =
+            cost.place(targets.view(), sources.view(), lambda)?;
+        check::tolerance(tolerance)?;
+        let clouds = [targets, sources].map(|cloud| Table::F64(cloud.into_owned()));
+        Ok(Self {
+            arch: Arch::new(),
+            costs: Costs::Points(Points::new(clouds, cost)),
+            lambda,
+            tolerance,
+        })
     }
 
     pub(crate) fn of_matrix(costs: Floats<'a>, lambda: f64, tolerance: f64) -> Result<Self, Error> {

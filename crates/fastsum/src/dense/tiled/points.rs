@@ -1,10 +1,12 @@
 //! Two clouds of points, and their costs from the differences of their coordinates.
 
-use pulp::{Simd, WithSimd};
+use ndarray::ArrayViewMut1;
+use pulp::{Scalar, Simd, WithSimd};
 
 use super::GROUP;
 use super::tile::Block;
-use crate::kernel::cost::Order;
+use crate::kernel::cost::{Cost, Order};
+use crate::kernel::metric::Metric;
 use crate::support::check;
 use crate::support::floats::Table;
 use crate::support::simd::{vectors, vectors_mut};
@@ -17,13 +19,15 @@ const SAMPLE: usize = 12;
 pub(super) struct Points<'a> {
     /// The targets and the sources.
     clouds: [Table<'a>; 2],
-    pub(super) order: Order,
+    /// It has been placed, and the points folded into its periods.
+    pub(super) cost: Cost,
     /// A point amid most of the others, wherever the outliers are.
     pub(super) centre: Vec<f64>,
 }
 
 impl<'a> Points<'a> {
-    pub(super) fn new(clouds: [Floats<'a>; 2], order: f64) -> Self {
+    pub(super) fn new(tables: [Table<'a>; 2], cost: Cost) -> Self {
+        let clouds = tables.each_ref().map(Table::view);
         let mut sample = Vec::with_capacity(2 * SAMPLE);
         let median = |axis| {
             sample.clear();
@@ -36,12 +40,12 @@ impl<'a> Points<'a> {
             if middle == 0 { 0.0 } else { *sample.select_nth_unstable_by(middle, f64::total_cmp).1 }
         };
         let centre = (0..clouds[0].dim().1).map(median).collect();
-        Self { clouds: clouds.map(Table::Borrowed), order: Order::new(order), centre }
+        Self { clouds: tables, cost, centre }
     }
 
     pub(super) fn into_owned(self) -> Points<'static> {
-        let Self { clouds, order, centre } = self;
-        Points { clouds: clouds.map(Table::into_owned), order, centre }
+        let Self { clouds, cost, centre } = self;
+        Points { clouds: clouds.map(Table::into_owned), cost, centre }
     }
 
     pub(super) fn counts(&self) -> (usize, usize) {
@@ -64,10 +68,43 @@ impl<'a> Points<'a> {
     }
 
     /// The cost of one pair.
-    pub(super) fn cost(&self, direction: Direction, target: usize, source: usize) -> f64 {
-        let (x, y) = self.oriented(direction);
-        let gaps = (0..self.dimension()).map(|axis| x.get(target, axis) - y.get(source, axis));
-        self.order.cost(pulp::Scalar, gaps.map(|gap| gap * gap).sum())
+    pub(super) fn cost_of(&self, direction: Direction, pair: (usize, usize)) -> f64 {
+        let square = self.cost.metric().square(Scalar, self.separation(direction, pair));
+        self.cost.order.cost(Scalar, square)
+    }
+
+    /// Adds `weight` times the gradient of one pair's cost in its target.
+    pub(super) fn add_gradient(
+        &self,
+        direction: Direction,
+        pair: (usize, usize),
+        weight: f64,
+        gradient: ArrayViewMut1<f64>,
+    ) {
+        let (metric, order) = (self.cost.metric(), self.cost.order);
+        let separation = self.separation(direction, pair);
+        let square = metric.square(Scalar, separation);
+        let steepness = order.gradient_factor(Scalar, square, order.cost(Scalar, square));
+        let factor = weight * steepness * metric.stretch(Scalar, separation, square);
+        for (axis, (slope, gap)) in gradient.into_iter().zip(self.gaps(direction, pair)).enumerate()
+        {
+            *slope += factor * metric.heading(Scalar, axis, gap);
+        }
+    }
+
+    fn separation(&self, direction: Direction, pair: (usize, usize)) -> f64 {
+        let metric = self.cost.metric();
+        self.gaps(direction, pair).fold(0.0, |sum, gap| metric.add_gap(Scalar, sum, gap))
+    }
+
+    fn gaps(
+        &self,
+        direction: Direction,
+        (target, source): (usize, usize),
+    ) -> impl Iterator<Item = f64> {
+        let ((x, y), metric) = (self.oriented(direction), self.cost.metric());
+        (0..self.dimension())
+            .map(move |axis| metric.gap(Scalar, axis, x.get(target, axis), y.get(source, axis)))
     }
 }
 
@@ -112,6 +149,7 @@ impl WithSimd for Differences<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { points, block, targets } = self;
         let ((x, y), dimension) = (points.oriented(block.direction), points.dimension());
+        let (metric, order) = (points.cost.metric(), points.cost.order);
         if targets.is_empty() {
             targets.resize(block.rows.len().next_multiple_of(GROUP) * dimension, 0.0);
             for (&row, point) in block.rows.iter().zip(targets.chunks_mut(dimension)) {
@@ -130,34 +168,43 @@ impl WithSimd for Differences<'_> {
             let panel = vectors::<S>(&panel).as_chunks::<2>().0;
             let groups = block.costs.chunks_exact_mut(GROUP * block.stride);
             for (targets, costs) in targets.chunks_exact(GROUP * dimension).zip(groups) {
-                for (k, squares) in squares(simd, targets, panel).into_iter().enumerate() {
+                let separations = if metric.is_euclidean() {
+                    separations(simd, Metric::EUCLIDEAN, targets, panel)
+                } else {
+                    separations(simd, metric, targets, panel)
+                };
+                for (k, separations) in separations.into_iter().enumerate() {
                     let costs = vectors_mut::<S>(&mut costs[k * block.stride + first..][..lanes]);
-                    costs.copy_from_slice(&squares);
+                    costs.copy_from_slice(&separations);
                 }
             }
         }
-        if points.order != Order::Two {
-            for square in vectors_mut::<S>(block.costs) {
-                *square = points.order.cost(simd, *square);
+        if !(order == Order::Two && metric.is_euclidean()) {
+            for separation in vectors_mut::<S>(block.costs) {
+                *separation = order.cost(simd, metric.square(simd, *separation));
             }
         }
     }
 }
 
-/// The squared distances between a group of targets and a panel of sources.
+/// The separations between a group of targets and a panel of sources.
 #[inline(always)]
-fn squares<S: Simd>(simd: S, targets: &[f64], panel: &[[S::f64s; 2]]) -> [[S::f64s; 2]; GROUP] {
+fn separations<S: Simd>(
+    simd: S,
+    metric: Metric,
+    targets: &[f64],
+    panel: &[[S::f64s; 2]],
+) -> [[S::f64s; 2]; GROUP] {
     let dimension = panel.len();
     let targets: [&[f64]; GROUP] = std::array::from_fn(|k| &targets[k * dimension..][..dimension]);
-    let mut squares = [[simd.splat_f64s(0.0); 2]; GROUP];
+    let mut sums = [[simd.splat_f64s(0.0); 2]; GROUP];
     for (axis, sources) in panel.iter().enumerate() {
         for k in 0..GROUP {
             let x = simd.splat_f64s(targets[k][axis]);
-            for (square, &y) in squares[k].iter_mut().zip(sources) {
-                let gap = simd.sub_f64s(x, y);
-                *square = simd.mul_add_e_f64s(gap, gap, *square);
+            for (sum, &y) in sums[k].iter_mut().zip(sources) {
+                *sum = metric.add_gap(simd, *sum, metric.gap(simd, axis, x, y));
             }
         }
     }
-    squares
+    sums
 }

@@ -7,16 +7,12 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ShapeBuilder, s};
 use pulp::Simd;
 
-use super::points::Points;
+use super::gradients::Gradients;
 use super::tile::{Exponents, Tile};
 use super::{Costs, Pairs, STRIP, padded, rounding};
-use crate::kernel::cost::Order;
 use crate::support::parallel::{self, Job};
-use crate::support::simd::{self, vectors, vectors_mut};
+use crate::support::simd::{vectors, vectors_mut};
 use crate::{Direction, Floats};
-
-/// About the centre, `x Σt − Σt y` is rounded by this share of `|x| Σt`.
-const CANCELLATION: f64 = 64.0 * f64::EPSILON;
 
 /// What is averaged over the terms of each sum.
 #[derive(Clone, Copy)]
@@ -130,7 +126,7 @@ impl<'s> Job for Stream<'s> {
         let mut tile = Tile::new(pairs, direction, totals.rows);
         let mut gradients = match (mean, &pairs.costs) {
             (Mean::Gradient, Costs::Points(points)) => {
-                Some(Gradients::new(self, points, totals.rows))
+                Some(Gradients::new(points, direction, totals.rows, pairs.tolerance))
             }
             _ => None,
         };
@@ -150,9 +146,13 @@ impl<'s> Job for Stream<'s> {
                 match (mean, &mut gradients) {
                     (Mean::Cost, _) => totals.moments[[k, 0]] += weighted_cost(simd, terms, costs),
                     (Mean::Values(_), _) => costs.copy_from_slice(terms),
-                    (_, Some(gradients)) => {
-                        gradients.weigh(simd, totals, k, columns.clone(), terms, costs)
-                    }
+                    (_, Some(gradients)) => gradients.weigh(
+                        simd,
+                        k,
+                        columns.clone(),
+                        [terms, costs],
+                        totals.moments.row_mut(k),
+                    ),
                     _ => {}
                 }
             }
@@ -200,80 +200,4 @@ fn weighted_cost<S: Simd>(simd: S, terms: &[f64], costs: &[f64]) -> f64 {
         sum = simd.add_f64s(sum, simd.mul_f64s(term, simd.min_f64s(cost, largest)));
     }
     simd.reduce_sum_f64s(sum)
-}
-
-/// `Σ t φ (x − y)` with `φ = r |x − y|^(r − 2)`, as `x Σ tφ − Σ tφ y` about the centre.
-struct Gradients<'g> {
-    points: &'g Points<'g>,
-    clouds: (Floats<'g>, Floats<'g>),
-    /// The band's targets about the centre.
-    centred: Array2<f64>,
-    /// For each of them, the cost up to which that difference would cancel.
-    near_costs: Vec<f64>,
-}
-
-impl<'g> Gradients<'g> {
-    fn new(stream: &Stream, points: &'g Points<'g>, rows: &[usize]) -> Self {
-        let clouds = points.oriented(stream.direction);
-        let mut centred = Array2::zeros((rows.len(), points.dimension()));
-        let share = (CANCELLATION / stream.pairs.tolerance).min(0.25);
-        let near_cost = |(&row, mut point): (&usize, ndarray::ArrayViewMut1<f64>)| {
-            points.read_centred(clouds.0, row, point.as_slice_mut().expect("rows are contiguous"));
-            points.order.cost(pulp::Scalar, share * share * point.dot(&point))
-        };
-        let near_costs = rows.iter().zip(centred.rows_mut()).map(near_cost).collect();
-        Self { points, clouds, centred, near_costs }
-    }
-
-    /// Writes `−y`.
-    fn read_source(&self, source: usize, values: &mut [f64]) {
-        self.points.read_centred(self.clouds.1, source, values);
-        values.iter_mut().for_each(|y| *y = -*y);
-    }
-
-    /// Replaces a row's costs by `tφ`, and adds `x Σ tφ`. Near pairs are added whole and left out.
-    #[inline(always)]
-    fn weigh<S: Simd>(
-        &self,
-        simd: S,
-        totals: &mut Totals,
-        k: usize,
-        columns: std::ops::Range<usize>,
-        terms: &mut [f64],
-        costs: &mut [f64],
-    ) {
-        let (order, near_cost) = (self.points.order, self.near_costs[k]);
-        let (target, mut moments) = (totals.rows[k], totals.moments.row_mut(k));
-        if costs[..columns.len()].iter().fold(false, |any, &cost| any | (cost <= near_cost)) {
-            for ((source, term), &cost) in columns.zip(&mut *terms).zip(&*costs) {
-                if cost <= near_cost {
-                    let factor = std::mem::take(term) * factor(pulp::Scalar, order, cost);
-                    for (axis, moment) in moments.iter_mut().enumerate() {
-                        *moment += factor
-                            * (self.clouds.0.get(target, axis) - self.clouds.1.get(source, axis));
-                    }
-                }
-            }
-        }
-        let mut sum = simd.splat_f64s(0.0);
-        for (cost, &term) in vectors_mut::<S>(costs).iter_mut().zip(vectors::<S>(terms)) {
-            *cost = simd.mul_f64s(term, factor(simd, order, *cost));
-            sum = simd.add_f64s(sum, *cost);
-        }
-        moments.scaled_add(simd.reduce_sum_f64s(sum), &self.centred.row(k));
-    }
-}
-
-/// `φ` from the cost.
-#[inline(always)]
-fn factor<S: Simd>(simd: S, order: Order, cost: S::f64s) -> S::f64s {
-    let square = match order {
-        Order::One => simd.mul_f64s(cost, cost),
-        Order::Two => cost,
-        Order::Other(order) => simd::exp_bounded(
-            simd,
-            simd.mul_f64s(simd.splat_f64s(2.0 / order), simd::ln(simd, cost)),
-        ),
-    };
-    order.gradient_factor(simd, square, cost)
 }

@@ -78,7 +78,7 @@ impl<'t> Tile<'t> {
                 }
             }
             Costs::Points(points) => {
-                if points.dimension() > FEW_AXES {
+                if points.dimension() > FEW_AXES && points.cost.metric().is_euclidean() {
                     let block = Block { direction, rows, columns: columns.clone(), stride, costs };
                     if let Some(error) = self.expansion.fill(pairs, points, block) {
                         self.error = self.error.max(error);
@@ -101,7 +101,7 @@ impl<'t> Tile<'t> {
     pub(super) fn exact_cost(&self, k: usize, lane: usize) -> f64 {
         match &self.pairs.costs {
             Costs::Points(points) if self.error > 0.0 => {
-                points.cost(self.direction, self.rows[k], self.columns.start + lane)
+                points.cost_of(self.direction, (self.rows[k], self.columns.start + lane))
             }
             _ => self.costs[k * self.stride + lane],
         }

@@ -13,7 +13,7 @@ use crate::dense::tiled::absorbed::{Absorbed, Layout};
 use crate::dense::tiled::stream::Mean;
 use crate::dense::tiled::sweep::Feedback;
 use crate::support::check;
-use crate::{Direction, Error, Floats};
+use crate::{Cost, Direction, Error, Floats};
 
 /// A [`LogSum`] over all pairs, for points in any dimension at any `r ≥ 1`, or for a cost matrix.
 ///
@@ -56,6 +56,23 @@ impl<'a> Tiled<'a> {
         tolerance: f64,
     ) -> Result<Self, Error> {
         Pairs::of_points([targets, sources], order, lambda, tolerance).map(Self::streaming)
+    }
+
+    /// Copies points given as rows, for any cost. Only a plain Euclidean one has a matrix
+    /// multiplication; the others take a few times as long in many dimensions, and their gradients
+    /// are faster from [`Truncated`](super::Truncated).
+    ///
+    /// # Errors
+    /// Those of [`Truncated::with_cost`](super::Truncated::with_cost).
+    pub fn with_cost(
+        targets: ArrayView2<f64>,
+        sources: ArrayView2<f64>,
+        cost: &Cost,
+        lambda: f64,
+        tolerance: f64,
+    ) -> Result<Self, Error> {
+        Pairs::with_cost([targets.view(), sources.view()], cost, lambda, tolerance)
+            .map(Self::streaming)
     }
 
     /// Borrows costs, with a row for each target. They may be negative, and `+∞` forbids a pair.

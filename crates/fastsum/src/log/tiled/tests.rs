@@ -2,7 +2,7 @@ use fastrand::Rng;
 use ndarray::{Array1, Array2, ArrayView2, aview1, s};
 
 use super::*;
-use crate::log::oracle::{self, Case};
+use crate::log::oracle::{self, Answer, Case};
 
 /// Memory for nothing, for a band on each thread, and for everything.
 const LIMITS: [u64; 3] = [0, 400_000, u64::MAX];
@@ -29,28 +29,43 @@ fn wide_clouds() -> impl Iterator<Item = Case> {
     })
 }
 
-#[test]
-fn agrees_with_the_oracle() {
+/// Each answer is checked on one machine, in turn; a stored kernel meets one set of weights after another.
+fn check_against_the_oracle(mut sum: Tiled, answers: &[Answer]) {
+    let (tolerance, mut answers) = (sum.pairs.tolerance, answers.iter().cycle());
+    oracle::on_each_machine(|arch| {
+        sum.pairs.arch = arch;
+        for answer in answers.by_ref().take(3) {
+            answer.check_sums(&mut sum, tolerance);
+            answer.check_maxima(|direction, h, maxima| sum.apply_max(direction, h, maxima));
+            answer.check_gradients(tolerance, |direction, h, log_sums, gradients| {
+                sum.apply_with_gradients(direction, h, log_sums, gradients)
+            });
+        }
+    });
+}
+
+/// Tolerances and memory limits.
+fn settings() -> impl Iterator<Item = (f64, u64)> {
     let tolerances = [1e-2, 1.25e-7, 1e-13, 1e-9, 1e-4].into_iter().cycle();
-    let limits = [u64::MAX, 0, u64::MAX, u64::MAX].into_iter().cycle();
-    let cases = oracle::clouds().step_by(5).chain(wide_clouds());
-    for ((case, tolerance), limit) in cases.zip(tolerances).zip(limits) {
-        let answers = case.answers();
-        oracle::on_each_machine(|arch| {
-            let mut sum = of(&case, tolerance).with_memory_limit(limit);
-            sum.pairs.arch = arch;
-            for answer in
-                answers.iter().skip(case.sources.nrows() % 2).step_by(1 + usize::from(limit == 0))
-            {
-                answer.check_sums(&mut sum, tolerance);
-                if limit == 0 || case.order != 2.0 {
-                    answer.check_maxima(|direction, h, maxima| sum.apply_max(direction, h, maxima));
-                    answer.check_gradients(tolerance, |direction, h, log_sums, gradients| {
-                        sum.apply_with_gradients(direction, h, log_sums, gradients)
-                    });
-                }
-            }
-        });
+    tolerances.zip([u64::MAX, 0, u64::MAX, u64::MAX].into_iter().cycle())
+}
+
+#[test]
+fn agrees_with_the_oracle_in_many_dimensions() {
+    for (case, (tolerance, limit)) in wide_clouds().zip(settings()) {
+        check_against_the_oracle(of(&case, tolerance).with_memory_limit(limit), &case.answers());
+    }
+}
+
+#[test]
+fn agrees_with_the_oracle_in_each_metric() {
+    for ((case, ruler), (tolerance, limit)) in
+        oracle::cases_in_each_metric().step_by(5).zip(settings())
+    {
+        let (targets, sources, cost) =
+            (case.targets.view(), case.sources.view(), ruler.cost(case.order));
+        let sum = Tiled::with_cost(targets, sources, &cost, case.lambda, tolerance).unwrap();
+        check_against_the_oracle(sum.with_memory_limit(limit), &ruler.answers(&case));
     }
 }
 
