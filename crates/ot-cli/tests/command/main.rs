@@ -5,6 +5,7 @@ mod limits;
 mod malformed;
 mod outputs;
 mod pictures;
+mod release;
 mod support;
 mod tables;
 mod text;

@@ -1,7 +1,7 @@
 //! A scratch folder to run `ot` in, and writers for its inputs that share no code with it.
 
 use std::fs;
-use std::io::{Cursor, Write};
+use std::io::{Cursor, Read, Write};
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
 
@@ -78,15 +78,46 @@ impl Folder {
 
     /// The shape and the values of a `.npy` file.
     pub(crate) fn array(&self, name: &str) -> (Vec<u64>, Vec<f64>) {
-        let file = npyz::NpyFile::new(Cursor::new(self.read(name))).unwrap();
-        (file.shape().to_vec(), file.into_vec().unwrap())
+        let (_, shape, values) = parse_npy(&self.read(name));
+        (shape, values)
     }
 
     pub(crate) fn member(&self, archive: &str, name: &str) -> Vec<f64> {
-        let mut archive = zip::ZipArchive::new(Cursor::new(self.read(archive))).unwrap();
-        let member = archive.by_name(&format!("{name}.npy")).unwrap();
-        npyz::NpyFile::new(member).unwrap().into_vec().unwrap()
+        let members = unzipped(&self.read(archive));
+        let member = members.iter().find(|(own, _)| *own == format!("{name}.npy"));
+        parse_npy(&member.unwrap().1).2
     }
+}
+
+/// The type, the shape and the values of a row-major `.npy` file of `<f8` or `<i8`.
+pub(crate) fn parse_npy(file: &[u8]) -> (String, Vec<u64>, Vec<f64>) {
+    assert!(file.starts_with(b"\x93NUMPY\x01\x00"));
+    let (header, data) = file[10..].split_at(u16::from_le_bytes([file[8], file[9]]).into());
+    let header = str::from_utf8(header).unwrap();
+    let between = |start, end| header.split_once(start).unwrap().1.split_once(end).unwrap().0;
+    assert_eq!(between("'fortran_order': ", ','), "False");
+    let shape: Vec<u64> =
+        between("'shape': (", ')').split(',').filter_map(|side| side.trim().parse().ok()).collect();
+    assert_eq!(data.len() as u64, 8 * shape.iter().product::<u64>());
+    let element = between("'descr': '", '\'');
+    let value = |bytes: &[u8; 8]| match element {
+        "<f8" => f64::from_le_bytes(*bytes),
+        "<i8" => i64::from_le_bytes(*bytes) as f64,
+        _ => panic!("the type is {element}"),
+    };
+    (element.into(), shape, data.as_chunks().0.iter().map(value).collect())
+}
+
+/// The name and the content of each member of a zip archive.
+pub(crate) fn unzipped(file: &[u8]) -> Vec<(String, Vec<u8>)> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(file)).unwrap();
+    let names: Vec<String> = archive.file_names().map(|name| name.unwrap().into()).collect();
+    let member = |name: String| {
+        let mut content = Vec::new();
+        archive.by_name(&name).unwrap().read_to_end(&mut content).unwrap();
+        (name, content)
+    };
+    names.into_iter().map(member).collect()
 }
 
 #[derive(Debug)]
