@@ -5,8 +5,9 @@
 //! the pivots. A potential is found by walking towards the root and is kept until the next pivot,
 //! so a run of pivots in one region costs about the length of their cycles.
 
-use crate::fixed::Fixed;
-use crate::masses::Mass;
+use crate::fixed::{self, Fixed};
+use crate::forest::strip_leaves;
+use crate::masses::{MAX_NOISE, Mass, share};
 use crate::program::Flow;
 
 /// What a walk towards the root reads first.
@@ -43,26 +44,14 @@ impl Basis {
         cost: impl Fn(usize, usize) -> Fixed,
     ) -> Self {
         let nodes = flows.len() + 1;
-        // The degree of each node and the XOR of its arcs: for a leaf, that is its only arc.
-        let mut incident = vec![(0_usize, 0_usize); nodes];
-        for (arc, flow) in flows.iter().enumerate() {
-            for node in [flow.source, sources + flow.target] {
-                incident[node] = (incident[node].0 + 1, incident[node].1 ^ arc);
-            }
-        }
         let mut links = vec![Link::default(); nodes];
         let mut edges = vec![Edge::default(); nodes];
-        for mut node in 1..nodes {
-            while let (1.., (1, arc)) = (node, incident[node]) {
-                let Flow { source, target, mass } = flows[arc];
-                let parent = if node == source { sources + target } else { source };
-                links[node].parent = parent as u32;
-                edges[node] = Edge { mass, cost: cost(source, target) };
-                incident[node].0 = 0;
-                incident[parent] = (incident[parent].0 - 1, incident[parent].1 ^ arc);
-                node = parent;
-            }
-        }
+        let ends = |arc: usize| [flows[arc].source, sources + flows[arc].target];
+        strip_leaves(nodes, flows.len(), ends, |arc, node, parent| {
+            let Flow { source, target, mass } = flows[arc];
+            links[node].parent = parent as u32;
+            edges[node] = Edge { mass, cost: cost(source, target) };
+        });
         links[0].epoch = 1;
         let potentials = vec![0; nodes];
         Self { sources, root: 0, epoch: 1, links, edges, potentials, path: Vec::new() }
@@ -77,6 +66,15 @@ impl Basis {
                 Flow { source, target, mass: self.edges[node].mass }
             })
             .collect()
+    }
+
+    /// `Σ π |c|`, or nothing if an arc whose cost is cut off carries more than rounding.
+    pub(crate) fn size(&self) -> Option<f64> {
+        let term = |edge: &Edge| {
+            let cost = fixed::to_float(edge.cost);
+            (cost < 1.0 || edge.mass <= MAX_NOISE).then(|| share(edge.mass) * cost.abs())
+        };
+        self.edges.iter().map(term).sum()
     }
 
     /// The potentials of all sources and all targets.

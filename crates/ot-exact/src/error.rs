@@ -1,6 +1,6 @@
 use std::fmt;
 
-use crate::Solver;
+use crate::solver::Solver;
 
 /// One of the two measures of a problem.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,7 +62,7 @@ pub enum Error {
         /// The number of weights.
         weights: usize,
     },
-    /// An entry of the cost matrix is NaN or infinite.
+    /// An entry of the cost matrix is NaN, or an infinity that its constructor does not take.
     #[error("the cost in row {row}, column {column} is {value}")]
     Cost {
         /// The source.
@@ -91,7 +91,7 @@ pub enum Error {
     /// An order was given for a cost matrix.
     #[error("an order applies to points, not to a cost matrix")]
     OrderOfMatrix,
-    /// [`Solver::Quantile`] was chosen for something other than points in one dimension.
+    /// [`Solver::Quantile`] was chosen for something other than moving all the mass along a line.
     #[error("the quantile solver needs points in one dimension")]
     NotOneDimensional,
     /// [`Solver::Highs`] was chosen in a build without it.
@@ -132,6 +132,86 @@ pub enum Error {
         /// The solver that ran.
         solver: Solver,
     },
+    /// A metric or a period was given for a cost matrix.
+    #[error("a metric or a period applies to points, not to a cost matrix")]
+    MetricOfMatrix,
+    /// Periods were combined with the cosine or the great-circle metric.
+    #[error("only the Euclidean and the cityblock metric can have periodic axes")]
+    PeriodOfMetric,
+    /// A period is not positive.
+    #[error("a period is {value}, but must be above 0")]
+    Period {
+        /// The offending period.
+        value: f64,
+    },
+    /// There is neither one period nor one for each axis.
+    #[error("there are {periods} periods for {dimension} axes: give one, or one for each axis")]
+    PeriodCount {
+        /// The number of periods.
+        periods: usize,
+        /// The number of axes.
+        dimension: usize,
+    },
+    /// The great-circle metric was chosen for points that do not have two coordinates.
+    #[error(
+        "great circles need a latitude and a longitude, but points have {dimension} coordinates"
+    )]
+    NotOnSphere {
+        /// The coordinates of a point.
+        dimension: usize,
+    },
+    /// A latitude lies beyond a pole.
+    #[error("{side} point {index} has the latitude {value}, which is not between -90 and 90")]
+    Latitude {
+        /// The measure.
+        side: Side,
+        /// The row of the point.
+        index: usize,
+        /// The offending latitude.
+        value: f64,
+    },
+    /// The cosine metric was chosen, and a point is the origin.
+    #[error("{side} point {index} is the zero vector, which has no cosine with another")]
+    ZeroVector {
+        /// The measure.
+        side: Side,
+        /// The row of the point.
+        index: usize,
+    },
+    /// The mass to move is not a positive, finite number.
+    #[error("the mass to move is {value}, but must be finite and above 0")]
+    Mass {
+        /// The offending mass.
+        value: f64,
+    },
+    /// The mass to move exceeds that of a measure.
+    #[error("the mass to move is {mass}, but the {side} measure has only {total}")]
+    TooMuchMass {
+        /// The measure.
+        side: Side,
+        /// The mass to move.
+        mass: f64,
+        /// The sum of the measure's weights.
+        total: f64,
+    },
+    /// Every plan uses a forbidden pair.
+    #[error("there is no feasible plan: the pairs of finite cost cannot carry all the mass")]
+    Infeasible,
+    /// The gap is not a finite number of at least 0.
+    #[error("the gap is {value}, but must be finite and at least 0")]
+    Gap {
+        /// The offending gap.
+        value: f64,
+    },
+    /// A [`Start`](crate::Start) does not give each point a parent in its solution.
+    #[error("the start must give each {side} point a parent among those of its solution")]
+    Start {
+        /// The measure.
+        side: Side,
+    },
+    /// The [`Observer`](crate::Observer) asked to stop.
+    #[error("the solve was cancelled")]
+    Cancelled,
 }
 
 impl Error {
@@ -144,6 +224,26 @@ impl Error {
                 | Self::Memory { .. }
                 | Self::Range
                 | Self::Precision { .. }
+                | Self::Cancelled
         )
     }
+
+    /// The same error for the problem with sources and targets exchanged.
+    pub(crate) fn transposed(mut self) -> Self {
+        if let Self::TooMuchMass { side, .. } = &mut self {
+            *side = if *side == Side::Source { Side::Target } else { Side::Source };
+        }
+        self
+    }
+}
+
+/// The first problem of a batch that could not be solved.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("problem {index}: {error}")]
+#[non_exhaustive]
+pub struct BatchError {
+    /// The place of the problem in the batch.
+    pub index: usize,
+    /// Why it failed.
+    pub error: Error,
 }

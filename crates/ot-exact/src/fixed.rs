@@ -14,16 +14,26 @@ const ONE: f64 = (1_i128 << BITS) as f64;
 
 /// Rounds down and cuts off at 1, so that potentials feasible for the result are so for the cost.
 pub(crate) fn from_cost(cost: f64) -> Fixed {
-    let scaled = cost.min(1.0) * ONE;
+    from_float(cost.min(1.0))
+}
+
+/// Rounds down.
+#[inline]
+pub(crate) fn from_float(value: f64) -> Fixed {
+    let scaled = value * ONE;
     (if scaled < 0.0 { scaled.floor() } else { scaled }) as Fixed
+}
+
+pub(crate) fn to_float(value: Fixed) -> f64 {
+    value as f64 / ONE
 }
 
 /// Potentials as floats, shifted so that the median of `g` is 0: an outlier then costs the other
 /// points no digits.
 pub(crate) fn to_potentials(f: &[Fixed], g: &[Fixed]) -> (Vec<f64>, Vec<f64>) {
     let median = *g.to_vec().select_nth_unstable(g.len() / 2).1;
-    let f = f.iter().map(|f| (f + median) as f64 / ONE).collect();
-    (f, g.iter().map(|g| (g - median) as f64 / ONE).collect())
+    let f = f.iter().map(|f| to_float(f + median)).collect();
+    (f, g.iter().map(|g| to_float(g - median)).collect())
 }
 
 /// A plan with feasible potentials that are tight on it.

@@ -28,6 +28,13 @@ pub(crate) fn sum(terms: impl Iterator<Item = f64>) -> f64 {
 }
 
 /// `value × 2^exponent`, also where the power alone would leave the range of floats.
+#[inline]
 pub(crate) fn times_power_of_two(value: f64, exponent: i32) -> f64 {
-    value * 2_f64.powi(exponent / 2) * 2_f64.powi(exponent - exponent / 2)
+    let power = |exponent: i32| f64::from_bits(((exponent + f64::MAX_EXP - 1) as u64) << 52);
+    value * power(exponent / 2) * power(exponent - exponent / 2)
+}
+
+/// The power of two that a positive, finite value lies at or just above.
+pub(crate) fn exponent(value: f64) -> i32 {
+    value.log2().floor() as i32
 }

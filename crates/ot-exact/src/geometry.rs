@@ -5,100 +5,108 @@
 
 use std::ops::Range;
 
-use ndarray::ArrayView2;
-
-use crate::cloud::{self, Clouds};
-use crate::floats::span;
-use crate::masses::Mass;
-use crate::program::{Costs, Search, c_transform};
+use crate::costs::{self, Costs, Entries, PointCosts, Submatrix};
+use crate::error::Error;
+use crate::observer::Watch;
+use crate::order;
+use crate::points::Points;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Geometry<'a> {
-    Points { sources: ArrayView2<'a, f64>, targets: ArrayView2<'a, f64>, order: f64 },
-    Matrix(ArrayView2<'a, f64>),
+    Points(Points<'a>),
+    Matrix(Entries<'a>),
 }
 
 impl<'a> Geometry<'a> {
     pub(crate) fn shape(&self) -> (usize, usize) {
         match self {
-            Self::Points { sources, targets, .. } => (sources.nrows(), targets.nrows()),
-            Self::Matrix(costs) => costs.dim(),
+            Self::Points(points) => (points.sources.shape().0, points.targets.shape().0),
+            Self::Matrix(matrix) => matrix.values.shape(),
         }
     }
 
-    /// Coordinates of a point; 0 for a matrix.
-    pub(crate) fn dimension(&self) -> usize {
+    pub(crate) fn points(self) -> Option<Points<'a>> {
         match self {
-            Self::Points { sources, .. } => sources.ncols(),
-            Self::Matrix(_) => 0,
+            Self::Points(points) => Some(points),
+            Self::Matrix(_) => None,
         }
     }
 
     pub(crate) fn order(&self) -> f64 {
-        match *self {
-            Self::Points { order, .. } => order,
-            Self::Matrix(_) => 1.0,
-        }
+        self.points().map_or(1.0, |points| points.order)
     }
 
     pub(crate) fn transposed(self) -> Self {
         match self {
-            Self::Points { sources, targets, order } => {
-                Self::Points { sources: targets, targets: sources, order }
-            }
-            Self::Matrix(costs) => Self::Matrix(costs.reversed_axes()),
+            Self::Points(points) => Self::Points(points.transposed()),
+            Self::Matrix(matrix) => Self::Matrix(matrix.transposed()),
         }
     }
 
-    /// Sorts sources and returns the nodes that they form, as ranges of `rows`.
+    /// Sorts sources and returns the runs of coincident ones, as ranges of `rows`.
     pub(crate) fn group_sources(&self, rows: &mut [usize]) -> Vec<Range<usize>> {
-        match *self {
-            Self::Points { sources, .. } => cloud::group(sources, rows),
+        match self {
+            Self::Points(points) => order::sort(points.sources, rows),
             Self::Matrix(_) => (0..rows.len()).map(|row| row..row + 1).collect(),
         }
     }
 
-    pub(crate) fn length(&self, source: usize, target: usize) -> f64 {
+    /// Puts sorted nodes, which are ranges of the sources `rows`, in the order that searches and
+    /// coarsening need. On a line it stays ascending.
+    pub(crate) fn arrange_sources(
+        &self,
+        rows: &[usize],
+        nodes: Vec<Range<usize>>,
+    ) -> Vec<Range<usize>> {
         match self {
-            Self::Points { sources, targets, .. } => (0..sources.ncols())
-                .map(|axis| (sources[[source, axis]] - targets[[target, axis]]).abs())
-                .reduce(f64::hypot)
-                .unwrap_or(0.0),
-            Self::Matrix(costs) => costs[[source, target]],
+            Self::Points(points) if !points.lie_on_line() => {
+                let embedded = points.embedded_sources(nodes.iter().map(|node| rows[node.start]));
+                let order = order::k_d_order(embedded, points.embedded_dimension());
+                order.into_iter().map(|node| nodes[node].clone()).collect()
+            }
+            _ => nodes,
         }
     }
 
-    /// Bounds on the lengths between the given sources and targets.
+    /// The length of each pair of a source and a target.
+    pub(crate) fn lengths(&self, pairs: impl Iterator<Item = (usize, usize)>) -> Vec<f64> {
+        let mut scratch = Vec::new();
+        match self {
+            Self::Points(points) => {
+                pairs.map(|(i, j)| points.distance(i, j, &mut scratch)).collect()
+            }
+            Self::Matrix(matrix) => pairs.map(|(i, j)| matrix.values.at(i, j)).collect(),
+        }
+    }
+
+    /// Bounds on the finite lengths between the given sources and targets.
     pub(crate) fn length_range(&self, rows: &[usize], columns: &[usize]) -> (f64, f64) {
         match self {
-            Self::Points { sources, targets, .. } => {
-                let sides = (0..sources.ncols()).map(|axis| {
-                    let x = rows.iter().map(|&row| sources[[row, axis]]);
-                    let (low, high) =
-                        span(x.chain(columns.iter().map(|&row| targets[[row, axis]])));
-                    high - low
-                });
-                (0.0, sides.fold(0.0, f64::hypot))
-            }
-            Self::Matrix(costs) => {
-                span(rows.iter().flat_map(|&i| columns.iter().map(move |&j| costs[[i, j]])))
-            }
+            Self::Points(points) => (0.0, points.diameter(rows, columns)),
+            Self::Matrix(matrix) => matrix.finite_span(rows, columns),
         }
     }
 
-    /// The costs `(length / unit)^order` between the given sources and targets.
-    pub(crate) fn costs(
-        self,
-        rows: &'a [usize],
-        columns: &'a [usize],
+    /// Whether some pair is forbidden.
+    pub(crate) fn forbids(&self) -> bool {
+        matches!(self, Self::Matrix(matrix) if matrix.forbids())
+    }
+
+    /// The costs `(length / unit)^order` between the given sources and targets. They may keep a
+    /// table of up to `table_bytes`.
+    pub(crate) fn costs<'b>(
+        &'b self,
+        rows: &'b [usize],
+        columns: &'b [usize],
         unit: f64,
-    ) -> Box<dyn Costs + 'a> {
+        table_bytes: u64,
+    ) -> Box<dyn Costs + 'b> {
         match self {
-            Self::Points { sources, targets, order } => {
-                Box::new(Clouds::new([(sources, rows), (targets, columns)], order, unit))
+            Self::Points(points) => {
+                Box::new(PointCosts::new(points.view(), rows, columns, unit, table_bytes))
             }
-            Self::Matrix(costs) => {
-                Box::new(Submatrix { costs, rows, columns, scale: unit.recip() })
+            Self::Matrix(matrix) => {
+                Box::new(Submatrix::new(matrix.values.view(), rows, columns, unit))
             }
         }
     }
@@ -110,52 +118,16 @@ impl<'a> Geometry<'a> {
         mut columns: Vec<usize>,
         g: &[f64],
         unit: f64,
-    ) -> Vec<f64> {
+        watch: Watch,
+    ) -> Result<Vec<f64>, Error> {
         if rows.is_empty() {
-            return Vec::new();
+            return Ok(Vec::new());
         }
         // Coincident targets share their potential, so one stands for all.
         let nodes = self.transposed().group_sources(&mut columns);
+        let nodes = self.transposed().arrange_sources(&columns, nodes);
         let columns: Vec<usize> = nodes.into_iter().map(|node| columns[node.start]).collect();
         let g: Vec<f64> = columns.iter().map(|&column| g[column]).collect();
-        let costs = self.view().costs(rows, &columns, unit);
-        c_transform(&*costs, rows.len(), &g)
-    }
-
-    /// The same geometry, borrowed for a shorter time.
-    pub(crate) fn view(&self) -> Geometry<'_> {
-        match self {
-            Self::Points { sources, targets, order } => {
-                Geometry::Points { sources: sources.view(), targets: targets.view(), order: *order }
-            }
-            Self::Matrix(costs) => Geometry::Matrix(costs.view()),
-        }
-    }
-}
-
-/// Some rows and columns of a cost matrix, scaled.
-struct Submatrix<'a> {
-    costs: ArrayView2<'a, f64>,
-    rows: &'a [usize],
-    columns: &'a [usize],
-    scale: f64,
-}
-
-impl Costs for Submatrix<'_> {
-    fn cost(&self, source: usize, target: usize) -> f64 {
-        self.scale * self.costs[[self.rows[source], self.columns[target]]]
-    }
-
-    fn search<'a>(&'a self, g: &'a [f64]) -> Search<'a> {
-        Box::new(move |source, shortlist| {
-            let row = self.costs.row(self.rows[source]);
-            for (target, (&column, g)) in self.columns.iter().zip(g).enumerate() {
-                shortlist.offer(target, self.scale * row[column] - g);
-            }
-        })
-    }
-
-    fn coarsened(&self, _: (usize, usize), _: &[Mass], _: &[Mass]) -> Option<Box<dyn Costs>> {
-        None
+        costs::c_transform(&*self.costs(rows, &columns, unit, 0), rows.len(), &g, watch)
     }
 }

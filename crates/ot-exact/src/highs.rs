@@ -5,11 +5,14 @@ use good_lp::{
     DualValues, Expression, ProblemVariables, Solution, SolutionWithDual, SolverModel, variable,
 };
 
+use crate::coarse::Coarse;
+use crate::costs::{best_targets, c_transform};
+use crate::error::Error;
 use crate::floats::sum;
 use crate::masses::{Mass, TOTAL_BITS, share};
-use crate::program::{Flow, Optimum, Program, c_transform};
-use crate::shortlist::Shortlist;
-use crate::{Error, quantile};
+use crate::observer::Watch;
+use crate::program::{Flow, Optimum, Program};
+use crate::quantile;
 
 /// HiGHS's absolute tolerance, on flows and on reduced costs.
 const TOLERANCE: f64 = 1e-9;
@@ -30,22 +33,28 @@ pub(crate) const BITS: i32 = 45;
 const NEW_COLUMNS: usize = 16;
 
 /// Solves a program, with the first columns taken from its coarser version if it has one.
-pub(crate) fn solve(program: &Program) -> Result<Optimum, Error> {
-    let mut columns = match program.coarsened() {
-        Some(coarse) => program.likely_targets(&coarse, &solve(&coarse.program)?),
+pub(crate) fn solve(program: &Program, watch: Watch) -> Result<Optimum, Error> {
+    let mut columns = match Coarse::halved(program) {
+        Some(coarse) => coarse.likely_targets(&solve(&coarse.program, watch)?, watch)?,
         None => vec![Vec::new(); program.supply.len()],
     };
+    if let Some(reservoir) = program.source_reservoir() {
+        columns[reservoir] = (0..program.demand.len()).collect();
+    }
     // The arcs of any plan make the restricted program feasible.
     for Flow { source, target, .. } in quantile::solve(program).flows {
         if !columns[source].contains(&target) {
             columns[source].push(target);
         }
     }
+    let mut rounds = 0;
     loop {
+        watch.report(program.nodes(), rounds)?;
+        rounds += 1;
         let (flows, [f, g]) = solve_restricted(program, &columns)?;
-        if !add_columns(program, &mut columns, &f, &g) {
+        if !add_columns(program, &mut columns, &f, &g, watch)? {
             // The c-transform is feasible whatever HiGHS's own errors were.
-            let f = c_transform(&*program.costs, f.len(), &g);
+            let f = c_transform(&*program.costs, f.len(), &g, watch)?;
             let terms = f.iter().zip(&program.supply).chain(g.iter().zip(&program.demand));
             let lower_bound = sum(terms.map(|(potential, &mass)| potential * share(mass)));
             return Ok(Optimum { flows, f, g, lower_bound });
@@ -54,13 +63,17 @@ pub(crate) fn solve(program: &Program) -> Result<Optimum, Error> {
 }
 
 /// If some new column improves the plan, adds the best new ones of every source, improving or not.
-fn add_columns(program: &Program, columns: &mut [Vec<usize>], f: &[f64], g: &[f64]) -> bool {
-    let search = program.costs.search(g);
+fn add_columns(
+    program: &Program,
+    columns: &mut [Vec<usize>],
+    f: &[f64],
+    g: &[f64],
+    watch: Watch,
+) -> Result<bool, Error> {
+    let best = best_targets(&*program.costs, f.len(), g, NEW_COLUMNS, watch)?;
     let mut improvable = false;
-    for (source, targets) in columns.iter_mut().enumerate() {
-        let mut shortlist = Shortlist::best(NEW_COLUMNS);
-        search(source, &mut shortlist);
-        for target in shortlist.targets() {
+    for (source, (targets, best)) in columns.iter_mut().zip(best).enumerate() {
+        for target in best {
             if !targets.contains(&target) {
                 let reduced_cost = program.costs.cost(source, target) - f[source] - g[target];
                 improvable |= reduced_cost < -TOLERANCE / COST_SCALE;
@@ -68,7 +81,7 @@ fn add_columns(program: &Program, columns: &mut [Vec<usize>], f: &[f64], g: &[f6
             }
         }
     }
-    improvable
+    Ok(improvable)
 }
 
 /// The optimal plan on the given targets of each source, and its potentials.

@@ -1,24 +1,56 @@
 //! The steps that all solvers share: from a problem to a program, and back to a checked solution.
 
-use ndarray::Array1;
-
-use crate::floats::{span, sum};
+use crate::coarse::Guide;
+use crate::costs::{Costs, Reservoirs, WithReservoirs};
+use crate::error::Error;
+use crate::floats::times_power_of_two;
 use crate::geometry::Geometry;
-use crate::masses::{Mass, Masses, share};
-use crate::program::{Flow, Optimum, Program};
+use crate::masses::{self, Mass, Masses, share};
+use crate::observer::Watch;
+use crate::order::{PARALLEL_POINTS, join_if};
+use crate::plan::{self, Plan};
+use crate::potentials::{self, Potentials};
+use crate::program::{Optimum, Program, Stop};
+use crate::solution::Solution;
+use crate::solver::Solver;
+use crate::start::Start;
 use crate::support::Support;
-use crate::{Error, Problem, Shipment, Solution, Solver, fixed, quantile, simplex};
+use crate::{fixed, quantile, shared, simplex};
 
 /// The largest unit of cost. It leaves the potentials some room below overflow.
 const MAX_UNIT_COST: f64 = f64::MAX / 16.0;
 
-/// A marginal that is off by less than this share of its weight shows only rounding.
-const MARGINAL_ROUNDING: f64 = 1e-12;
+/// Weights that balance across forbidden pairs only up to their own rounding leave at most this
+/// share of the mass without a way. More makes a problem infeasible.
+const STRANDED_SHARE: f64 = 1e-14;
+
+/// A problem, with the settings of its solve.
+#[derive(Clone, Copy)]
+pub(crate) struct Task<'a> {
+    pub(crate) geometry: Geometry<'a>,
+    pub(crate) p: &'a [f64],
+    pub(crate) q: &'a [f64],
+    /// What moves, in partial transport.
+    pub(crate) mass: Option<f64>,
+    pub(crate) start: Option<Start<'a>>,
+    pub(crate) gap: f64,
+    /// The memory that a table of costs may take.
+    pub(crate) table_bytes: u64,
+    pub(crate) watch: Watch<'a>,
+}
+
+impl Task<'_> {
+    /// The same task with sources and targets exchanged.
+    pub(crate) fn transposed(self) -> Self {
+        let (geometry, start) = (self.geometry.transposed(), self.start.map(Start::transposed));
+        Self { geometry, p: self.q, q: self.p, start, ..self }
+    }
+}
 
 /// A solver, with what the shared steps must know of it.
 pub(crate) struct Method {
     solver: Solver,
-    optimise: fn(&Program) -> Result<Optimum, Error>,
+    optimise: fn(&Program, Option<Guide>, Stop) -> Result<Optimum, Error>,
     /// The relative error of the cost that is accepted.
     accuracy: f64,
     /// The solver resolves costs to `2^-bits` of the unit.
@@ -27,10 +59,19 @@ pub(crate) struct Method {
     pub(crate) point_bytes: u64,
 }
 
+/// An optimum that has been checked against the input.
+struct Proof {
+    plan: Plan,
+    lower_bound: f64,
+    /// Those of the points that have mass to move, in the unit.
+    potentials: Potentials,
+    unit: f64,
+}
+
 impl Method {
     const SIMPLEX: Self = Self {
         solver: Solver::Simplex,
-        optimise: |program| Ok(simplex::solve(program)),
+        optimise: simplex::solve,
         accuracy: 2e-10,
         bits: fixed::BITS,
         point_bytes: 1200,
@@ -38,20 +79,20 @@ impl Method {
 
     const QUANTILE: Self = Self {
         solver: Solver::Quantile,
-        optimise: |program| Ok(quantile::solve(program)),
+        optimise: |program, _, _| Ok(quantile::solve(program)),
         point_bytes: 256,
         ..Self::SIMPLEX
     };
 
-    pub(crate) fn new(solver: Solver, dimension: usize) -> Result<Self, Error> {
-        match (solver, dimension) {
-            (Solver::Auto | Solver::Quantile, 1) => Ok(Self::QUANTILE),
-            (Solver::Quantile, _) => Err(Error::NotOneDimensional),
+    pub(crate) fn new(solver: Solver, sorting_solves: bool) -> Result<Self, Error> {
+        match (solver, sorting_solves) {
+            (Solver::Auto | Solver::Quantile, true) => Ok(Self::QUANTILE),
+            (Solver::Quantile, false) => Err(Error::NotOneDimensional),
             (Solver::Auto | Solver::Simplex, _) => Ok(Self::SIMPLEX),
             #[cfg(feature = "highs")]
             (Solver::Highs, _) => Ok(Self {
                 solver,
-                optimise: crate::highs::solve,
+                optimise: |program, _, stop| crate::highs::solve(program, stop.watch),
                 accuracy: 5e-9,
                 bits: crate::highs::BITS,
                 point_bytes: 20_000,
@@ -61,132 +102,165 @@ impl Method {
         }
     }
 
+    pub(crate) fn solve(&self, task: &Task) -> Result<Solution, Error> {
+        let Task { geometry, p, q, watch, .. } = *task;
+        let mut masses = Masses::new(p, q, task.mass)?;
+        if masses.noise as f64 > self.accuracy * masses.moved as f64 {
+            return Err(Error::Precision { solver: self.solver });
+        }
+        let staying = match geometry.points() {
+            Some(points)
+                if points.cost_is_metric()
+                    && task.mass.is_none()
+                    && self.solver != Solver::Quantile =>
+            {
+                shared::cancel(points, &mut masses.sources.points, &mut masses.targets.points)
+            }
+            _ => Vec::new(),
+        };
+        let (sources, targets) = join_if(
+            q.len() >= PARALLEL_POINTS,
+            || Support::new(&geometry, std::mem::take(&mut masses.sources.points)),
+            || Support::new(&geometry.transposed(), std::mem::take(&mut masses.targets.points)),
+        );
+        let stayed = Plan::new(&geometry, &staying, masses.noise)?;
+        let Proof { plan, lower_bound, mut potentials, unit } = if sources.is_empty() {
+            let potentials = Potentials { f: vec![0.0; p.len()], g: vec![0.0; q.len()] };
+            Proof { plan: stayed, lower_bound: 0.0, potentials, unit: 1.0 }
+        } else {
+            let mut proof = self.prove(task, &masses, &sources, &targets)?;
+            proof.plan.shipments.extend(stayed.shipments);
+            proof
+        };
+        self.check_marginals(task, &masses, &plan, unit)?;
+
+        if staying.is_empty() {
+            potentials.extend(&geometry, &sources, &targets, task.mass.is_some(), unit, watch)?;
+        } else if !sources.is_empty()
+            && let Some(points) = geometry.points()
+        {
+            potentials = potentials::lipschitz(points, &targets, &potentials.g, unit, watch)?;
+        }
+        let Potentials { f, g } = potentials.scaled(unit.powf(geometry.order()))?;
+        let weigh = |share| times_power_of_two(share, masses.exponent);
+        if plan.size > 0.0 && !weigh(plan.size).is_normal() {
+            return Err(Error::Range);
+        }
+        let (cost, lower_bound, mut plan) = (weigh(plan.cost), weigh(lower_bound), plan.shipments);
+        plan.iter_mut().for_each(|shipment| shipment.mass = weigh(shipment.mass));
+        Ok(Solution { cost, lower_bound, plan, f, g, solver: self.solver })
+    }
+
     /// A solver resolves costs only to a fixed fraction of a unit, at first the largest cost. If
     /// that leaves a gap between the plan's true cost and the lower bound, the unit is lowered
     /// towards the optimum. Costs above the unit are cut off, which keeps the bound valid.
-    pub(crate) fn solve(&self, problem: &Problem) -> Result<Solution, Error> {
-        let geometry = problem.geometry.view();
-        let order = geometry.order();
-        let (p, q) = (problem.source_weights(), problem.transposed().source_weights());
-        let Masses { sources, targets, noise } = Masses::new(p.view(), q.view());
-        let (sources, targets) = rayon::join(
-            || Support::new(sources, |rows| geometry.group_sources(rows)),
-            || Support::new(targets, |rows| geometry.transposed().group_sources(rows)),
-        );
+    fn prove(
+        &self,
+        task: &Task,
+        masses: &Masses,
+        sources: &Support,
+        targets: &Support,
+    ) -> Result<Proof, Error> {
+        let Task { geometry, gap, .. } = *task;
         let (rows, columns) = (sources.representatives(), targets.representatives());
-
-        let (lowest, highest) = geometry.length_range(&rows, &columns);
-        let least_unit = f64::MIN_POSITIVE.max(-lowest);
-        let mut unit = if (lowest, highest) == (0.0, 0.0) { 1.0 } else { highest };
-        unit = unit.min(MAX_UNIT_COST.powf(order.recip())).max(least_unit);
+        let order = geometry.order();
+        let Units { first: mut unit, least, forbids } = Units::new(task, &rows, &columns);
         loop {
-            let Optimum { flows, f, g, lower_bound } = (self.optimise)(&Program {
-                costs: geometry.view().costs(&rows, &columns, unit),
-                supply: sources.node_masses(),
-                demand: targets.node_masses(),
-            })?;
-            let plan = shipments(flows, sources.clone(), targets.clone(), noise);
-            let (cost, size) = evaluate(&geometry, &plan)?;
-            let (unit_cost, allowed) = (unit.powf(order), self.accuracy * size);
+            let costs = geometry.costs(&rows, &columns, unit, task.table_bytes);
+            let program = program(
+                costs,
+                [(sources, masses.sources.reservoir), (targets, masses.targets.reservoir)],
+            );
+            let guide = task
+                .start
+                .filter(|_| task.mass.is_none())
+                .and_then(|start| start.guide(&rows, &columns));
+            let watch = Watch { total_points: program.nodes(), ..task.watch };
+            let Optimum { flows, f, g, lower_bound } =
+                (self.optimise)(&program, guide, Stop { gap, watch })?;
+            drop(program);
 
-            if size > 0.0 && (cost - lower_bound * unit_cost).abs() > allowed {
-                let resolving_cost = allowed * 2_f64.powi(self.bits - 2);
-                unit = resolving_cost.powf(order.recip()).max(least_unit);
-                if unit.powf(order) < unit_cost / 2.0 {
-                    continue;
-                }
+            let flows = plan::between_points(flows, sources.clone(), targets.clone());
+            let plan = Plan::new(&geometry, &flows, masses.noise)?;
+            if plan.stranded > STRANDED_SHARE * share(masses.moved) {
+                return Err(if unit >= forbids { Error::Infeasible } else { Error::Range });
+            }
+            let unit_cost = unit.powf(order);
+            let lower_bound = (lower_bound - plan.stranded) * unit_cost;
+            let allowed = self.accuracy * plan.size;
+            if plan.size == 0.0
+                || (-allowed..=allowed + gap * plan.size).contains(&(plan.cost - lower_bound))
+            {
+                let potentials = Potentials { f: sources.spread(&f), g: targets.spread(&g) };
+                let lower_bound = lower_bound.min(plan.cost) - allowed;
+                return Ok(Proof { plan, lower_bound, potentials, unit });
+            }
+            let resolving_cost = allowed * 2_f64.powi(self.bits - 2);
+            unit = resolving_cost.powf(order.recip()).max(least);
+            if unit.powf(order) >= unit_cost / 2.0 {
                 return Err(Error::Precision { solver: self.solver });
-            }
-            let shipped = plan.iter().map(|shipment| (shipment.source, shipment.mass));
-            let received = plan.iter().map(|shipment| (shipment.target, shipment.mass));
-            let neglected = neglected_cost(&geometry, &p, shipped, &q, unit)
-                + neglected_cost(&geometry.transposed(), &q, received, &p, unit);
-            if neglected * unit_cost > allowed {
-                return Err(Error::Precision { solver: self.solver });
-            }
-
-            let (mut f, mut g) = (sources.spread(&f), targets.spread(&g));
-            extend(&geometry.transposed(), &targets.empty_points(), &mut g, rows, &f, unit);
-            extend(&geometry, &sources.empty_points(), &mut f, (0..g.len()).collect(), &g, unit);
-            for potential in f.iter_mut().chain(&mut g) {
-                // Lowering a potential keeps it feasible.
-                *potential = (*potential * unit_cost).min(f64::MAX);
-            }
-            if f.iter().chain(&g).any(|potential| potential.is_infinite()) {
-                return Err(Error::Range);
-            }
-            return Ok(Solution { cost, plan, f, g, solver: self.solver });
-        }
-    }
-}
-
-/// Shares the flows between nodes among their points, and drops what is only rounding.
-fn shipments(
-    flows: Vec<Flow>,
-    mut sources: Support,
-    mut targets: Support,
-    noise: Mass,
-) -> Vec<Shipment> {
-    let mut plan = Vec::with_capacity(flows.len());
-    for mut flow in flows {
-        while flow.mass > 0
-            && let Some((source, supply)) = sources.front(flow.source)
-            && let Some((target, demand)) = targets.front(flow.target)
-        {
-            let mass = flow.mass.min(supply).min(demand);
-            sources.take(flow.source, mass);
-            targets.take(flow.target, mass);
-            flow.mass -= mass;
-            if mass > noise {
-                plan.push(Shipment { source, target, mass: share(mass) });
             }
         }
     }
-    plan
-}
 
-/// `Σ π c` and `Σ π |c|`, from the input's own numbers.
-fn evaluate(geometry: &Geometry, plan: &[Shipment]) -> Result<(f64, f64), Error> {
-    // Gathering first lets the scattered reads overlap.
-    let mut terms: Vec<f64> = plan.iter().map(|s| geometry.length(s.source, s.target)).collect();
-    let moves = terms.iter().any(|&length| length != 0.0);
-    for (term, shipment) in terms.iter_mut().zip(plan) {
-        *term = shipment.mass * term.abs().powf(geometry.order()).copysign(*term);
+    /// Refuses a plan whose cost depends on weight that it was too coarse to hold.
+    fn check_marginals(
+        &self,
+        task: &Task,
+        masses: &Masses,
+        plan: &Plan,
+        unit: f64,
+    ) -> Result<(), Error> {
+        let Task { geometry, p, q, watch, .. } = *task;
+        let (moved, mut neglected) = (share(masses.moved), 0.0);
+        if masses.targets.reservoir == 0 {
+            let shipped = plan.shipments.iter().map(|shipment| (shipment.source, shipment.mass));
+            neglected += plan::neglected_cost(&geometry, (p, q), shipped, moved, unit, watch)?;
+        }
+        if masses.sources.reservoir == 0 {
+            let received = plan.shipments.iter().map(|shipment| (shipment.target, shipment.mass));
+            neglected +=
+                plan::neglected_cost(&geometry.transposed(), (q, p), received, moved, unit, watch)?;
+        }
+        if neglected * unit.powf(geometry.order()) > self.accuracy * plan.size {
+            return Err(Error::Precision { solver: self.solver });
+        }
+        Ok(())
     }
-    let size = sum(terms.iter().map(|term| term.abs()));
-    if moves && !size.is_normal() { Err(Error::Range) } else { Ok((sum(terms.into_iter()), size)) }
 }
 
-/// The least cost of the source weight that the plan is too coarse to hold. It matters only when
-/// a very light point lies very far away.
-fn neglected_cost(
-    geometry: &Geometry,
-    p: &Array1<f64>,
-    shipped: impl Iterator<Item = (usize, f64)>,
-    q: &Array1<f64>,
-    unit: f64,
-) -> f64 {
-    let p = p / span(p.iter().copied()).1;
-    let p = &p / sum(p.iter().copied());
-    let mut errors = p.clone();
-    shipped.for_each(|(source, mass)| errors[source] -= mass);
-    let rows: Vec<usize> =
-        (0..p.len()).filter(|&i| errors[i].abs() > MARGINAL_ROUNDING * p[i]).collect();
-    let columns = (0..q.len()).filter(|&j| q[j] > 0.0).collect();
-    let nearest = geometry.c_transform(&rows, columns, &vec![0.0; q.len()], unit);
-    rows.iter().zip(nearest).map(|(&i, cost)| (errors[i] * cost).abs()).sum()
+/// The program between two supports, each with the mass of its reservoir.
+fn program<'a>(mut costs: Box<dyn Costs + 'a>, sides: [(&Support, Mass); 2]) -> Program<'a> {
+    let [mut supply, mut demand] = sides.map(|(support, _)| support.node_masses());
+    let reservoirs = Reservoirs { source: sides[0].1 > 0, target: sides[1].1 > 0 };
+    if reservoirs != Reservoirs::default() {
+        costs =
+            Box::new(WithReservoirs { inner: costs, sources: supply.len(), targets: demand.len() });
+    }
+    supply.extend(reservoirs.source.then_some(sides[0].1));
+    demand.extend(reservoirs.target.then_some(sides[1].1));
+    masses::perturb(&mut supply, &mut demand);
+    Program { costs, supply, demand, reservoirs }
 }
 
-/// Gives the sources `rows`, which have no mass, the largest potentials that the targets `columns` allow.
-fn extend(
-    geometry: &Geometry,
-    rows: &[usize],
-    f: &mut [f64],
-    columns: Vec<usize>,
-    g: &[f64],
-    unit: f64,
-) {
-    for (&row, potential) in rows.iter().zip(geometry.c_transform(rows, columns, g, unit)) {
-        f[row] = potential;
+/// The lengths that may serve as the unit. A forbidden pair costs one unit.
+struct Units {
+    first: f64,
+    /// It keeps every cost above −1/2, so that moving more mass cannot pay for a forbidden pair.
+    least: f64,
+    /// From this unit up, any path of allowed pairs is cheaper than a forbidden pair.
+    forbids: f64,
+}
+
+impl Units {
+    fn new(task: &Task, rows: &[usize], columns: &[usize]) -> Self {
+        let (lowest, highest) = task.geometry.length_range(rows, columns);
+        let margin = if task.mass.is_some() { 2.0 } else { 1.0 };
+        let least = f64::MIN_POSITIVE.max(-margin * lowest).min(f64::MAX);
+        let highest = if (lowest, highest) == (0.0, 0.0) { 1.0 } else { highest };
+        let forbids = 2.0 * (rows.len().min(columns.len()) + 1) as f64 * highest.max(-lowest);
+        let first = if task.geometry.forbids() { forbids } else { highest };
+        let first = first.min(MAX_UNIT_COST.powf(task.geometry.order().recip())).max(least);
+        Self { first, least, forbids }
     }
 }

@@ -1,19 +1,35 @@
-use ndarray::{Array1, ArrayView1, ArrayView2};
+use ndarray::{ArrayView1, ArrayView2};
 
+use crate::arrays::Floats;
+use crate::costs::Entries;
+use crate::error::{Error, Side};
 use crate::geometry::Geometry;
-use crate::{Error, Side};
+use crate::metric::{Metric, Space};
+use crate::points::Points;
 
 /// The most points in a measure: a sum of costs along a path through both must fit an `i128`.
 const MAX_POINTS: usize = 1 << 25;
 
 /// Two measures and the cost of moving mass between them. It borrows its arrays.
 ///
-/// Weights are uniform unless given, and are normalised to sum to 1.
+/// Weights are uniform unless given, and are normalised to sum to 1 unless only a given
+/// [mass](Self::with_mass) moves.
 #[derive(Clone, Debug)]
 pub struct Problem<'a> {
-    pub(crate) geometry: Geometry<'a>,
+    input: Input<'a>,
+    metric: Metric,
+    /// One for each axis, or none if no axis wraps.
+    periods: Vec<f64>,
+    order: f64,
     source_weights: Option<ArrayView1<'a, f64>>,
     target_weights: Option<ArrayView1<'a, f64>>,
+    pub(crate) mass: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Input<'a> {
+    Points { sources: Floats<'a>, targets: Floats<'a> },
+    Matrix(Entries<'a>),
 }
 
 impl<'a> Problem<'a> {
@@ -31,16 +47,26 @@ impl<'a> Problem<'a> {
         sources: ArrayView2<'a, f64>,
         targets: ArrayView2<'a, f64>,
     ) -> Result<Self, Error> {
-        let problem = Self::uniform(Geometry::Points { sources, targets, order: 2.0 })?;
-        if sources.ncols() != targets.ncols() || sources.ncols() == 0 {
-            return Err(Error::Dimension { sources: sources.ncols(), targets: targets.ncols() });
-        }
-        for (side, points) in [(Side::Source, sources), (Side::Target, targets)] {
-            if let Some(((index, _), value)) = first_not_finite(points) {
-                return Err(Error::Coordinate { side, index, value });
-            }
-        }
-        Ok(problem)
+        Self::from_float_points(sources, targets)
+    }
+
+    /// [`from_points`](Self::from_points) for clouds in either precision.
+    ///
+    /// ```
+    /// # use ndarray::array;
+    /// # use ot_exact::{Exact, Problem};
+    /// let (x, y) = (array![[0.0_f32, 0.0]], array![[3.0_f32, 4.0]]);
+    /// let problem = Problem::from_float_points(x.view(), y.view())?;
+    /// assert_eq!(Exact::new().solve(&problem)?.cost(), 25.0);
+    /// # Ok::<(), ot_exact::Error>(())
+    /// ```
+    pub fn from_float_points(
+        sources: impl Into<Floats<'a>>,
+        targets: impl Into<Floats<'a>>,
+    ) -> Result<Self, Error> {
+        let (sources, targets) = (sources.into(), targets.into());
+        check_points(sources, targets)?;
+        Ok(Self::new(Input::Points { sources, targets }))
     }
 
     /// Transport at given costs, one row a source. Costs are finite and may be negative.
@@ -53,23 +79,103 @@ impl<'a> Problem<'a> {
     /// # Ok::<(), ot_exact::Error>(())
     /// ```
     pub fn from_costs(costs: ArrayView2<'a, f64>) -> Result<Self, Error> {
-        let problem = Self::uniform(Geometry::Matrix(costs))?;
-        match first_not_finite(costs) {
-            Some(((row, column), value)) => Err(Error::Cost { row, column, value }),
-            None => Ok(problem),
-        }
+        Self::from_matrix(costs.into(), false)
+    }
+
+    /// [`from_costs`](Self::from_costs) for a matrix in either precision, in which `+∞` forbids a
+    /// pair. If no plan avoids those pairs, solving ends in [`Error::Infeasible`].
+    ///
+    /// ```
+    /// # use ndarray::array;
+    /// # use ot_exact::{Exact, Problem};
+    /// let costs = array![[4.0, f32::INFINITY], [2.0, 9.0]];
+    /// assert_eq!(Exact::new().solve(&Problem::from_float_costs(costs.view())?)?.cost(), 6.5);
+    /// # Ok::<(), ot_exact::Error>(())
+    /// ```
+    pub fn from_float_costs(costs: impl Into<Floats<'a>>) -> Result<Self, Error> {
+        Self::from_matrix(costs.into(), true)
     }
 
     /// Makes the cost between points `distance^order`, for `order ≥ 1`.
-    pub fn with_order(mut self, order: f64) -> Result<Self, Error> {
-        match &mut self.geometry {
-            Geometry::Matrix(_) => return Err(Error::OrderOfMatrix),
-            Geometry::Points { order: slot, .. } if order >= 1.0 && order.is_finite() => {
-                *slot = order;
-            }
-            Geometry::Points { .. } => return Err(Error::Order { value: order }),
+    pub fn with_order(self, order: f64) -> Result<Self, Error> {
+        match self.input {
+            Input::Matrix(_) => Err(Error::OrderOfMatrix),
+            _ if order >= 1.0 && order.is_finite() => Ok(Self { order, ..self }),
+            _ => Err(Error::Order { value: order }),
         }
-        Ok(self)
+    }
+
+    /// Chooses the distance between points. The order stays as it is.
+    ///
+    /// ```
+    /// # use ndarray::array;
+    /// # use ot_exact::{Exact, Metric, Problem};
+    /// let (x, y) = (array![[60.0, 179.0]], array![[60.0, -179.0]]);
+    /// let problem = Problem::from_points(x.view(), y.view())?
+    ///     .with_metric(Metric::GreatCircle)?
+    ///     .with_order(1.0)?;
+    /// assert!((Exact::new().solve(&problem)?.cost() - 111.190846).abs() < 1e-6);
+    /// # Ok::<(), ot_exact::Error>(())
+    /// ```
+    pub fn with_metric(self, metric: Metric) -> Result<Self, Error> {
+        let Input::Points { sources, targets } = self.input else {
+            return Err(Error::MetricOfMatrix);
+        };
+        if metric.is_curved() && !self.periods.is_empty() {
+            return Err(Error::PeriodOfMetric);
+        }
+        check_domain(metric, Side::Source, sources)?;
+        check_domain(metric, Side::Target, targets)?;
+        Ok(Self { metric, ..self })
+    }
+
+    /// Lets axes wrap around, in the Euclidean or the cityblock metric. Give one length for all
+    /// axes or one for each. An axis whose period is infinite does not wrap.
+    ///
+    /// ```
+    /// # use ndarray::array;
+    /// # use ot_exact::{Exact, Problem};
+    /// let (x, y) = (array![[350.0]], array![[5.0]]);
+    /// let problem = Problem::from_points(x.view(), y.view())?.with_periods(&[360.0])?;
+    /// assert_eq!(Exact::new().solve(&problem)?.cost(), 225.0);
+    /// # Ok::<(), ot_exact::Error>(())
+    /// ```
+    pub fn with_periods(self, periods: &[f64]) -> Result<Self, Error> {
+        let Input::Points { sources, .. } = self.input else {
+            return Err(Error::MetricOfMatrix);
+        };
+        let dimension = sources.shape().1;
+        if periods.len() != 1 && periods.len() != dimension {
+            return Err(Error::PeriodCount { periods: periods.len(), dimension });
+        }
+        if let Some(&value) = periods.iter().find(|period| period.is_nan() || **period <= 0.0) {
+            return Err(Error::Period { value });
+        }
+        let wraps = periods.iter().any(|period| period.is_finite());
+        if wraps && self.metric.is_curved() {
+            return Err(Error::PeriodOfMetric);
+        }
+        let axes = if wraps { dimension } else { 0 };
+        Ok(Self { periods: periods.iter().copied().cycle().take(axes).collect(), ..self })
+    }
+
+    /// Moves only this much mass, wherever that is cheapest. The weights are then not normalised,
+    /// and are 1 unless given. The plan and the cost are in their units.
+    ///
+    /// ```
+    /// # use ndarray::array;
+    /// # use ot_exact::{Exact, Problem};
+    /// let (x, y) = (array![[0.0], [50.0]], array![[1.0], [100.0]]);
+    /// let problem = Problem::from_points(x.view(), y.view())?.with_mass(0.5)?;
+    /// assert_eq!(Exact::new().solve(&problem)?.cost(), 0.5);
+    /// # Ok::<(), ot_exact::Error>(())
+    /// ```
+    pub fn with_mass(self, mass: f64) -> Result<Self, Error> {
+        if mass > 0.0 && mass.is_finite() {
+            Ok(Self { mass: Some(mass), ..self })
+        } else {
+            Err(Error::Mass { value: mass })
+        }
     }
 
     /// Gives each source a weight. Some may be zero.
@@ -83,52 +189,105 @@ impl<'a> Problem<'a> {
     /// # Ok::<(), ot_exact::Error>(())
     /// ```
     pub fn with_source_weights(mut self, weights: ArrayView1<'a, f64>) -> Result<Self, Error> {
-        check_weights(Side::Source, weights, self.geometry.shape().0)?;
+        check_weights(Side::Source, weights, self.geometry().shape().0)?;
         self.source_weights = Some(weights);
         Ok(self)
     }
 
     /// Gives each target a weight. Some may be zero.
     pub fn with_target_weights(mut self, weights: ArrayView1<'a, f64>) -> Result<Self, Error> {
-        check_weights(Side::Target, weights, self.geometry.shape().1)?;
+        check_weights(Side::Target, weights, self.geometry().shape().1)?;
         self.target_weights = Some(weights);
         Ok(self)
     }
 
-    fn uniform(geometry: Geometry<'a>) -> Result<Self, Error> {
-        let (sources, targets) = geometry.shape();
-        for (side, points) in [(Side::Source, sources), (Side::Target, targets)] {
-            if points == 0 {
-                return Err(Error::NoMass { side });
-            }
-            if points > MAX_POINTS {
-                return Err(Error::TooManyPoints { side, points, limit: MAX_POINTS });
-            }
-        }
-        Ok(Self { geometry, source_weights: None, target_weights: None })
-    }
-
-    /// The weights of the sources, as given.
-    pub(crate) fn source_weights(&self) -> Array1<f64> {
-        let uniform = || Array1::ones(self.geometry.shape().0);
-        self.source_weights.map_or_else(uniform, |weights| weights.to_owned())
-    }
-
-    /// The same problem with sources and targets exchanged.
-    pub(crate) fn transposed(&self) -> Self {
+    fn new(input: Input<'a>) -> Self {
+        let (metric, periods, order) = (Metric::Euclidean, Vec::new(), 2.0);
         Self {
-            geometry: self.geometry.transposed(),
-            source_weights: self.target_weights,
-            target_weights: self.source_weights,
+            input,
+            metric,
+            periods,
+            order,
+            source_weights: None,
+            target_weights: None,
+            mass: None,
         }
+    }
+
+    fn from_matrix(costs: Floats<'a>, may_forbid: bool) -> Result<Self, Error> {
+        check_sizes(costs.shape())?;
+        let entries = Entries::new(costs);
+        if (entries.is_undefined() || entries.forbids() && !may_forbid)
+            && let Some((row, column, value)) =
+                costs.find(|cost| !(cost.is_finite() || may_forbid && cost == f64::INFINITY))
+        {
+            return Err(Error::Cost { row, column, value });
+        }
+        Ok(Self::new(Input::Matrix(entries)))
+    }
+
+    pub(crate) fn geometry(&self) -> Geometry<'_> {
+        match &self.input {
+            Input::Points { sources, targets } => Geometry::Points(Points {
+                sources: sources.view(),
+                targets: targets.view(),
+                space: Space { metric: self.metric, periods: &self.periods },
+                order: self.order,
+            }),
+            Input::Matrix(entries) => Geometry::Matrix(entries.view()),
+        }
+    }
+
+    /// The weights of the sources and of the targets, as given.
+    pub(crate) fn weights(&self) -> (Vec<f64>, Vec<f64>) {
+        let (sources, targets) = self.geometry().shape();
+        let list = |weights: Option<ArrayView1<f64>>, points| {
+            weights.map_or_else(|| vec![1.0; points], |weights| weights.to_vec())
+        };
+        (list(self.source_weights, sources), list(self.target_weights, targets))
     }
 }
 
-fn first_not_finite(values: ArrayView2<f64>) -> Option<((usize, usize), f64)> {
-    values.rows().into_iter().enumerate().find_map(|(index, row)| {
-        let column = row.iter().position(|value| !value.is_finite())?;
-        Some(((index, column), row[column]))
-    })
+fn check_sizes((sources, targets): (usize, usize)) -> Result<(), Error> {
+    for (side, points) in [(Side::Source, sources), (Side::Target, targets)] {
+        if points == 0 {
+            return Err(Error::NoMass { side });
+        }
+        if points > MAX_POINTS {
+            return Err(Error::TooManyPoints { side, points, limit: MAX_POINTS });
+        }
+    }
+    Ok(())
+}
+
+fn check_points(sources: Floats, targets: Floats) -> Result<(), Error> {
+    let ((rows, dimension), (columns, target_dimension)) = (sources.shape(), targets.shape());
+    check_sizes((rows, columns))?;
+    if dimension != target_dimension || dimension == 0 {
+        return Err(Error::Dimension { sources: dimension, targets: target_dimension });
+    }
+    for (side, points) in [(Side::Source, sources.view()), (Side::Target, targets.view())] {
+        if let Some((index, _, value)) = points.find(|x| !x.is_finite()) {
+            return Err(Error::Coordinate { side, index, value });
+        }
+    }
+    Ok(())
+}
+
+/// Checks that the metric is defined at every point.
+fn check_domain(metric: Metric, side: Side, points: Floats) -> Result<(), Error> {
+    let (rows, dimension) = points.shape();
+    let error = match metric {
+        Metric::Euclidean | Metric::Cityblock => None,
+        Metric::Cosine => (0..rows)
+            .find(|&row| (0..dimension).all(|axis| points.at(row, axis) == 0.0))
+            .map(|index| Error::ZeroVector { side, index }),
+        Metric::GreatCircle if dimension != 2 => Some(Error::NotOnSphere { dimension }),
+        Metric::GreatCircle => (0..rows)
+            .find(|&row| points.at(row, 0).abs() > 90.0)
+            .map(|index| Error::Latitude { side, index, value: points.at(index, 0) }),
+    };
+    error.map_or(Ok(()), Err)
 }
 
 fn check_weights(side: Side, weights: ArrayView1<f64>, points: usize) -> Result<(), Error> {

@@ -8,7 +8,7 @@ use crate::program::{Flow, Optimum, Program};
 /// The plan is a staircase through the cost matrix. That matrix has the Monge property, so
 /// potentials that are tight on the staircase are feasible everywhere.
 pub(crate) fn solve(program: &Program) -> Optimum {
-    let Program { costs, supply, demand } = program;
+    let Program { costs, supply, demand, .. } = program;
     let mut flows = Vec::with_capacity(supply.len() + demand.len());
     let (mut f, mut g) = (vec![0; supply.len()], vec![0; demand.len()]);
     let (mut source, mut target) = (0, 0);

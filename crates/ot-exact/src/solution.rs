@@ -1,6 +1,6 @@
 use ndarray::ArrayView1;
 
-use crate::Solver;
+use crate::solver::Solver;
 
 /// One positive entry of a plan.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -10,14 +10,18 @@ pub struct Shipment {
     pub source: usize,
     /// The row of the target, or its column in a cost matrix.
     pub target: usize,
-    /// The share of the total mass that moves.
+    /// The share of the total mass that moves; in partial transport, the weight.
     pub mass: f64,
 }
 
 /// An optimal plan, with the potentials that prove it optimal.
 ///
 /// Up to rounding, `f_i + g_j ≤ c_ij` for every pair, also where a weight is zero, with equality
-/// on the plan. So `p·f + q·g` is the cost.
+/// on the plan. So `p·f + q·g` is the cost. When only the mass `M` moves, the cost is
+/// `p·f + q·g − (Σp − M) max f − (Σq − M) max g`.
+///
+/// A solve that may leave a [gap](crate::Exact::gap) gives a feasible plan and feasible potentials,
+/// whose objectives differ by no more than that gap.
 ///
 /// ```
 /// # use ndarray::array;
@@ -31,6 +35,7 @@ pub struct Shipment {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Solution {
     pub(crate) cost: f64,
+    pub(crate) lower_bound: f64,
     pub(crate) plan: Vec<Shipment>,
     pub(crate) f: Vec<f64>,
     pub(crate) g: Vec<f64>,
@@ -38,9 +43,14 @@ pub struct Solution {
 }
 
 impl Solution {
-    /// The least cost. For points, its `order`-th root is the Wasserstein distance.
+    /// The cost of the plan. For points, its `order`-th root is the Wasserstein distance.
     pub fn cost(&self) -> f64 {
         self.cost
+    }
+
+    /// A number that the cost of no plan is below. It allows for rounding.
+    pub fn lower_bound(&self) -> f64 {
+        self.lower_bound
     }
 
     /// The positive entries of the plan, fewer than `n + m`, sorted by source and then target.

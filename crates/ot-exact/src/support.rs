@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::geometry::Geometry;
 use crate::masses::Mass;
 
 /// Coincident points form one node, since they would tie in every pricing.
@@ -16,14 +17,16 @@ pub(crate) struct Support {
 }
 
 impl Support {
-    /// `group` sorts the points that have mass, and returns the nodes as ranges of them.
-    pub(crate) fn new(
-        masses: Vec<Mass>,
-        group: impl FnOnce(&mut [usize]) -> Vec<Range<usize>>,
-    ) -> Self {
+    /// The support of the sources, whose masses these are.
+    pub(crate) fn new(geometry: &Geometry, masses: Vec<Mass>) -> Self {
         let mut members: Vec<usize> = (0..masses.len()).filter(|&i| masses[i] > 0).collect();
-        let nodes = group(&mut members);
+        let nodes = geometry.group_sources(&mut members);
+        let nodes = geometry.arrange_sources(&members, nodes);
         Self { masses, members, nodes }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.nodes.is_empty()
     }
 
     fn nodes(&self) -> impl Iterator<Item = &[usize]> {
@@ -53,9 +56,9 @@ impl Support {
         values
     }
 
-    /// The first point of a node that has mass left, and that mass.
+    /// The first point of a node that has mass left, and that mass. A reservoir has none.
     pub(crate) fn front(&self, node: usize) -> Option<(usize, Mass)> {
-        self.members[self.nodes[node].clone()].first().map(|&i| (i, self.masses[i]))
+        self.members[self.nodes.get(node)?.clone()].first().map(|&i| (i, self.masses[i]))
     }
 
     /// Takes mass from the point that [`Self::front`] names.

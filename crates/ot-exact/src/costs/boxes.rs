@@ -6,31 +6,20 @@
 
 use pulp::Arch;
 
-use crate::cloud::{Clouds, Power};
+use super::bounds::{self, Cell, Extent};
+use super::clouds::{Clouds, Power};
+use super::shortlist::Shortlist;
 use crate::floats::{greater, lesser, span};
-use crate::shortlist::Shortlist;
+use crate::metric::{Metric, gap};
 
 /// Targets that are priced together in vector lanes.
 const LANES: usize = 16;
 
 type Lanes = [f64; LANES];
 
-/// A box along one axis.
-#[derive(Clone, Copy, Default)]
-struct Extent {
-    low: f64,
-    high: f64,
-    /// The slope of the affine bound on `g`.
-    slope: f64,
-    /// The step from a source to where its cost has that slope. Set for orders from 2 up.
-    reach: f64,
-}
-
 /// A complete binary tree over the targets: node `k` has the children `2k` and `2k + 1`.
-pub(crate) struct Boxes {
+pub(super) struct Boxes {
     arch: Arch,
-    dimension: usize,
-    power: Power,
     /// The relative rounding error of a bound.
     rounding: f64,
     first_leaf: usize,
@@ -38,8 +27,8 @@ pub(crate) struct Boxes {
     leaf_blocks: usize,
     /// For each node and axis.
     extents: Vec<Extent>,
-    /// For each node: `g(y) ≤ height + slope·(y − low)`. It is `−∞` in a node without targets.
-    heights: Vec<f64>,
+    /// For each node.
+    cells: Vec<Cell>,
     /// For each block and axis.
     coordinates: Vec<Lanes>,
     /// For each block. It is `−∞` in a lane without a target.
@@ -47,7 +36,7 @@ pub(crate) struct Boxes {
 }
 
 impl Boxes {
-    pub(crate) fn new(clouds: &Clouds, g: &[f64]) -> Self {
+    pub(super) fn new(clouds: &Clouds, g: &[f64]) -> Self {
         let Clouds { dimension, power, .. } = *clouds;
         let blocks = g.len().div_ceil(LANES);
         // A bound costs more than a block and prunes less as the dimension grows.
@@ -55,13 +44,11 @@ impl Boxes {
         let first_leaf = blocks.div_ceil(leaf_blocks).next_power_of_two();
         let mut boxes = Self {
             arch: Arch::new(),
-            dimension,
-            power,
             rounding: (dimension + 4) as f64 * power.order * f64::EPSILON,
             first_leaf,
             leaf_blocks,
             extents: vec![Extent::default(); 2 * first_leaf * dimension],
-            heights: vec![f64::NEG_INFINITY; 2 * first_leaf],
+            cells: vec![Cell::EMPTY; 2 * first_leaf],
             coordinates: vec![[0.0; LANES]; blocks * dimension],
             g: vec![[f64::NEG_INFINITY; LANES]; blocks],
         };
@@ -77,19 +64,16 @@ impl Boxes {
             let start = (node - (1 << node.ilog2())) * size;
             if start < g.len() {
                 let end = g.len().min(start + size);
-                boxes.fit(
-                    node,
-                    &clouds.targets[start * dimension..end * dimension],
-                    &g[start..end],
-                );
+                let points = &clouds.targets[start * dimension..end * dimension];
+                boxes.fit(clouds, node, points, &g[start..end]);
             }
         }
         boxes
     }
 
     /// Bounds `g` in a node. The slope is the parent's after one round of least squares an axis.
-    fn fit(&mut self, node: usize, points: &[f64], g: &[f64]) {
-        let dimension = self.dimension;
+    fn fit(&mut self, clouds: &Clouds, node: usize, points: &[f64], g: &[f64]) {
+        let dimension = clouds.dimension;
         self.extents
             .copy_within(node / 2 * dimension..(node / 2 + 1) * dimension, node * dimension);
         let extents = &mut self.extents[node * dimension..][..dimension];
@@ -118,10 +102,13 @@ impl Boxes {
             extent.slope += change;
         }
         let height = residuals.iter().fold(f64::NEG_INFINITY, |height, &r| height.max(r));
-        self.heights[node] = height + self.rounding * (height.abs() + 2.0 * magnitude);
+        self.cells[node].height = height + self.rounding * (height.abs() + 2.0 * magnitude);
+        if clouds.metric.is_curved() {
+            self.cells[node].slab = bounds::fit_slab(extents, points);
+        }
 
         // The cost's gradient has the length order × factor^(order/2) × distance^(order − 1).
-        let Power { order, factor } = self.power;
+        let Power { order, factor } = clouds.power;
         if order >= 2.0 {
             let steepness = extents.iter().map(|e| e.slope * e.slope).sum::<f64>().sqrt();
             let distance =
@@ -131,20 +118,26 @@ impl Boxes {
         }
     }
 
-    pub(crate) fn search(&self, x: &[f64], shortlist: &mut Shortlist) {
-        // A known length unrolls the loops over the axes.
+    pub(super) fn search(&self, clouds: &Clouds, shortlists: &mut [Shortlist]) {
         self.arch.dispatch(
             #[inline(always)]
-            || match *x {
-                [a, b] => self.descend(&[a, b], shortlist),
-                _ => self.descend(x, shortlist),
+            || {
+                for shortlist in shortlists {
+                    // A known length unrolls the loops over the axes.
+                    match (clouds.source(shortlist.source()), clouds.is_plain()) {
+                        (&[a, b], true) => self.descend::<true>(clouds, &[a, b], shortlist),
+                        (&[a, b, c], true) => self.descend::<true>(clouds, &[a, b, c], shortlist),
+                        (x, true) => self.descend::<true>(clouds, x, shortlist),
+                        (x, false) => self.descend::<false>(clouds, x, shortlist),
+                    }
+                }
             },
         );
     }
 
     /// Visits the nodes whose bound is below the ceiling, the lower of two children first.
     #[inline(always)]
-    fn descend(&self, x: &[f64], shortlist: &mut Shortlist) {
+    fn descend<const PLAIN: bool>(&self, clouds: &Clouds, x: &[f64], shortlist: &mut Shortlist) {
         // One node waits for each level at most.
         let mut waiting = [(1_usize, f64::NEG_INFINITY); u32::BITS as usize];
         let mut count = 1;
@@ -155,11 +148,12 @@ impl Boxes {
                 if let Some(leaf) = node.checked_sub(self.first_leaf) {
                     let blocks = (leaf * self.leaf_blocks..self.g.len()).take(self.leaf_blocks);
                     for block in blocks {
-                        self.scan(x, block, shortlist);
+                        self.scan::<PLAIN>(clouds, x, block, shortlist);
                     }
                     break;
                 }
-                let (left, right) = (self.bound(x, 2 * node), self.bound(x, 2 * node + 1));
+                let left = self.bound::<PLAIN>(clouds, x, 2 * node);
+                let right = self.bound::<PLAIN>(clouds, x, 2 * node + 1);
                 (node, bound) = (2 * node + usize::from(right < left), lesser(left, right));
                 waiting[count] = (node ^ 1, greater(left, right));
                 count += usize::from(waiting[count].1 < shortlist.ceiling());
@@ -169,60 +163,59 @@ impl Boxes {
 
     /// A lower bound on `c(x, y) − g(y)` in a node.
     #[inline(always)]
-    fn bound(&self, x: &[f64], node: usize) -> f64 {
-        if self.heights[node] == f64::NEG_INFINITY {
+    fn bound<const PLAIN: bool>(&self, clouds: &Clouds, x: &[f64], node: usize) -> f64 {
+        let (cell, extents) = (&self.cells[node], &self.extents[node * x.len()..][..x.len()]);
+        if cell.height == f64::NEG_INFINITY {
             return f64::INFINITY;
         }
-        let axes = || x.iter().zip(&self.extents[node * x.len()..][..x.len()]);
-        // The step from x to where the tangent touches: any is valid, and these are tight.
-        let step = |x: f64, extent: &Extent| {
-            let (low, high) = (extent.low - x, extent.high - x);
-            if self.power.order < 2.0 {
-                0.5 * (low + high)
-            } else {
-                lesser(greater(extent.reach, low), high)
-            }
+        let (bound, magnitude) = match clouds.metric {
+            _ if PLAIN => bounds::euclidean::<false>(clouds, x, extents),
+            Metric::Euclidean => bounds::euclidean::<true>(clouds, x, extents),
+            Metric::Cityblock => bounds::cityblock(clouds, x, extents),
+            Metric::Cosine | Metric::GreatCircle => bounds::spherical(clouds, x, extents, cell),
         };
-        let square: f64 = axes().map(|(&x, extent)| step(x, extent).powi(2)).sum();
-        let cost = self.power.of(square);
-        // The cost's gradient there is this multiple of the step.
-        let gain = if self.power.order == 2.0 {
-            2.0 * self.power.factor
-        } else if square > 0.0 {
-            self.power.order * cost / square
-        } else {
-            0.0
-        };
-        let (mut bound, mut magnitude) = (cost - self.heights[node], cost);
-        for (&x, extent) in axes() {
-            let (step, width) = (step(x, extent), extent.high - extent.low);
-            let gradient = gain * step;
-            bound +=
-                gradient * (extent.low - x - step) + lesser((gradient - extent.slope) * width, 0.0);
-            magnitude += gradient.abs() * width;
-        }
         // After an overflow the bound is NaN, which must not prune.
-        greater(bound - 2.0 * self.rounding * magnitude, f64::NEG_INFINITY)
+        greater(bound - cell.height - 2.0 * self.rounding * magnitude, f64::NEG_INFINITY)
     }
 
     #[inline(always)]
-    fn scan(&self, x: &[f64], block: usize, shortlist: &mut Shortlist) {
+    fn scan<const PLAIN: bool>(
+        &self,
+        clouds: &Clouds,
+        x: &[f64],
+        block: usize,
+        shortlist: &mut Shortlist,
+    ) {
+        let is_cityblock = !PLAIN && clouds.metric == Metric::Cityblock;
+        let is_curved = !PLAIN && clouds.metric.is_curved();
         let mut values = [0.0; LANES];
-        for (x, lanes) in x.iter().zip(&self.coordinates[block * x.len()..][..x.len()]) {
+        let axes = x.iter().zip(&self.coordinates[block * x.len()..][..x.len()]);
+        for (axis, (&x, lanes)) in axes.enumerate() {
+            let half_period = clouds.half_period(axis);
             for lane in 0..LANES {
-                values[lane] += (lanes[lane] - x) * (lanes[lane] - x);
+                let gap = if PLAIN { lanes[lane] - x } else { gap(x, lanes[lane], half_period) };
+                values[lane] += if is_cityblock { gap } else { gap * gap };
             }
         }
-        self.power.apply(&mut values);
-        let mut any_enters = false;
-        for (value, g) in values.iter_mut().zip(&self.g[block]) {
+        if is_cityblock {
+            values.iter_mut().for_each(|length| *length *= *length);
+        } else if is_curved {
+            clouds.bound_lengths(&mut values);
+        }
+        clouds.power.apply(&mut values);
+        let mut entering = 0_u32;
+        for (lane, (value, g)) in values.iter_mut().zip(&self.g[block]).enumerate() {
             *value -= g;
-            any_enters |= *value < shortlist.ceiling();
+            entering |= u32::from(*value < shortlist.ceiling()) << lane;
         }
-        if any_enters {
-            for (lane, &value) in values.iter().enumerate() {
-                shortlist.offer(block * LANES + lane, value);
+        while entering != 0 {
+            let lane = entering.trailing_zeros() as usize % LANES;
+            let (target, mut value) = (block * LANES + lane, values[lane]);
+            if is_curved && value < shortlist.ceiling() {
+                value = clouds.cost(shortlist.source(), target) - self.g[block][lane];
             }
+            shortlist.offer(target, value);
+            entering &= entering - 1;
         }
     }
 }
@@ -232,7 +225,9 @@ mod tests {
     use ndarray::Array2;
 
     use super::*;
-    use crate::program::Costs;
+    use crate::metric::Space;
+    use crate::order::k_d_order;
+    use crate::points::Points;
 
     fn instruction_sets() -> Vec<Arch> {
         let mut sets = vec![Arch::Scalar, Arch::new()];
@@ -243,34 +238,41 @@ mod tests {
 
     #[test]
     fn a_search_finds_what_sorting_all_targets_finds() {
-        for seed in 0..120 {
+        use Metric::*;
+        for seed in 0..300 {
             let mut rng = fastrand::Rng::with_seed(seed);
-            let (targets, dimension) = (rng.usize(1..700), rng.usize(1..7));
-            let order = [1.0, 1.3, 2.0, 4.5][rng.usize(..4)];
-            let y = Array2::from_shape_fn((targets, dimension), |_| rng.f64());
-            let x = Array2::from_shape_fn((20, dimension), |_| 2.0 * rng.f64());
-            let mut columns: Vec<usize> = (0..targets).collect();
-            let nodes = crate::cloud::group(y.view(), &mut columns);
-            let columns: Vec<usize> = nodes.iter().map(|node| columns[node.start]).collect();
+            let metric = [Euclidean, Euclidean, Cityblock, Cosine, GreatCircle][rng.usize(..5)];
+            let (dimension, size) =
+                if metric == GreatCircle { (2, 90.0) } else { (rng.usize(1..7), 1.0) };
+            let axes = if metric.is_curved() || rng.bool() { 0 } else { dimension };
+            let periods: Vec<f64> =
+                (0..axes).map(|_| [0.7, 3.0, f64::INFINITY][rng.usize(..3)]).collect();
+            let (targets, order) = (rng.usize(1..700), [1.0, 1.3, 2.0, 4.5][rng.usize(..4)]);
+            let [x, y] = [20, targets].map(|points| {
+                Array2::from_shape_fn((points, dimension), |(_, axis)| {
+                    (2.0 * rng.f64() - 1.0) * size * (1 + axis % 2) as f64
+                })
+            });
+            let space = Space { metric, periods: &periods };
+            let points =
+                Points { sources: x.view().into(), targets: y.view().into(), space, order };
+            let embedded = points.transposed().embedded_sources(0..targets);
+            let columns = k_d_order(embedded, points.embedded_dimension());
             let rows: Vec<usize> = (0..20).collect();
-            let clouds = Clouds::new([(x.view(), &rows), (y.view(), &columns)], order, 1.1);
+            let clouds = Clouds::new(points.view(), &rows, &columns, 1.1 * size * size);
             let roughness = [0.0, 1e-3, 1.0][rng.usize(..3)];
             let g: Vec<f64> =
-                columns.iter().map(|&j| y[[j, 0]].sin() + roughness * rng.f64()).collect();
+                (0..targets).map(|j| clouds.target(j)[0].sin() + roughness * rng.f64()).collect();
             for arch in instruction_sets() {
-                let boxes = Boxes { arch, ..Boxes::new(&clouds, &g) };
-                for i in 0..20 {
-                    let mut shortlist = Shortlist::best(5);
-                    boxes.search(x.row(i).as_slice().unwrap(), &mut shortlist);
+                let mut shortlists: Vec<_> = (0..20).map(|i| Shortlist::best(i, 5)).collect();
+                Boxes { arch, ..Boxes::new(&clouds, &g) }.search(&clouds, &mut shortlists);
+                for (i, shortlist) in shortlists.iter().enumerate() {
                     let value = |j: usize| clouds.cost(i, j) - g[j];
                     let mut values: Vec<f64> = (0..targets).map(value).collect();
                     values.sort_by(f64::total_cmp);
                     values.truncate(5);
-                    assert_eq!(
-                        shortlist.targets().map(value).collect::<Vec<_>>(),
-                        values,
-                        "seed {seed}"
-                    );
+                    let found: Vec<f64> = shortlist.targets().map(value).collect();
+                    assert_eq!(found, values, "seed {seed}");
                 }
             }
         }

@@ -1,0 +1,248 @@
+//! Two clouds in a flat space, scaled, and the cost of a pair of their points.
+//!
+//! The sphere lies in three dimensions, where an arc is a function of its chord. One less the
+//! cosine is half the squared chord between unit vectors.
+
+use crate::families::Merge;
+use crate::floats::{greater, lesser, times_power_of_two};
+use crate::metric::{EARTH_RADIUS, Metric, gap};
+use crate::points::Points;
+
+/// Scaled coordinates are cut off here, so that no square overflows. Costs can only fall by it.
+const FARTHEST: f64 = 1e140;
+
+/// Rounded unit vectors give a chord of this length, times the order, a cost that is right to
+/// `1e-12`. Nearer pairs, and arcs that are nearly antipodal, are measured on the input.
+const SHORTEST_CHORD: f64 = 1e-3;
+const LONGEST_SQUARED_CHORD: f64 = 3.99;
+
+/// The cost `(factor × length²)^(order/2)`.
+#[derive(Clone, Copy)]
+pub(super) struct Power {
+    pub(super) order: f64,
+    pub(super) factor: f64,
+}
+
+impl Power {
+    #[inline(always)]
+    pub(super) fn of(self, squared_length: f64) -> f64 {
+        let mut value = [squared_length];
+        self.apply(&mut value);
+        value[0]
+    }
+
+    /// Turns squared lengths into costs.
+    #[inline(always)]
+    pub(super) fn apply(self, values: &mut [f64]) {
+        values.iter_mut().for_each(|x| *x *= self.factor);
+        let values = values.iter_mut();
+        match self.order {
+            2.0 => {}
+            1.0 => values.for_each(|x| *x = x.sqrt()),
+            1.5 => values.for_each(|x| *x = (*x * x.sqrt()).sqrt()),
+            3.0 => values.for_each(|x| *x *= x.sqrt()),
+            4.0 => values.for_each(|x| *x *= *x),
+            order => values.for_each(|x| *x = x.powf(order / 2.0)),
+        }
+    }
+}
+
+/// The points of the input that the nodes stand for.
+#[derive(Clone, Copy)]
+struct Input<'a> {
+    points: Points<'a>,
+    rows: &'a [usize],
+    columns: &'a [usize],
+    unit: f64,
+}
+
+/// Two clouds, as row-major coordinates.
+pub(super) struct Clouds<'a> {
+    pub(super) dimension: usize,
+    pub(super) metric: Metric,
+    pub(super) power: Power,
+    /// Half the period of each axis, or none if no axis wraps.
+    pub(super) half_periods: Vec<f64>,
+    /// The radius of the sphere that holds the points, or 0 in a flat metric.
+    radius: f64,
+    pub(super) sources: Vec<f64>,
+    pub(super) targets: Vec<f64>,
+    /// Where the coordinates are rounded: in a curved metric, before any coarsening.
+    input: Option<Input<'a>>,
+}
+
+impl<'a> Clouds<'a> {
+    /// The chosen points, with the cost `(distance / unit)^order`.
+    pub(super) fn new(
+        points: Points<'a>,
+        rows: &'a [usize],
+        columns: &'a [usize],
+        unit: f64,
+    ) -> Self {
+        let Points { space, order, .. } = points;
+        let (order, length) = match space.metric {
+            Metric::Cosine => (2.0 * order, (2.0 * unit).sqrt()),
+            Metric::GreatCircle => (order, (unit / EARTH_RADIUS).max(FARTHEST.recip())),
+            _ => (order, unit),
+        };
+        // Scaling by a power of two loses no digit of a difference, wherever the origin is.
+        let exponent =
+            if space.metric == Metric::GreatCircle { 0 } else { -(length.log2().round() as i32) };
+        let scaled = |x| times_power_of_two(x, exponent).clamp(-FARTHEST, FARTHEST);
+        let [sources, targets] =
+            [(points, rows), (points.transposed(), columns)].map(|(points, rows)| {
+                let mut values = points.embedded_sources(rows.iter().copied());
+                values.iter_mut().for_each(|x| *x = scaled(*x));
+                values
+            });
+        let half = |&period: &f64| if period.is_finite() { scaled(period / 2.0) } else { period };
+        let curved = space.metric.is_curved();
+        Self {
+            dimension: points.embedded_dimension(),
+            metric: space.metric,
+            power: Power { order, factor: times_power_of_two(length, exponent).powi(-2) },
+            half_periods: space.periods.iter().map(half).collect(),
+            radius: if curved { times_power_of_two(1.0, exponent) } else { 0.0 },
+            sources,
+            targets,
+            input: curved.then_some(Input { points, rows, columns, unit }),
+        }
+    }
+
+    /// Whether the cost is a power of the Euclidean distance between the coordinates, exactly.
+    pub(super) fn is_plain(&self) -> bool {
+        self.metric == Metric::Euclidean && self.half_periods.is_empty()
+    }
+
+    #[inline(always)]
+    pub(super) fn half_period(&self, axis: usize) -> f64 {
+        self.half_periods.get(axis).copied().unwrap_or(f64::INFINITY)
+    }
+
+    /// The most that rounding the unit vectors has added to a chord.
+    pub(super) fn blur(&self) -> f64 {
+        (self.dimension + 8) as f64 * f64::EPSILON * self.radius
+    }
+
+    pub(super) fn shape(&self) -> (usize, usize) {
+        (self.sources.len() / self.dimension, self.targets.len() / self.dimension)
+    }
+
+    #[inline(always)]
+    pub(super) fn source(&self, index: usize) -> &[f64] {
+        &self.sources[index * self.dimension..][..self.dimension]
+    }
+
+    #[inline(always)]
+    pub(super) fn target(&self, index: usize) -> &[f64] {
+        &self.targets[index * self.dimension..][..self.dimension]
+    }
+
+    #[inline(always)]
+    pub(super) fn cost(&self, source: usize, target: usize) -> f64 {
+        let (x, y) = (self.source(source), self.target(target));
+        if self.is_plain() {
+            self.power.of(sum_over_axes(x, y, |gap| gap * gap))
+        } else {
+            self.other_cost(source, target)
+        }
+    }
+
+    fn other_cost(&self, source: usize, target: usize) -> f64 {
+        let (x, y) = (self.source(source), self.target(target));
+        let gaps = x.iter().zip(y).zip(&self.half_periods).map(|((&x, &y), &half)| gap(x, y, half));
+        let square = match (self.metric, self.half_periods.is_empty()) {
+            (Metric::Cityblock, true) => sum_over_axes(x, y, f64::abs).powi(2),
+            (Metric::Cityblock, false) => gaps.sum::<f64>().powi(2),
+            (_, true) => sum_over_axes(x, y, |gap| gap * gap),
+            (_, false) => gaps.map(|gap| gap * gap).sum(),
+        };
+        let is_arc = self.metric == Metric::GreatCircle;
+        if let Some(Input { points, rows, columns, unit }) = self.input
+            && (square < (SHORTEST_CHORD * points.order * self.radius).powi(2)
+                || is_arc && square > LONGEST_SQUARED_CHORD)
+        {
+            let distance = points.distance(rows[source], columns[target], &mut Vec::new());
+            return (distance / unit).powf(points.order);
+        }
+        self.power.of(if is_arc { arc(square.sqrt()).powi(2) } else { square })
+    }
+
+    /// Turns squared chords into lower bounds on the squared lengths, in vector instructions.
+    #[inline(always)]
+    pub(super) fn bound_lengths(&self, squares: &mut [f64]) {
+        let (blur, is_arc) = (self.blur(), self.metric == Metric::GreatCircle);
+        for square in squares {
+            let chord = greater(square.sqrt() - blur, 0.0);
+            let length = if is_arc { arc_from_below(chord) } else { chord };
+            *square = length * length;
+        }
+    }
+
+    /// Each family becomes one point, at its centre of mass.
+    pub(super) fn coarsened(&self, sources: Merge, targets: Merge) -> Self {
+        Self {
+            sources: self.centres(&self.sources, sources),
+            targets: self.centres(&self.targets, targets),
+            half_periods: self.half_periods.clone(),
+            input: None,
+            ..*self
+        }
+    }
+
+    fn centres(&self, points: &[f64], merge: Merge) -> Vec<f64> {
+        let point = |node: u32| &points[node as usize * self.dimension..][..self.dimension];
+        let mut centres = Vec::with_capacity(merge.families.len() * self.dimension);
+        for members in merge.iter() {
+            let start = centres.len();
+            centres.extend(point(members[0]));
+            let mut mass = merge.masses[members[0] as usize] as f64;
+            for &member in &members[1..] {
+                let added = merge.masses[member as usize] as f64;
+                mass += added;
+                let pull = added / mass;
+                centres[start..]
+                    .iter_mut()
+                    .zip(point(member))
+                    .for_each(|(a, b)| *a += pull * (b - *a));
+            }
+        }
+        centres
+    }
+}
+
+/// `Σ term(y_k − x_k)`. Long sums run in independent lanes, which the compiler vectorises.
+#[inline(always)]
+fn sum_over_axes(x: &[f64], y: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+    const LANES: usize = 8;
+    let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
+    let rest: f64 = x_rest.iter().zip(y_rest).map(|(x, y)| term(y - x)).sum();
+    if x.is_empty() {
+        return rest;
+    }
+    let mut sums = [0.0; LANES];
+    for (x, y) in x.iter().zip(y) {
+        for lane in 0..LANES {
+            sums[lane] += term(y[lane] - x[lane]);
+        }
+    }
+    sums.iter().sum::<f64>() + rest
+}
+
+/// The angle that a chord of the unit sphere spans.
+#[inline(always)]
+pub(super) fn arc(chord: f64) -> f64 {
+    2.0 * lesser(chord / 2.0, 1.0).asin()
+}
+
+/// At most [`arc`], and within `1e-4` of it: the arcsine's series, whose terms are positive, at a
+/// quarter of the angle.
+#[inline(always)]
+fn arc_from_below(chord: f64) -> f64 {
+    const SERIES: [f64; 8] =
+        [143. / 10240., 231. / 13312., 63. / 2816., 35. / 1152., 5. / 112., 3. / 40., 1. / 6., 1.];
+    let half_sine = chord / 2.0;
+    let half_cosine = greater(1.0 - half_sine * half_sine, 0.0).sqrt();
+    let sine = half_sine / (2.0 + 2.0 * half_cosine).sqrt();
+    4.0 * sine * SERIES.iter().fold(0.0, |sum, term| sum * (sine * sine) + term)
+}

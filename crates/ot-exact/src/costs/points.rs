@@ -1,0 +1,55 @@
+//! Costs between points, computed when asked for, and the choice of their search.
+
+use super::boxes::Boxes;
+use super::clouds::Clouds;
+use super::table::Table;
+use super::{Costs, Search};
+use crate::families::Merge;
+use crate::points::Points;
+
+pub(crate) struct PointCosts<'a> {
+    clouds: Clouds<'a>,
+    /// Where boxes would prune too little.
+    table: Option<Table>,
+    table_bytes: u64,
+}
+
+impl<'a> PointCosts<'a> {
+    /// The costs `(distance / unit)^order` of the chosen points. A table of up to `table_bytes` is kept.
+    pub(crate) fn new(
+        points: Points<'a>,
+        rows: &'a [usize],
+        columns: &'a [usize],
+        unit: f64,
+        table_bytes: u64,
+    ) -> Self {
+        Self::of_clouds(Clouds::new(points, rows, columns, unit), table_bytes)
+    }
+
+    fn of_clouds(clouds: Clouds<'a>, table_bytes: u64) -> Self {
+        let table = Table::suits(&clouds).then(|| Table::new(&clouds, table_bytes));
+        Self { clouds, table, table_bytes }
+    }
+}
+
+impl Costs for PointCosts<'_> {
+    fn cost(&self, source: usize, target: usize) -> f64 {
+        self.clouds.cost(source, target)
+    }
+
+    fn search<'a>(&'a self, g: &'a [f64]) -> Search<'a> {
+        if let Some(table) = &self.table {
+            return Box::new(move |shortlists| table.search(&self.clouds, g, shortlists));
+        }
+        let boxes = Boxes::new(&self.clouds, g);
+        Box::new(move |shortlists| boxes.search(&self.clouds, shortlists))
+    }
+
+    fn is_ordered(&self) -> bool {
+        true
+    }
+
+    fn coarsened(&self, sources: Merge, targets: Merge) -> Box<dyn Costs + '_> {
+        Box::new(Self::of_clouds(self.clouds.coarsened(sources, targets), self.table_bytes))
+    }
+}
