@@ -14,8 +14,11 @@ const NEGLIGIBLE: f64 = 16e6;
 pub(crate) fn available() -> u64 {
     let Ok(mut system) = System::new() else { return address_limit().unwrap_or(u64::MAX) };
     system.refresh_memory();
+    // On macOS the figure for available memory counts the pages that programs are using.
+    let unused = system.total_memory().saturating_sub(system.used_memory());
+    let free = if cfg!(target_os = "macos") { unused } else { system.available_memory() };
     // Zero is what a system that cannot be asked reports.
-    let free = Some(system.available_memory()).filter(|&bytes| bytes > 0);
+    let free = Some(free).filter(|&bytes| bytes > 0);
     let process = sysinfo::get_current_pid().ok().and_then(|id| {
         let memory = ProcessRefreshKind::nothing().with_memory();
         let this = ProcessesToUpdate::Some(&[id]);
@@ -63,17 +66,22 @@ pub(crate) fn ensure_count(count: f64, what: &str) -> Result<()> {
 
 /// One zero for each cell of `shape`, in pages that are not touched yet.
 pub(crate) fn zeros(shape: &[usize], what: &str) -> Result<Vec<f64>> {
-    let bytes = shape.iter().fold(8.0, |bytes, &length| bytes * length as f64);
+    zeroed(shape, what)
+}
+
+/// [`zeros`] of any type.
+pub(crate) fn zeroed<T: bytemuck::Zeroable>(shape: &[usize], what: &str) -> Result<Vec<T>> {
+    let bytes = shape.iter().fold(size_of::<T>() as f64, |bytes, &length| bytes * length as f64);
     ensure(bytes, what)?;
     let length = shape.iter().fold(1_usize, |product, &length| product.saturating_mul(length));
     bytemuck::try_zeroed_vec(length).map_err(|()| shortage(bytes, what))
 }
 
 /// Makes room for `count` more values. Growing by a quarter, not double, wastes few addresses.
-pub(crate) fn reserve(values: &mut Vec<f64>, count: usize) -> Result<()> {
+pub(crate) fn reserve<T>(values: &mut Vec<T>, count: usize) -> Result<()> {
     if values.capacity() - values.len() < count {
         let more = count.max(values.len() / 4).max(1024);
-        let (bytes, what) = (8.0 * more as f64, "reading on");
+        let (bytes, what) = (size_of::<T>() as f64 * more as f64, "reading on");
         ensure(bytes, what)?;
         values.try_reserve_exact(more).map_err(|_| shortage(bytes, what))?;
     }

@@ -5,8 +5,9 @@ use std::time::Instant;
 
 use serde_json::{Map, Value, json};
 
-use crate::failure::{Failure, Result, Status, counted, printable};
-use crate::read::Input;
+use crate::console;
+use crate::failure::{Failure, Result, Status, counted, listed, printable};
+use crate::read::{Account, Costs, Input};
 
 pub(crate) struct Report {
     object: Map<String, Value>,
@@ -14,7 +15,7 @@ pub(crate) struct Report {
     lines: Vec<(String, String)>,
     /// For standard error.
     notes: Vec<String>,
-    /// What the text says about the files and the JSON does not: it goes to standard error.
+    /// What the text says about the files: beside JSON it goes to standard error.
     remarks: Vec<String>,
     /// Why the result misses its tolerance, if it does.
     shortfall: Option<String>,
@@ -43,11 +44,34 @@ impl Report {
 
     /// Says how each file was read, and starts the clock for solving.
     pub(crate) fn finish_reading(&mut self, inputs: &[Input]) {
-        for (index, input) in inputs.iter().enumerate() {
-            let label = Self::label(index, inputs.len());
-            self.line(&label, format!("{}: {}", input.name, input.description()));
-            self.remarks.extend(input.remarks.iter().map(|text| format!("{}: {text}", input.name)));
+        let accounts: Vec<Account> = inputs.iter().map(Input::account).collect();
+        self.describe_files(&accounts, |index| Self::label(index, inputs.len()));
+    }
+
+    /// [`finish_reading`](Self::finish_reading) for a cost matrix and its weights.
+    pub(crate) fn finish_reading_costs(&mut self, Costs { accounts, .. }: &Costs) {
+        let is_last = |index| index + 1 == accounts.len();
+        self.describe_files(accounts, |index| {
+            if is_last(index) { "costs".into() } else { Self::label(index, 2) }
+        });
+    }
+
+    fn describe_files(&mut self, accounts: &[Account], label: impl Fn(usize) -> String) {
+        // A doubt that several files share is said once.
+        let mut doubts: Vec<(&String, Vec<String>)> = Vec::new();
+        for (index, Account { name, description, notes, .. }) in accounts.iter().enumerate() {
+            self.line(&label(index), format!("{name}: {description}"));
+            self.remarks.extend(notes.remarks.iter().map(|text| format!("{name}: {text}")));
+            for doubt in &notes.doubts {
+                match doubts.iter_mut().find(|(text, _)| *text == doubt) {
+                    Some((_, names)) => names.push(name.clone()),
+                    None => doubts.push((doubt, vec![name.clone()])),
+                }
+            }
         }
+        self.notes
+            .extend(doubts.into_iter().map(|(text, names)| format!("{}: {text}", listed(names))));
+        self.field("inputs", Value::from_iter(accounts.iter().map(|file| file.facts.clone())));
         self.read_seconds = self.lap_start.elapsed().as_secs_f64();
         self.lap_start = Instant::now();
     }
@@ -109,15 +133,15 @@ impl Report {
     pub(crate) fn print(self, as_json: bool) -> Result<Status> {
         let mut text = String::new();
         if as_json {
-            self.remarks.iter().for_each(|remark| crate::tell("note", remark));
+            self.remarks.iter().for_each(|remark| console::tell("note", remark));
             text = format!("{:#}\n", Value::Object(self.object));
         } else {
             for (label, line) in &self.lines {
                 let _ = writeln!(text, "{}", printable(&format!("{label:<16} {line}")).trim_end());
             }
         }
-        crate::print(text.as_bytes())?;
-        self.notes.iter().for_each(|note| crate::tell("note", note));
+        console::print(text.as_bytes())?;
+        self.notes.iter().for_each(|note| console::tell("note", note));
         self.shortfall.map_or(Ok(Status::Success), |shortfall| Err(Failure::unreached(shortfall)))
     }
 }

@@ -104,7 +104,7 @@ impl Barycenter {
 fn grid(input: &Input) -> Option<&[usize]> {
     match &input.content {
         Content::Grid(cells) => Some(cells.shape()),
-        Content::Points { .. } => None,
+        _ => None,
     }
 }
 

@@ -10,7 +10,7 @@ mod recolor;
 mod transport;
 mod wasserstein;
 
-use clap::{CommandFactory, Subcommand};
+use clap::Subcommand;
 use clap_complete::Shell;
 
 use crate::failure::{Failure, Result};
@@ -35,8 +35,8 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    /// Runs the command. All but `completions` have a report.
-    pub(crate) fn run(self) -> Result<Option<Report>> {
+    /// Runs the command. All but `completions` have a report; that one needs `all_flags`.
+    pub(crate) fn run(self, all_flags: fn() -> clap::Command) -> Result<Option<Report>> {
         let mut report = Report::start();
         match self {
             Self::Demo(command) => command.run(&mut report),
@@ -49,8 +49,8 @@ impl Command {
             Self::Recolor(command) => command.run(&mut report),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
-                clap_complete::generate(shell, &mut crate::Arguments::command(), "ot", &mut script);
-                return crate::print(&script).map(|()| None);
+                clap_complete::generate(shell, &mut all_flags(), "ot", &mut script);
+                return crate::console::print(&script).map(|()| None);
             }
         }?;
         Ok(Some(report))

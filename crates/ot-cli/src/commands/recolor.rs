@@ -90,7 +90,7 @@ struct Photograph {
 impl Photograph {
     /// The picture, and its palette as a measure. A pixel weighs as much as it is opaque.
     fn read(path: &Path) -> Result<(Self, Input)> {
-        let picture = read::photograph(path, WORKING_BYTES)?;
+        let (picture, notes) = read::photograph(path, WORKING_BYTES)?;
         let (original, pixels) = (picture.color(), picture.into_rgba16());
         let mut sorted = pixels.as_chunks::<4>().0.to_vec();
         sorted.par_sort_unstable();
@@ -104,7 +104,7 @@ impl Photograph {
             (shaped(&[palette.len(), 3], points), shaped(&[palette.len()], weights));
         let mut input = Input::from_rows(points, Some(weights), &Selection::default())
             .map_err(|failure| failure.at(read::name(path)))?;
-        input.name = read::name(path);
+        (input.name, input.notes) = (read::name(path), notes);
         let (width, height) = pixels.dimensions();
         input.summary = format!("{height} x {width} pixels, {}", counted(palette.len(), "colour"));
         Ok((Self { pixels, palette, original }, input))

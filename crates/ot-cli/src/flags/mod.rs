@@ -1,5 +1,6 @@
 //! The groups of flags that several commands share.
 
+mod per_file;
 mod problem;
 mod reading;
 mod solver;
@@ -7,7 +8,7 @@ mod solver;
 use clap::builder::RangedU64ValueParser;
 
 pub(crate) use self::problem::{Balance, Cost};
-pub(crate) use self::reading::{Format, Pair};
+pub(crate) use self::reading::{Format, Pair, PairOrCosts};
 pub(crate) use self::solver::{Cap, Entropic};
 
 type Parsed<T> = std::result::Result<T, &'static str>;

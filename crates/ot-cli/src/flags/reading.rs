@@ -3,16 +3,20 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use clap::builder::BoolishValueParser;
+use clap::builder::{BoolishValueParser, EnumValueParser, StringValueParser};
 
-use super::{Parsed, count};
+use super::per_file::{Files, ForFile, PerFile};
+use super::{Parsed, count, positive};
 use crate::failure::Result;
-use crate::read::{self, Delimiter, Dialect, Input, Mark, Reading, Selection};
+use crate::read::{
+    self, DateOrder, Delimiter, Dialect, Input, Mark, Operands, Purpose, Reading, Request,
+    Selection, Space,
+};
 
 /// Two measures, and how to read them.
 #[derive(Args)]
 pub(crate) struct Pair {
-    /// The first measure: a table, array, picture or PLY file, or - for standard input
+    /// The first measure: a table, array, picture or mesh, or - for standard input
     a: PathBuf,
     /// The second measure
     b: PathBuf,
@@ -22,38 +26,87 @@ pub(crate) struct Pair {
 
 impl Pair {
     pub(crate) fn read(&self) -> Result<[Input; 2]> {
-        let inputs = self.format.read(&[&self.a, &self.b])?;
-        Ok(inputs.try_into().expect("two files give two measures"))
+        self.read_in(Space::Unstated)
     }
+
+    pub(crate) fn read_in(&self, space: Space) -> Result<[Input; 2]> {
+        self.format.read_in(&[&self.a, &self.b], space).map(two)
+    }
+
+    /// Reads the measures, but leaves large files of points on disk.
+    pub(crate) fn open(&self, space: Space) -> Result<[Input; 2]> {
+        self.format.open(&[&self.a, &self.b], space).map(two)
+    }
+}
+
+/// Two measures, or a cost matrix and its weights.
+#[derive(Args)]
+pub(crate) struct PairOrCosts {
+    /// The first measure: a table, array, picture or mesh, or - for standard input
+    #[arg(required_unless_present = "costs", requires = "b")]
+    a: Option<PathBuf>,
+    /// The second measure
+    #[arg(required_unless_present = "costs")]
+    b: Option<PathBuf>,
+    /// A cost matrix, used as it is; inf forbids a pair. A and B are then the weights of its rows
+    /// and of its columns, and may be left out for equal weights
+    #[arg(long, value_name = "FILE", help_heading = "Problem")]
+    costs: Option<PathBuf>,
+    #[command(flatten)]
+    format: Format,
+}
+
+impl PairOrCosts {
+    pub(crate) fn read(&self, space: Space) -> Result<Operands> {
+        let paths: Vec<&PathBuf> = [&self.a, &self.b, &self.costs].into_iter().flatten().collect();
+        if self.costs.is_none() {
+            return Ok(Operands::Measures(two(self.format.read_in(&paths, space)?)));
+        }
+        let mut requests = self.format.requests(&paths, Purpose::Weights)?;
+        requests[paths.len() - 1].selection.purpose = Purpose::Costs;
+        read::costs(&requests).map(Operands::Costs)
+    }
+}
+
+fn two(inputs: Vec<Input>) -> [Input; 2] {
+    inputs.try_into().expect("two files give two measures")
 }
 
 /// How to read the files.
 #[derive(Args)]
-#[command(next_help_heading = "Reading")]
+#[command(next_help_heading = "Reading (for one file: --as B=grid, --header a.csv=yes)")]
 pub(crate) struct Format {
-    /// Coordinate columns, by name or by number from 1 [default: all numeric columns]
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
-    columns: Vec<String>,
+    /// Coordinate columns, by name or by number from 1; dates count in days [default: all numeric
+    /// columns but row labels and identifiers]
+    #[arg(long, value_name = "A,B", value_parser = ForFile(StringValueParser::new()))]
+    columns: Vec<PerFile<String>>,
     /// Weight column, or `none` [default: a column named weight, weights or mass]
-    #[arg(long, value_name = "C")]
-    weights: Option<String>,
+    #[arg(long, value_name = "C", value_parser = ForFile(StringValueParser::new()))]
+    weights: Vec<PerFile<String>>,
     /// How to read a table or array [default: a grid if it has no header, is square, has a side
     /// of 8 or more and no negative entry; else points]
-    #[arg(long = "as", value_name = "KIND")]
-    reading: Option<Reading>,
-    /// Sum K x K blocks of pixels
-    #[arg(long, value_name = "K", default_value_t = 1, value_parser = count())]
-    downsample: usize,
+    #[arg(long = "as", value_name = "KIND", value_parser = ForFile(EnumValueParser::<Reading>::new()))]
+    reading: Vec<PerFile<Reading>>,
+    /// The size of a pixel or a bin, for all axes or for each [default: 1 / the longest side]
+    #[arg(long, value_name = "S,T", value_parser = ForFile(lengths))]
+    spacing: Vec<PerFile<Vec<f64>>>,
+    /// Sum K x K blocks of pixels [default: 1]
+    #[arg(long, value_name = "K", value_parser = ForFile(count()))]
+    downsample: Vec<PerFile<usize>>,
     /// What separates fields: comma, semicolon, tab, space, or one character [default: inferred]
-    #[arg(long, value_name = "D", value_parser = delimiter)]
-    delimiter: Option<Delimiter>,
+    #[arg(long, value_name = "D", value_parser = ForFile(delimiter))]
+    delimiter: Vec<PerFile<Delimiter>>,
     /// The decimal mark: point or comma [default: inferred]
-    #[arg(long, value_name = "MARK", value_parser = mark)]
-    decimal: Option<Mark>,
-    /// Whether tables have a header: yes or no [default: inferred]
-    #[arg(long, value_name = "ANSWER", value_parser = BoolishValueParser::new())]
+    #[arg(long, value_name = "MARK", value_parser = ForFile(mark))]
+    decimal: Vec<PerFile<Mark>>,
+    /// Whether 01/02/2024 starts with the day (dmy) or the month (mdy) [default: inferred]
+    #[arg(long, value_name = "ORDER", value_parser = ForFile(EnumValueParser::<DateOrder>::new()))]
     #[arg(hide_possible_values = true)]
-    header: Option<bool>,
+    dates: Vec<PerFile<DateOrder>>,
+    /// Whether tables have a header: yes or no [default: inferred]
+    #[arg(long, value_name = "ANSWER", value_parser = ForFile(BoolishValueParser::new()))]
+    #[arg(hide_possible_values = true)]
+    header: Vec<PerFile<bool>>,
     /// Leave out the rows of a table that lack a coordinate or the weight
     #[arg(long)]
     skip_holes: bool,
@@ -61,15 +114,49 @@ pub(crate) struct Format {
 
 impl Format {
     pub(crate) fn read(&self, paths: &[impl AsRef<Path>]) -> Result<Vec<Input>> {
-        let Self { delimiter, decimal, header: has_header, reading, downsample: block, .. } = *self;
-        let options = read::Options {
-            selection: Selection { columns: self.columns.clone(), weights: self.weights.clone() },
-            dialect: Dialect { delimiter, decimal, has_header, skip_holes: self.skip_holes },
-            reading,
-            block,
-        };
-        read::measures(&paths.iter().map(AsRef::as_ref).collect::<Vec<_>>(), &options)
+        self.read_in(paths, Space::Unstated)
     }
+
+    pub(crate) fn read_in(&self, paths: &[impl AsRef<Path>], space: Space) -> Result<Vec<Input>> {
+        read::measures(&self.requests(paths, Purpose::Points(space))?, false)
+    }
+
+    /// Reads the measures, but leaves large files of points on disk.
+    pub(crate) fn open(&self, paths: &[impl AsRef<Path>], space: Space) -> Result<Vec<Input>> {
+        read::measures(&self.requests(paths, Purpose::Points(space))?, true)
+    }
+
+    fn requests(&self, paths: &[impl AsRef<Path>], purpose: Purpose) -> Result<Vec<Request>> {
+        let files = Files(paths.iter().map(AsRef::as_ref).collect());
+        let (columns, weights) = (files.rejoined(&self.columns), files.rejoined(&self.weights));
+        let request = |file: usize| {
+            let lists = files.values("--columns", &columns, file)?;
+            let columns = lists.iter().flat_map(|list| list.split(',')).map(String::from).collect();
+            Ok(Request {
+                path: files.0[file].into(),
+                selection: Selection {
+                    columns,
+                    weights: files.value("--weights", &weights, file)?,
+                    purpose,
+                },
+                dialect: Dialect {
+                    delimiter: files.value("--delimiter", &self.delimiter, file)?,
+                    decimal: files.value("--decimal", &self.decimal, file)?,
+                    dates: files.value("--dates", &self.dates, file)?,
+                    has_header: files.value("--header", &self.header, file)?,
+                    skip_holes: self.skip_holes,
+                },
+                reading: files.value("--as", &self.reading, file)?,
+                block: files.value("--downsample", &self.downsample, file)?.unwrap_or(1),
+                spacing: files.value("--spacing", &self.spacing, file)?,
+            })
+        };
+        (0..paths.len()).map(request).collect()
+    }
+}
+
+fn lengths(text: &str) -> Parsed<Vec<f64>> {
+    text.split(',').map(positive).collect()
 }
 
 fn delimiter(text: &str) -> Parsed<Delimiter> {

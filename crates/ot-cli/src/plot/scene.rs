@@ -105,7 +105,7 @@ impl Scene {
             match &inputs[side].content {
                 _ if dimension == 1 => bars(&rulers[0], weights[side].view(), |index| at(index).0),
                 Content::Grid(cells) => pixels(cells, &rulers),
-                Content::Points { .. } => Marks::Dots(
+                _ => Marks::Dots(
                     samples[side].iter().map(|&(index, mass)| (at(index), mass)).collect(),
                 ),
             }

@@ -1,252 +1,164 @@
-//! Which columns are coordinates and which is the weight, for every format that has columns.
+//! The chosen numbers of a file with rows, collected and checked block by block.
 
-use crate::failure::{Result, counted, excerpt, listed, refuse};
+use super::choice::Choice;
+use super::guard::guarded;
+use super::notes::Notes;
+use super::selection::{Column, Purpose, Selection};
+use crate::failure::{Failure, Result, counted, refuse};
 use crate::memory;
 
-const WEIGHT_NAMES: [&str; 3] = ["weight", "weights", "mass"];
+/// The numbers in a block of rows: 256 kB, which stay in the second-level cache until they are used.
+const BLOCK: usize = 1 << 15;
 
-/// What a column holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Numbers,
-    /// The row labels that pandas and R write.
-    Index,
-    /// Numbers that are no coordinates unless asked for, such as a mesh's normals.
-    Attribute,
-    Text,
-    Empty,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Column {
-    pub(crate) name: Option<String>,
-    pub(crate) kind: Kind,
-}
-
-/// The values of `--columns` and `--weights`: names, or numbers from 1.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Selection {
-    pub(crate) columns: Vec<String>,
-    pub(crate) weights: Option<String>,
-}
-
-impl Selection {
-    /// Every numeric column as a coordinate, whatever its name.
-    pub(crate) fn unweighted() -> Self {
-        Self { columns: Vec::new(), weights: Some("none".into()) }
-    }
-
-    fn entries(&self) -> impl Iterator<Item = &String> {
-        self.columns.iter().chain(self.weights.iter().filter(|entry| !same_name(entry, "none")))
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        self.entries().next().is_none()
-    }
-
-    pub(crate) fn has_numbers(&self) -> bool {
-        self.entries().any(|entry| is_position(entry))
-    }
-
-    /// Whether a row that holds `name` is likely to be a header.
-    pub(crate) fn expects(&self, name: &str) -> bool {
-        const COORDINATE_NAMES: [&str; 7] = ["x", "y", "z", "lon", "lat", "longitude", "latitude"];
-        let requested = self.entries().map(String::as_str).filter(|entry| !is_position(entry));
-        let usual = COORDINATE_NAMES.into_iter().chain(WEIGHT_NAMES);
-        usual.chain(requested).any(|expected| same_name(expected, name))
-    }
-}
-
-fn is_position(entry: &str) -> bool {
-    entry.trim().parse::<usize>().is_ok()
-}
-
-/// Names are compared without regard to case and padding.
-pub(crate) fn same_name(one: &str, other: &str) -> bool {
-    let folded = |name| str::trim(name).chars().flat_map(char::to_lowercase);
-    folded(one).eq(folded(other))
-}
-
-/// The chosen columns of a file, collected row by row.
 #[derive(Debug)]
-pub(crate) struct Cloud {
-    columns: Vec<Column>,
-    coordinate_columns: Vec<usize>,
-    weight_column: Option<usize>,
+pub(super) struct Cloud {
+    pub(super) choice: Choice,
     /// Row-major.
-    pub(crate) coordinates: Vec<f64>,
+    pub(super) coordinates: Vec<f64>,
     /// Empty without a weight column.
-    pub(crate) weights: Vec<f64>,
-    /// What the reader passed over, in words.
-    pub(crate) remarks: Vec<String>,
+    pub(super) weights: Vec<f64>,
+    pub(super) notes: Notes,
+    pub(super) purpose: Purpose,
 }
 
 impl Cloud {
-    /// Applies `selection`. Names in it do not concern a file that has none.
-    pub(crate) fn new(columns: Vec<Column>, selection: &Selection) -> Result<Self> {
-        let mut cloud = Self {
-            columns,
-            coordinate_columns: Vec::new(),
-            weight_column: None,
-            coordinates: Vec::new(),
-            weights: Vec::new(),
-            remarks: Vec::new(),
-        };
-        let named = cloud.has_header();
-        let applies = |entry: &&String| named || is_position(entry);
-        if selection.columns.iter().any(|entry| applies(&entry)) {
-            for entry in &selection.columns {
-                let column = cloud.find(entry, "--columns")?;
-                if cloud.coordinate_columns.contains(&column) {
-                    refuse!("--columns lists column {} twice", cloud.label(column));
-                }
-                cloud.coordinate_columns.push(column);
-            }
-        }
-        cloud.weight_column = match &selection.weights {
-            None => cloud.column_named_as_weight()?,
-            Some(entry) if same_name(entry, "none") || !applies(&entry) => None,
-            Some(entry) => Some(cloud.find(entry, "--weights")?),
-        };
-        if let Some(column) = cloud.weight_column.filter(|c| cloud.coordinate_columns.contains(c)) {
-            refuse!("column {} is in both --columns and --weights", cloud.label(column));
-        }
-        if cloud.coordinate_columns.is_empty() {
-            cloud.coordinate_columns = (0..cloud.columns.len())
-                .filter(|&c| cloud.columns[c].kind == Kind::Numbers)
-                .filter(|&c| Some(c) != cloud.weight_column)
-                .collect();
-        }
-        if cloud.coordinate_columns.is_empty() {
-            refuse!("no column of numbers is left to be a coordinate; name one with --columns");
-        }
-        Ok(cloud)
+    pub(super) fn new(columns: Vec<Column>, selection: &Selection) -> Result<Self> {
+        let choice = Choice::new(columns, selection)?;
+        let (notes, purpose) = (choice.notes(selection), selection.purpose);
+        Ok(Self { choice, coordinates: Vec::new(), weights: Vec::new(), notes, purpose })
     }
 
-    fn named(&self, name: &str) -> impl Iterator<Item = usize> {
-        let matches = move |column: &Column| column.name.iter().any(|own| same_name(own, name));
-        (0..self.columns.len()).filter(move |&column| matches(&self.columns[column]))
+    pub(super) fn dimension(&self) -> usize {
+        self.choice.coordinates.len()
     }
 
-    fn find(&self, entry: &str, flag: &str) -> Result<usize> {
-        match (&self.named(entry).collect::<Vec<_>>()[..], entry.trim().parse::<usize>()) {
-            (&[column], _) => Ok(column),
-            ([], Ok(number)) if (1..=self.columns.len()).contains(&number) => Ok(number - 1),
-            ([], _) => refuse!(
-                "{flag} asks for column {}, but the columns are {}",
-                excerpt(entry),
-                self.labels(0..self.columns.len())
-            ),
-            _ => refuse!("several columns are named {}; give {flag} a number", excerpt(entry)),
-        }
-    }
-
-    fn column_named_as_weight(&self) -> Result<Option<usize>> {
-        let found: Vec<usize> = (WEIGHT_NAMES.iter().flat_map(|name| self.named(name)))
-            .filter(|column| !self.coordinate_columns.contains(column))
-            .collect();
-        if found.len() > 1 {
-            let labels = self.labels(found);
-            refuse!("the columns {labels} could each be the weight; choose with --weights");
-        }
-        Ok(found.first().copied())
-    }
-
-    /// A column's name, or else its number.
-    pub(crate) fn label(&self, column: usize) -> String {
-        self.columns[column].name.clone().unwrap_or_else(|| (column + 1).to_string())
-    }
-
-    fn labels(&self, columns: impl IntoIterator<Item = usize>) -> String {
-        listed(columns.into_iter().map(|column| self.label(column)))
-    }
-
-    /// The columns of the coordinates and of the weight.
-    pub(crate) fn chosen(&self) -> impl Iterator<Item = usize> {
-        self.coordinate_columns.iter().copied().chain(self.weight_column)
-    }
-
-    pub(crate) fn has_header(&self) -> bool {
-        self.columns.iter().any(|column| column.name.is_some())
-    }
-
-    pub(crate) fn dimension(&self) -> usize {
-        self.coordinate_columns.len()
-    }
-
-    pub(crate) fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.coordinates.len() / self.dimension()
     }
 
-    /// The names of the coordinates, if each has one.
-    pub(crate) fn names(&self) -> Option<Vec<String>> {
-        self.coordinate_columns.iter().map(|&column| self.columns[column].name.clone()).collect()
+    /// Keeps the first `count` points.
+    pub(super) fn truncate(&mut self, count: usize) {
+        self.coordinates.truncate(count * self.dimension());
+        self.weights.truncate(count);
     }
 
     /// Adds a point, asking `value` for the number in each chosen column.
-    pub(crate) fn push(&mut self, mut value: impl FnMut(usize) -> Result<f64>) -> Result<()> {
-        memory::reserve(&mut self.coordinates, self.coordinate_columns.len())?;
-        for &column in &self.coordinate_columns {
-            match value(column).and_then(coordinate) {
-                Ok(value) => self.coordinates.push(value),
-                Err(failure) => return Err(failure.at(format!("column {}", self.label(column)))),
-            }
+    pub(super) fn push(&mut self, mut value: impl FnMut(usize) -> Result<f64>) -> Result<()> {
+        let locate =
+            |column, fault: Failure| fault.at(format!("column {}", self.choice.label(column)));
+        let check = |value| match self.purpose {
+            Purpose::Points(_) | Purpose::Cells => coordinate(value),
+            Purpose::Costs => cost(value),
+            Purpose::Weights => weight(value),
+        };
+        memory::reserve(&mut self.coordinates, self.choice.coordinates.len())?;
+        for &column in &self.choice.coordinates {
+            self.coordinates.push(value(column).and_then(check).map_err(|f| locate(column, f))?);
         }
-        if let Some(column) = self.weight_column {
+        if let Some(column) = self.choice.weight {
             memory::reserve(&mut self.weights, 1)?;
-            match value(column).and_then(weight) {
-                Ok(value) => self.weights.push(value),
-                Err(failure) => return Err(failure.at(format!("column {}", self.label(column)))),
-            }
+            self.weights.push(value(column).and_then(weight).map_err(|f| locate(column, f))?);
         }
         Ok(())
     }
 
-    /// `columns x, y; weights from mass`.
-    pub(crate) fn describe_choice(&self) -> String {
-        let noun = if self.dimension() == 1 { "column" } else { "columns" };
-        let columns = self.labels(self.coordinate_columns.iter().copied());
-        match self.weight_column {
-            Some(column) => format!("{noun} {columns}; weights from column {}", self.label(column)),
-            None => format!("{noun} {columns}; equal weights"),
+    /// Adds the remedy to the `failure` of a row that lacks a value. Only points can be left out.
+    pub(super) fn advise_on_hole(&self, failure: Failure, has_hole: bool) -> Failure {
+        match self.purpose {
+            Purpose::Points(_) if has_hole => failure.advise("--skip-holes leaves out such rows"),
+            _ => failure,
         }
     }
 
-    /// The columns that were not chosen, each with the reason, then the reader's remarks.
-    pub(crate) fn omissions(&self) -> Vec<String> {
-        let mut unused = vec![true; self.columns.len()];
-        for column in self.chosen() {
-            unused[column] = false;
+    /// Ends a file that gave so many `points`, and so many rows with `holes` that were left out.
+    pub(super) fn conclude(&mut self, points: usize, holes: usize) -> Result<()> {
+        if points == 0 {
+            refuse!("the file has no row of numbers");
         }
-        let reasons: Vec<String> = (self.columns.iter().enumerate())
-            .filter(|&(column, _)| unused[column])
-            .filter_map(|(column, Column { name, kind })| {
-                let reason = match kind {
-                    Kind::Empty if name.is_none() => return None,
-                    Kind::Empty => " (empty)",
-                    Kind::Text => " (text)",
-                    Kind::Index => " (row labels)",
-                    Kind::Numbers | Kind::Attribute => "",
-                };
-                Some(self.label(column) + reason)
-            })
-            .collect();
-        let left_out = (!reasons.is_empty())
-            .then(|| format!("left out {}: {}", counted(reasons.len(), "column"), listed(reasons)));
-        left_out.into_iter().chain(self.remarks.iter().cloned()).collect()
+        if holes > 0 {
+            self.notes.remark(format!("skipped {} with a missing value", counted(holes, "row")));
+        }
+        Ok(())
     }
 }
 
-pub(crate) fn coordinate(value: f64) -> Result<f64> {
+/// The rows of a file that have not been read yet.
+pub(super) trait Rows {
+    /// Adds up to `count` of them to `cloud`, and says whether more may follow. The last call also
+    /// completes the cloud's notes.
+    fn read(&mut self, cloud: &mut Cloud, count: usize) -> Result<bool>;
+}
+
+/// A file with rows, part of the way through.
+pub(super) struct Reader {
+    pub(super) cloud: Cloud,
+    /// The number of points, if a header gives it.
+    pub(super) announced: Option<usize>,
+    rows: Box<dyn Rows>,
+}
+
+impl Reader {
+    pub(super) fn new(cloud: Cloud, rows: impl Rows + 'static, announced: Option<usize>) -> Self {
+        Self { cloud, announced, rows: Box::new(rows) }
+    }
+
+    /// Adds a block of points to the cloud, and says whether more may follow.
+    pub(super) fn advance(&mut self) -> Result<bool> {
+        let count = BLOCK.div_ceil(self.cloud.dimension());
+        guarded(|| self.rows.read(&mut self.cloud, count))
+    }
+
+    pub(super) fn finish(mut self) -> Result<Cloud> {
+        while self.advance()? {}
+        Ok(self.cloud)
+    }
+}
+
+pub(super) fn coordinate(value: f64) -> Result<f64> {
     if !value.is_finite() {
         refuse!("the value is {value}, but must be finite");
     }
     Ok(value)
 }
 
-pub(crate) fn weight(value: f64) -> Result<f64> {
+pub(super) fn weight(value: f64) -> Result<f64> {
     if !(value >= 0.0 && value.is_finite()) {
         refuse!("the weight is {value}, but must be finite and not negative");
     }
     Ok(value)
+}
+
+pub(super) fn cost(value: f64) -> Result<f64> {
+    if value.is_nan() || value == f64::NEG_INFINITY {
+        refuse!("the cost is {value}, but must be a number, or inf for a forbidden pair");
+    }
+    Ok(value)
+}
+
+/// Names the first of `values` that `check` refuses, as NumPy would index it. They are the
+/// row-major entries of an array of `shape`, from row `first_row` on.
+pub(super) fn check_entries<T: Copy + Into<f64>>(
+    values: &[T],
+    shape: &[usize],
+    first_row: usize,
+    check: impl Fn(f64) -> Result<f64>,
+) -> Result<()> {
+    // Every check admits these, and a search that does not stop early is vectorised.
+    let is_plain = |value: f64| (0.0..f64::INFINITY).contains(&value);
+    let admits_signs = check(-1.0).is_ok();
+    let passes = |value: f64| is_plain(if admits_signs { value.abs() } else { value });
+    if values.iter().fold(true, |all, &value| all & passes(value.into())) {
+        return Ok(());
+    }
+    for (mut place, &value) in values.iter().enumerate() {
+        if let Err(failure) = check(value.into()) {
+            let mut index = vec![0; shape.len()];
+            for (slot, side) in index.iter_mut().zip(shape).skip(1).rev() {
+                (place, *slot) = (place / side, place % side);
+            }
+            index[0] = first_row + place;
+            return Err(failure.at(format!("row {}, entry {index:?}", index[0] + 1)));
+        }
+    }
+    Ok(())
 }

@@ -1,17 +1,27 @@
 //! A measure as it was read: checked numbers, and the words that say how they were understood.
 
-use ndarray::{Array1, Array2, ArrayD, Dimension, Ix2};
+use ndarray::{Array1, Array2, ArrayD, Axis, Ix2};
 use sinkhorn::Measure;
 
-use super::cloud::{self, Cloud, Column, Kind, Selection, same_name};
-use super::table::MAX_COLUMNS;
-use crate::failure::{Failure, Result, counted, listed, refuse};
+use super::cloud::{self, Cloud};
+use super::notes::Notes;
+use super::request::Request;
+use super::selection::{Column, Kind, MAX_COLUMNS, Selection};
+use super::stream::Stream;
+use crate::failure::{Failure, Result, counted, refuse};
 use crate::memory;
+
+pub(super) const MASSLESS: &str = "every weight is zero, so there is no mass to move";
 
 #[derive(Debug)]
 pub(crate) enum Content {
-    Points { coordinates: Array2<f64>, weights: Option<Array1<f64>> },
+    Points {
+        coordinates: Array2<f64>,
+        weights: Option<Array1<f64>>,
+    },
     Grid(ArrayD<f64>),
+    /// Points that stay in their file. Only a command that asks for it gets this.
+    Stream(Stream),
 }
 
 #[derive(Debug)]
@@ -21,40 +31,54 @@ pub(crate) struct Input {
     pub(crate) content: Content,
     /// The names of the coordinates, if the file gives them.
     pub(crate) axes: Option<Vec<String>>,
+    /// The column or the array that holds the weights of points.
+    pub(super) weight_name: Option<String>,
+    /// The sides of a grid's cell, if a flag gives them.
+    pub(crate) spacing: Option<Vec<f64>>,
     /// How many points and which columns, or which grid.
     pub(crate) summary: String,
-    /// What was left out, skipped or converted.
-    pub(crate) remarks: Vec<String>,
+    pub(crate) notes: Notes,
 }
 
 impl Input {
-    fn new(content: Content, summary: String) -> Result<Self> {
-        let (count, masses) = match &content {
-            Content::Points { coordinates, weights } => {
-                (coordinates.nrows(), weights.as_ref().map(|weights| weights.view().into_dyn()))
-            }
-            Content::Grid(cells) => (cells.len(), Some(cells.view())),
-        };
-        memory::ensure_count(count as f64, "points")?;
-        if masses.is_some_and(|masses| masses.iter().all(|&mass| mass == 0.0)) {
-            refuse!("every weight is zero, so there is no mass to move");
-        }
-        Ok(Self { name: String::new(), content, axes: None, summary, remarks: Vec::new() })
+    fn new(content: Content, summary: String) -> Self {
+        let (name, notes) = (String::new(), Notes::default());
+        Self { name, content, axes: None, weight_name: None, spacing: None, summary, notes }
     }
 
-    pub(super) fn from_cloud(cloud: Cloud) -> Result<Self> {
-        let (count, dimension) = (cloud.len(), cloud.dimension());
-        let summary =
-            format!("{} in {dimension}-D; {}", counted(count, "point"), cloud.describe_choice());
-        let (axes, remarks) = (cloud.names(), cloud.omissions());
-        let Cloud { mut coordinates, mut weights, .. } = cloud;
-        coordinates.shrink_to_fit();
-        weights.shrink_to_fit();
-        let content = Content::Points {
-            coordinates: as_rows(super::shaped(&[count, dimension], coordinates))?,
-            weights: (!weights.is_empty()).then(|| weights.into()),
+    fn checked(self) -> Result<Self> {
+        memory::ensure_count(self.len() as f64, "points")?;
+        let is_massless = match &self.content {
+            Content::Points { weights: Some(weights), .. } => {
+                weights.iter().all(|&mass| mass == 0.0)
+            }
+            Content::Grid(cells) => cells.iter().all(|&mass| mass == 0.0),
+            _ => false,
         };
-        Ok(Self { axes, remarks, ..Self::new(content, summary)? })
+        if is_massless {
+            refuse!("{MASSLESS}");
+        }
+        Ok(self)
+    }
+
+    /// `content`, described by the columns of `cloud`.
+    fn with_columns(content: Content, Cloud { choice, notes, .. }: Cloud) -> Self {
+        let input = Self::new(content, String::new());
+        let (points, dimension) = (counted(input.len(), "point"), input.dimension());
+        let summary = format!("{points} in {dimension}-D; {}", choice.description());
+        let weight_name = choice.weight.map(|column| choice.label(column));
+        Self { axes: choice.names(), weight_name, summary, notes, ..input }
+    }
+
+    pub(super) fn from_cloud(mut cloud: Cloud) -> Result<Self> {
+        let [coordinates, weights] =
+            [&mut cloud.coordinates, &mut cloud.weights].map(std::mem::take);
+        Self::with_columns(points(coordinates, weights, cloud.dimension()), cloud).checked()
+    }
+
+    /// `first` holds the first points of `stream`.
+    pub(super) fn from_stream(stream: Stream, first: Cloud) -> Self {
+        Self::with_columns(Content::Stream(stream), first)
     }
 
     /// One point for each row of `array`, which is kept as it is unless columns are selected.
@@ -81,32 +105,76 @@ impl Input {
         let origin = if weights.is_some() { "weights from the archive" } else { "equal weights" };
         let summary = format!("{} in {dimension}-D; {origin}", counted(count, "point"));
         if let Some(weights) = &weights {
-            if weights.shape() != [count] {
+            if weights.len() != count || !weights.shape().contains(&count) {
                 refuse!("the weights have the shape {:?}, but need [{count}]", weights.shape());
             }
             check_each(weights, cloud::weight).map_err(|failure| failure.at("weights"))?;
         }
-        let weights = weights.map(ArrayD::into_flat);
-        Self::new(Content::Points { coordinates, weights }, summary)
+        let weight_name = weights.is_some().then(|| "weights".into());
+        let content = Content::Points { coordinates, weights: weights.map(ArrayD::into_flat) };
+        Self { weight_name, ..Self::new(content, summary) }.checked()
     }
 
-    /// A grid of masses, after summing blocks of `block` cells an axis.
-    pub(super) fn from_grid(cells: ArrayD<f64>, block: usize) -> Result<Self> {
+    /// A grid of masses, with the blocks and the spacing that `request` asks for.
+    pub(super) fn from_grid(mut cells: ArrayD<f64>, request: &Request) -> Result<Self> {
         check_each(&cells, cloud::weight)?;
-        let spelled = |cells: &ArrayD<f64>| {
-            cells.shape().iter().map(usize::to_string).collect::<Vec<_>>().join(" x ")
+        if request.spacing.as_ref().is_some_and(|sides| sides.len() == 1) && is_vector(&cells) {
+            cells = cells.into_flat().into_dyn();
+        }
+        let (block, mut summary, mut notes) =
+            (request.block, spelled(cells.shape()), Notes::default());
+        if block > 1 {
+            if cells.shape().iter().any(|side| side % block != 0) {
+                notes.remark("the last blocks of an axis are smaller");
+            }
+            cells = block_sums(&cells, block);
+            summary = format!("{}, summed from {summary}", spelled(cells.shape()));
+        }
+        let spacing: Option<Vec<f64>> = match request.spacing.as_deref() {
+            None => None,
+            Some(sides) if sides.len() == 1 || sides.len() == cells.ndim() => Some(
+                sides.iter().cycle().take(cells.ndim()).map(|side| side * block as f64).collect(),
+            ),
+            Some(sides) => {
+                refuse!(
+                    "--spacing gives {} lengths, but the grid is {}-D",
+                    sides.len(),
+                    cells.ndim()
+                )
+            }
         };
-        if block == 1 {
-            let summary = format!("grid of {}", spelled(&cells));
-            return Self::new(Content::Grid(cells), summary);
+        if let Some(sides) = &spacing {
+            summary += &format!("; cells of {}", spelled(sides));
         }
-        let sums = block_sums(&cells, block);
-        let summary = format!("grid of {}, summed from {}", spelled(&sums), spelled(&cells));
-        let mut input = Self::new(Content::Grid(sums), summary)?;
-        if cells.shape().iter().any(|side| side % block != 0) {
-            input.remarks.push("the last blocks of an axis are smaller".into());
+        Self { spacing, notes, ..Self::new(Content::Grid(cells), format!("grid of {summary}")) }
+            .checked()
+    }
+
+    /// Drops the second axis of a grid that is one row or one column.
+    pub(super) fn flatten_vector(&mut self) {
+        if let Content::Grid(cells) = &mut self.content
+            && is_vector(cells)
+            && self.spacing.is_none()
+        {
+            *cells = std::mem::take(cells).into_flat().into_dyn();
         }
-        Ok(input)
+    }
+
+    /// The points, if they stay in their file.
+    pub(crate) fn stream(&self) -> Option<&Stream> {
+        match &self.content {
+            Content::Stream(stream) => Some(stream),
+            _ => None,
+        }
+    }
+
+    /// Loads the points, if they are still in their file.
+    pub(crate) fn hold(&mut self) -> Result<()> {
+        if let Some(stream) = self.stream() {
+            let (coordinates, weights) = stream.load()?;
+            self.content = points(coordinates, weights, stream.dimension());
+        }
+        Ok(())
     }
 
     /// The numbers, lent to the solver.
@@ -116,7 +184,11 @@ impl Input {
             Content::Points { coordinates, weights: Some(weights) } => {
                 Measure::weighted(coordinates.view(), weights.view())
             }
-            Content::Grid(cells) => Measure::grid(cells.view()),
+            Content::Grid(cells) => match &self.spacing {
+                Some(_) => refuse!("--spacing is not supported by this build"),
+                None => Measure::grid(cells.view()),
+            },
+            Content::Stream(_) => refuse!("{}: this method needs all points in memory", self.name),
         };
         measure.map_err(|error| Failure::from(error).at(&self.name))
     }
@@ -126,6 +198,7 @@ impl Input {
         match &self.content {
             Content::Points { coordinates, .. } => coordinates.nrows(),
             Content::Grid(cells) => cells.len(),
+            Content::Stream(stream) => stream.len(),
         }
     }
 
@@ -133,56 +206,42 @@ impl Input {
         match &self.content {
             Content::Points { coordinates, .. } => coordinates.ncols(),
             Content::Grid(cells) => cells.ndim(),
+            Content::Stream(stream) => stream.dimension(),
         }
     }
 
-    /// One line that says how the file was read.
-    pub(crate) fn description(&self) -> String {
-        std::iter::once(&self.summary).chain(&self.remarks).cloned().collect::<Vec<_>>().join("; ")
+    pub(super) fn is_grid(&self) -> bool {
+        matches!(self.content, Content::Grid(_))
     }
+}
 
-    /// Puts the coordinates in the order of `first`, by name if both files have names.
-    pub(super) fn align_with(&mut self, first: &Self) -> Result<()> {
-        let (Some(theirs), Some(ours), Content::Points { coordinates, .. }) =
-            (&first.axes, &mut self.axes, &mut self.content)
-        else {
-            return Ok(());
-        };
-        if theirs.len() == ours.len() && theirs.iter().zip(&*ours).all(|(a, b)| same_name(a, b)) {
-            return Ok(());
-        }
-        let place = |name: &String| ours.iter().position(|own| same_name(own, name));
-        let order: Vec<usize> = theirs.iter().filter_map(place).collect();
-        if order.is_empty() {
-            self.remarks
-                .push(format!("no name is shared with {}: matched by position", first.name));
-            return Ok(());
-        }
-        let is_permutation =
-            theirs.len() == ours.len() && (0..ours.len()).all(|column| order.contains(&column));
-        if !is_permutation {
-            refuse!(
-                "{} has the coordinates {}, but {} has {}; choose with --columns, by name or number",
-                first.name,
-                listed(theirs.iter().cloned()),
-                self.name,
-                listed(ours.iter().cloned())
-            );
-        }
-        let mut saved = vec![0.0; order.len()];
-        for mut row in coordinates.rows_mut() {
-            saved.iter_mut().zip(&order).for_each(|(slot, &column)| *slot = row[column]);
-            row.iter_mut().zip(&saved).for_each(|(slot, &value)| *slot = value);
-        }
-        *ours = order.iter().map(|&column| ours[column].clone()).collect();
-        self.remarks.push(format!("matched by name, in the order {}", listed(ours.clone())));
-        Ok(())
+pub(crate) fn shaped(shape: &[usize], values: Vec<f64>) -> ArrayD<f64> {
+    ArrayD::from_shape_vec(shape, values).expect("there is one value for each cell")
+}
+
+/// `weights` is empty if they are equal.
+fn points(mut coordinates: Vec<f64>, mut weights: Vec<f64>, dimension: usize) -> Content {
+    coordinates.shrink_to_fit();
+    weights.shrink_to_fit();
+    let rows = Array2::from_shape_vec((coordinates.len() / dimension, dimension), coordinates);
+    Content::Points {
+        coordinates: rows.expect("each point has every coordinate"),
+        weights: (!weights.is_empty()).then(|| weights.into()),
     }
+}
+
+fn is_vector(cells: &ArrayD<f64>) -> bool {
+    matches!(cells.shape(), [1, _] | [_, 1])
+}
+
+/// `3 x 4`.
+pub(super) fn spelled(sides: &[impl ToString]) -> String {
+    sides.iter().map(ToString::to_string).collect::<Vec<_>>().join(" x ")
 }
 
 /// A vector as one column, or a matrix as it is.
 fn as_rows(array: ArrayD<f64>) -> Result<Array2<f64>> {
-    let array = if array.ndim() == 1 { array.insert_axis(ndarray::Axis(1)) } else { array };
+    let array = if array.ndim() == 1 { array.insert_axis(Axis(1)) } else { array };
     match array.into_dimensionality::<Ix2>() {
         Ok(rows) if rows.ncols() <= MAX_COLUMNS => Ok(rows),
         Ok(rows) => refuse!(
@@ -193,24 +252,17 @@ fn as_rows(array: ArrayD<f64>) -> Result<Array2<f64>> {
     }
 }
 
-/// Names the first entry that `check` refuses, as NumPy would index it.
 fn check_each(
     array: &ndarray::ArrayRef<f64, ndarray::IxDyn>,
     check: impl Fn(f64) -> Result<f64>,
 ) -> Result<()> {
-    // The search over a slice is several times as fast as the one that tracks indices.
-    if array.as_slice().is_some_and(|values| values.iter().all(|&value| check(value).is_ok())) {
-        return Ok(());
-    }
-    array.indexed_iter().try_for_each(|(index, &value)| {
-        let place = || format!("row {}, entry {:?}", index[0] + 1, index.slice());
-        check(value).map(drop).map_err(|failure| failure.at(place()))
-    })
+    let values = array.as_slice().expect("arrays are read into row-major order");
+    cloud::check_entries(values, array.shape(), 0, check)
 }
 
 pub(crate) fn block_sums(cells: &ArrayD<f64>, block: usize) -> ArrayD<f64> {
     let along = |cells: &ArrayD<f64>, axis| {
-        let axis = ndarray::Axis(axis);
+        let axis = Axis(axis);
         let mut shape = cells.raw_dim();
         shape[axis.index()] = cells.len_of(axis).div_ceil(block);
         let mut sums = ArrayD::zeros(shape);

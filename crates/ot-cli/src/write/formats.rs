@@ -1,11 +1,10 @@
 //! Arrays and pictures as bytes.
 
-use std::io::Write;
+use std::io::{BufWriter, Write};
 
 use image::codecs::jpeg::JpegEncoder;
 use image::{DynamicImage, ImageFormat};
 use ndarray::{ArrayView2, ArrayViewD};
-use npyz::WriterBuilder;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
@@ -13,27 +12,87 @@ use super::{Kind, Writer};
 use crate::failure::{Failure, Result};
 use crate::report::ensure_finite;
 
-pub(crate) fn npy(writer: impl Write, array: ArrayViewD<f64>) -> Result<()> {
+pub(crate) fn npy(mut writer: impl Write, array: ArrayViewD<f64>) -> Result<()> {
     ensure_finite("an entry", &array)?;
-    let shape: Vec<u64> = array.shape().iter().map(|&side| side as u64).collect();
-    let options = npyz::WriteOptions::<f64>::new().default_dtype().shape(&shape);
-    let mut writer = options.writer(writer).begin_nd()?;
-    writer.extend(array.iter().copied())?;
-    Ok(writer.finish()?)
+    npy_of(&mut writer, "<f8", array.shape(), array.iter().map(|value| value.to_le_bytes()))
+}
+
+/// A row-major array of NumPy's type `element`, in version 1.0 of the format.
+fn npy_of(
+    writer: &mut impl Write,
+    element: &str,
+    shape: &[usize],
+    mut entries: impl Iterator<Item = [u8; 8]>,
+) -> Result<()> {
+    const START: &[u8] = b"\x93NUMPY\x01\x00";
+    /// The data start at a multiple of this, so that they can be mapped into memory.
+    const ALIGNMENT: usize = 64;
+    let sides: String = shape.iter().map(|side| format!("{side}, ")).collect();
+    let dictionary =
+        format!("{{'descr': '{element}', 'fortran_order': False, 'shape': ({sides}), }}");
+    let before = START.len() + size_of::<u16>();
+    let width = (before + dictionary.len() + 1).next_multiple_of(ALIGNMENT) - before - 1;
+    writer.write_all(START)?;
+    writer.write_all(&(width as u16 + 1).to_le_bytes())?;
+    writeln!(writer, "{dictionary:width$}")?;
+    Ok(entries.try_for_each(|bytes| writer.write_all(&bytes))?)
+}
+
+/// A `.npz` file that is being written.
+struct Archive<'a>(ZipWriter<&'a mut Writer>);
+
+impl<'a> Archive<'a> {
+    fn add(
+        &mut self,
+        name: &str,
+        write: impl FnOnce(&mut BufWriter<&mut ZipWriter<&'a mut Writer>>) -> Result<()>,
+    ) -> Result<()> {
+        let options = SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
+        self.0
+            .start_file(format!("{name}.npy"), options.large_file(true))
+            .map_err(Failure::bad_input)?;
+        // The archive updates a checksum at each call.
+        let mut buffer = BufWriter::new(&mut self.0);
+        write(&mut buffer)?;
+        Ok(buffer.flush()?)
+    }
+
+    fn finish(self) -> Result<()> {
+        self.0.finish().map(drop).map_err(Failure::bad_input)
+    }
 }
 
 pub(crate) fn npz(writer: &mut Writer, arrays: &[(&str, ArrayViewD<f64>)]) -> Result<()> {
-    let mut archive = ZipWriter::new(writer);
-    let options = SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
+    let mut archive = Archive(ZipWriter::new(writer));
     for (name, array) in arrays {
-        let member = format!("{name}.npy");
-        archive.start_file(member, options.large_file(true)).map_err(Failure::bad_input)?;
-        // The archive updates a checksum at each call.
-        let mut buffer = std::io::BufWriter::new(&mut archive);
-        npy(&mut buffer, array.view())?;
-        buffer.flush()?;
+        archive.add(name, |member| npy(member, array.view()))?;
     }
-    archive.finish().map(drop).map_err(Failure::bad_input)
+    archive.finish()
+}
+
+/// Writes the `entries` of a sparse plan as `source`, `target` and `mass`: arrays of a `.npz` file,
+/// or columns of a `.csv` file.
+pub(crate) fn plan(
+    writer: &mut Writer,
+    kind: Kind,
+    entries: impl Iterator<Item = (usize, usize, f64)> + Clone,
+) -> Result<()> {
+    entries.clone().try_for_each(|(.., mass)| ensure_finite("a mass", [&mass]))?;
+    if kind == Kind::Csv {
+        writeln!(writer, "source,target,mass")?;
+        for (source, target, mass) in entries {
+            writeln!(writer, "{source},{target},{mass:?}")?;
+        }
+        return Ok(());
+    }
+    let (shape, mut archive) = ([entries.clone().count()], Archive(ZipWriter::new(writer)));
+    let sources = entries.clone().map(|(source, ..)| (source as i64).to_le_bytes());
+    archive.add("source", |member| npy_of(member, "<i8", &shape, sources))?;
+    let targets = entries.clone().map(|(_, target, _)| (target as i64).to_le_bytes());
+    archive.add("target", |member| npy_of(member, "<i8", &shape, targets))?;
+    let masses = entries.map(|(.., mass)| mass.to_le_bytes());
+    archive.add("mass", |member| npy_of(member, "<f8", &shape, masses))?;
+    archive.finish()
 }
 
 /// Writes `rows` with every digit, under `header` and after `labels` if there are any.

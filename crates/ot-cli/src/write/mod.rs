@@ -4,41 +4,21 @@
 //! complete they are renamed into place; a failure or a signal before that removes them.
 
 pub(crate) mod formats;
+mod pending;
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use tempfile::{NamedTempFile, TempPath};
+use tempfile::NamedTempFile;
 
+pub(crate) use self::pending::clean_up_on_signals;
+use self::pending::pending;
 use crate::failure::{Failure, Result, refuse};
 use crate::report::Report;
 
-/// The temporary files of the run. Dropping one deletes it.
-static PENDING: Mutex<Vec<TempPath>> = Mutex::new(Vec::new());
-
-fn pending() -> MutexGuard<'static, Vec<TempPath>> {
-    PENDING.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Makes Ctrl-C and `kill` remove the temporary files before they end the process as usual.
-pub(crate) fn clean_up_on_signals() -> Result<()> {
-    #[cfg(unix)]
-    {
-        use signal_hook::consts::{SIGINT, SIGTERM};
-        let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM])?;
-        std::thread::Builder::new().spawn(move || {
-            for signal in signals.forever() {
-                // The lock is held to the end, so nothing is created or renamed meanwhile.
-                let mut pending = pending();
-                pending.clear();
-                let _ = signal_hook::low_level::emulate_default_handler(signal);
-            }
-        })?;
-    }
-    Ok(())
-}
+/// Linux follows no more links than this, so a longer chain is a loop.
+const MOST_LINKS: usize = 40;
 
 /// The format of an output, which its extension names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,7 +69,7 @@ impl Output {
                 kinds.iter().map(|k| format!(".{}", k.extensions()[0])).collect();
             refuse!("{name}: the name of this output must end in {}", endings.join(" or "));
         };
-        let output = Self { kind, name, path: path.canonicalize().unwrap_or_else(|_| path.into()) };
+        let output = Self { kind, name, path: destination(path) };
         output.probe().map_err(|error| output.unwritable(error.into()))?;
         Ok(output)
     }
@@ -125,10 +105,16 @@ impl Output {
     }
 }
 
+/// Where `path` leads, also through a link to a file that does not exist yet.
+fn destination(path: &Path) -> PathBuf {
+    let follow = |link: &PathBuf| Some(link.parent()?.join(fs::read_link(link).ok()?));
+    std::iter::successors(Some(path.into()), follow).take(MOST_LINKS).last().unwrap_or_default()
+}
+
 /// The files of one run, which appear together. A run has one batch.
 pub(crate) struct Batch<'a> {
     report: &'a mut Report,
-    /// In the order of [`PENDING`].
+    /// In the order of the [`pending()`] files.
     outputs: Vec<&'a Output>,
 }
 

@@ -234,5 +234,6 @@ fn what_is_left_out_is_said_also_beside_json() {
     note: a.csv: left out 1 column: name (text)
     note: a.csv: skipped line 1 above the data
     note: b.csv: no name is shared with a.csv: matched by position
+    note: a.csv: took columns lat, lon for a plane; for distances on the globe, pass --metric great-circle
     ");
 }

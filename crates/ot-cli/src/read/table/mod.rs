@@ -3,36 +3,51 @@
 //! The dialect and the layout are inferred from a sample of the first rows. The whole file, sample
 //! included, is then streamed through them, so that only the chosen numbers are ever held.
 
+mod checks;
+mod date;
+mod header;
+mod labels;
 mod layout;
 mod number;
 mod records;
 mod sample;
+mod survey;
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
+use self::checks::RowChecks;
+pub(crate) use self::date::DateOrder;
+use self::date::Dates;
 use self::layout::Layout;
 pub(crate) use self::number::Mark;
-use self::number::{Numbers, is_hole, looks_numeric};
-pub(crate) use self::records::{Delimiter, MAX_COLUMNS};
-use self::records::{Lines, Record, decode};
-use super::cloud::{Cloud, Column, Kind, Selection};
-use crate::failure::{Failure, Result, counted, excerpt, refuse};
+use self::number::{Numbers, is_hole};
+pub(crate) use self::records::Delimiter;
+use self::records::{Record, Records};
+use super::cloud::{Cloud, Reader, Rows};
+use super::lines::decode;
+use super::selection::{Kind, Selection};
+use crate::failure::{Result, counted, refuse};
 
 /// What the user has said about a table. The rest is inferred.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Dialect {
     pub(crate) delimiter: Option<Delimiter>,
     pub(crate) decimal: Option<Mark>,
+    pub(crate) dates: Option<DateOrder>,
     pub(crate) has_header: Option<bool>,
     /// Whether rows that lack a chosen value are left out, rather than refused.
     pub(crate) skip_holes: bool,
 }
 
-/// Reads the chosen columns of a table with at least one row.
-pub(crate) fn read(source: impl BufRead, dialect: Dialect, selection: &Selection) -> Result<Cloud> {
+/// Infers how a table is written. Reading it then gives at least one row, or fails.
+pub(super) fn open(
+    source: Box<dyn BufRead>,
+    dialect: Dialect,
+    selection: &Selection,
+) -> Result<Reader> {
     let mut source = without_utf16(source)?;
     let head = sample::take(&mut source)?;
     let delimiter = dialect.delimiter.unwrap_or_else(|| sample::delimiter(&head));
@@ -43,59 +58,117 @@ pub(crate) fn read(source: impl BufRead, dialect: Dialect, selection: &Selection
     let layout = Layout::infer(&rows, delimiter, dialect.has_header, selection)
         .map_err(|failure| fault.err().unwrap_or(failure))?;
     let preamble_end = layout.preamble_end.max(usize::from(has_hint));
+    rows.retain(|row| row.line > preamble_end && !row.is_comment);
+    let values = |column| rows.iter().map(|row| row.field(column)).collect::<Vec<_>>();
+    let of_kind = |kind| -> Vec<Vec<&str>> {
+        (0..layout.columns.len()).filter(|&c| layout.columns[c].kind == kind).map(values).collect()
+    };
 
     let mut cloud = Cloud::new(layout.columns.clone(), selection)?;
-    let columns = &layout.columns;
-    let data = rows.iter().filter(|row| row.line > preamble_end && !row.is_comment);
-    let numeric = |column: &usize| columns[*column].kind == Kind::Numbers;
-    let values = |column| data.clone().map(|row| row.field(column)).collect();
-    let values: Vec<Vec<&str>> = (0..columns.len()).filter(numeric).map(values).collect();
-    let mut numbers = Numbers::new(dialect.decimal, delimiter, &values);
-    let checks = RowChecks::new(columns, &cloud, selection);
+    let table = Table {
+        records: Records::new(Cursor::new(head).chain(source)),
+        record: Record::default(),
+        delimiter,
+        preamble_end,
+        declared_rows: layout.declared_rows,
+        skip_holes: dialect.skip_holes,
+        numbers: Numbers::new(dialect.decimal, delimiter, &of_kind(Kind::Numbers)),
+        dates: Dates::new(dialect.dates, &of_kind(Kind::Dates)),
+        has_dates: layout.columns.iter().map(|column| column.kind == Kind::Dates).collect(),
+        checks: RowChecks::new(&cloud.choice, selection),
+        tally: Tally::default(),
+    };
+    cloud.notes.append(layout.notes);
+    cloud.notes.doubts.extend(labels::doubt(&cloud.choice, selection, &rows));
+    Ok(Reader::new(cloud, table, None))
+}
 
-    let (mut lines, mut record) = (Lines::new(head.chain(source)), Record::default());
-    let (mut comments, mut holes, mut totals_line) = (0, 0, None);
-    while lines.read(delimiter, &mut record)? {
-        if record.is_comment && !checks.starts_with_a_name(&record) {
-            comments += 1;
-        } else if record.line > preamble_end {
-            let locate = |failure: Failure| failure.at(format!("line {}", record.line));
-            checks.check(&record, &cloud).map_err(locate)?;
-            if dialect.skip_holes && has_hole(&record, &cloud) {
-                holes += 1;
-            } else if let Err(mut failure) = cloud.push(|column| numbers.read(record.field(column)))
-            {
-                if has_hole(&record, &cloud) {
-                    failure = failure.advise("--skip-holes leaves out such rows");
-                }
-                return Err(locate(failure));
+struct Table<R> {
+    records: Records<R>,
+    record: Record,
+    delimiter: Delimiter,
+    preamble_end: usize,
+    declared_rows: Option<usize>,
+    skip_holes: bool,
+    numbers: Numbers,
+    dates: Dates,
+    /// For each column.
+    has_dates: Vec<bool>,
+    checks: RowChecks,
+    tally: Tally,
+}
+
+/// What has been read so far.
+#[derive(Default)]
+struct Tally {
+    points: usize,
+    comments: usize,
+    holes: usize,
+    /// The line of the latest row, if that looks like a row of totals.
+    totals_line: Option<usize>,
+}
+
+impl<R: BufRead> Rows for Table<R> {
+    fn read(&mut self, cloud: &mut Cloud, count: usize) -> Result<bool> {
+        for _ in 0..count {
+            if !self.records.read(self.delimiter, &mut self.record)? {
+                return self.conclude(cloud).map(|()| false);
             }
-            totals_line = checks.is_totals(&record).then_some(record.line);
+            let line = self.record.line;
+            if self.record.is_comment && !self.checks.starts_with_a_name(&self.record) {
+                self.tally.comments += 1;
+            } else if line > self.preamble_end {
+                self.add_row(cloud).map_err(|failure| failure.at(format!("line {line}")))?;
+            }
         }
+        Ok(true)
     }
-    if let Some(line) = totals_line {
-        refuse!("line {line}: this looks like a row of totals; delete it, or put \"# \" before it");
-    }
-    match (cloud.len(), layout.declared_rows) {
-        (0, _) => refuse!("the file has no row of numbers"),
-        (found, Some(declared)) if found != declared => {
-            refuse!("the first line announces {}, but {found} follow", counted(declared, "row"))
+}
+
+impl<R> Table<R> {
+    fn add_row(&mut self, cloud: &mut Cloud) -> Result<()> {
+        let record = &self.record;
+        self.checks.check(record, &cloud.choice)?;
+        self.tally.totals_line = self.checks.is_totals(record).then_some(record.line);
+        if self.skip_holes && has_hole(record, cloud) {
+            self.tally.holes += 1;
+            return Ok(());
         }
-        _ => {}
+        self.tally.points += 1;
+        let pushed = cloud.push(|column| {
+            let field = record.field(column);
+            if self.has_dates[column] { self.dates.read(field) } else { self.numbers.read(field) }
+        });
+        pushed.map_err(|failure| cloud.advise_on_hole(failure, has_hole(record, cloud)))
     }
-    cloud.remarks = layout.remarks;
-    if comments > 0 {
-        cloud.remarks.push(format!("skipped {}", counted(comments, "comment line")));
+
+    fn conclude(&self, cloud: &mut Cloud) -> Result<()> {
+        let Tally { points, comments, holes, totals_line } = self.tally;
+        if let Some(line) = totals_line {
+            refuse!(
+                "line {line}: this looks like a row of totals; delete it, or put \"# \" before it"
+            );
+        }
+        if let Some(declared) =
+            self.declared_rows.filter(|&rows| points > 0 && rows != points + holes)
+        {
+            refuse!(
+                "the first line announces {}, but {} follow",
+                counted(declared, "row"),
+                points + holes
+            );
+        }
+        if comments > 0 {
+            cloud.notes.remark(format!("skipped {}", counted(comments, "comment line")));
+        }
+        cloud.notes.doubts.extend(self.numbers.doubt());
+        cloud.conclude(points, holes)
     }
-    if holes > 0 {
-        cloud.remarks.push(format!("skipped {} with a missing value", counted(holes, "row")));
-    }
-    Ok(cloud)
 }
 
 fn has_hole(record: &Record, cloud: &Cloud) -> bool {
     let is_missing = |field: &[u8]| field.eq_ignore_ascii_case(b"nan") || is_hole(&decode(field));
-    cloud.chosen().any(|column| is_missing(record.field(column)))
+    cloud.choice.chosen().any(|column| is_missing(record.field(column)))
 }
 
 /// `source` without a byte-order mark, and in UTF-8 if it was in UTF-16.
@@ -108,69 +181,4 @@ fn without_utf16(mut source: impl BufRead) -> Result<impl BufRead> {
     let mut decoder = DecodeReaderBytesBuilder::new();
     decoder.encoding(unmarked).utf8_passthru(true).strip_bom(true);
     Ok(BufReader::with_capacity(1 << 16, decoder.build(source)))
-}
-
-/// What a row must look like outside the chosen columns, so that no number is lost or shifted.
-struct RowChecks {
-    width: usize,
-    /// Rows may stop short of text, and of the empty column after a final delimiter.
-    least_width: usize,
-    /// Columns that were left out only because the sample has nothing in them.
-    empty: Vec<usize>,
-    first_text: Option<usize>,
-}
-
-impl RowChecks {
-    fn new(columns: &[Column], cloud: &Cloud, selection: &Selection) -> Self {
-        let is_optional = |column: &Column| match column.kind {
-            Kind::Empty => column.name.is_none(),
-            kind => kind == Kind::Text,
-        };
-        let is_watched = |&column: &usize| {
-            columns[column].kind == Kind::Empty
-                && selection.columns.is_empty()
-                && cloud.chosen().all(|chosen| chosen != column)
-        };
-        Self {
-            width: columns.len(),
-            least_width: columns.iter().rposition(|c| !is_optional(c)).map_or(0, |last| last + 1),
-            empty: (0..columns.len()).filter(is_watched).collect(),
-            first_text: columns.iter().position(|column| column.kind == Kind::Text),
-        }
-    }
-
-    fn check(&self, record: &Record, cloud: &Cloud) -> Result<()> {
-        let has_extra = (self.width..record.len()).any(|column| !record.field(column).is_empty());
-        if has_extra || record.len() < self.least_width {
-            let found = counted(record.len(), "field");
-            let failure = format!("the row has {found}, but the table has {}", self.width);
-            return Err(Failure::bad_input(failure)
-                .advise("mend it, put # before it, or name the separator with --delimiter"));
-        }
-        for &column in &self.empty {
-            let field = decode(record.field(column));
-            if !field.is_empty() && looks_numeric(&field) {
-                refuse!(
-                    "column {}: {} stands in a column that is empty above; choose with --columns",
-                    cloud.label(column),
-                    excerpt(&field)
-                );
-            }
-        }
-        Ok(())
-    }
-
-    /// Whether a line that starts like a comment is a row whose name is, say, `#1` or `#ff0000`.
-    fn starts_with_a_name(&self, record: &Record) -> bool {
-        self.first_text == Some(0)
-            && matches!(record.field(0), [b'#', next, ..] if *next != b' ')
-            && record.len() == self.width
-            && (1..self.width).any(|column| looks_numeric(&decode(record.field(column))))
-    }
-
-    fn is_totals(&self, record: &Record) -> bool {
-        const WORDS: [&[u8]; 4] = [b"total", b"totals", b"grand total", b"sum"];
-        let is_word = |field: &[u8]| WORDS.iter().any(|word| word.eq_ignore_ascii_case(field));
-        self.first_text.is_some_and(|column| is_word(record.field(column)))
-    }
 }

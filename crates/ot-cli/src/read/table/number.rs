@@ -1,7 +1,8 @@
 //! Numbers as people and spreadsheets write them.
 
-use super::records::{Delimiter, decode};
+use super::records::Delimiter;
 use crate::failure::{Result, excerpt, refuse};
+use crate::read::lines::decode;
 
 /// What stands between the whole part of a number and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,8 +28,14 @@ fn read_as(text: &str, mark: Mark) -> Option<f64> {
     if !text.contains(|c: char| c.is_ascii_digit()) {
         return fast_float2::parse(text).ok();
     }
-    // The typographic minus sign, and Fortran's exponent 1D+03.
-    let text = text.replace('\u{2212}', "-").replace("D+", "E+").replace("D-", "E-");
+    let mut text = text.replace('\u{2212}', "-");
+    // Fortran's exponents 1D+03 and 1.5d3. A bare 1d3 is more often a name.
+    if text
+        .split_once(['d', 'D'])
+        .is_some_and(|(m, e)| m.contains(decimal) || e.starts_with(['+', '-']))
+    {
+        text = text.replace(['d', 'D'], "e");
+    }
     let (sign, unsigned) = text.split_at(usize::from(text.starts_with(['+', '-'])));
     let (whole, rest) =
         unsigned.split_at(unsigned.find([decimal, 'e', 'E']).unwrap_or(unsigned.len()));
@@ -51,7 +58,7 @@ pub(super) fn is_number(text: &str) -> bool {
 }
 
 /// Whether `text` was meant as a number, though perhaps in a form that is refused: `(1.5)`, `5%`,
-/// `$3`, full-width digits. A column of these must raise an error, not be left out as text.
+/// `$3`, `[1`, full-width digits. A column of these must raise an error, not be left out as text.
 pub(super) fn looks_numeric(text: &str) -> bool {
     const FULL_WIDTH_OFFSET: u32 = 0xfee0;
     let narrow = |c: char| match c {
@@ -59,7 +66,8 @@ pub(super) fn looks_numeric(text: &str) -> bool {
         _ => c,
     };
     is_number(text) || {
-        let text: String = text.chars().map(narrow).filter(|&c| !"()%$€£¥°".contains(c)).collect();
+        let text: String =
+            text.chars().map(narrow).filter(|&c| !"()[]{}%$€£¥°".contains(c)).collect();
         let mut words = text.trim_end_matches('-').split_whitespace().peekable();
         words.peek().is_some() && words.all(is_number)
     }
@@ -79,8 +87,10 @@ pub(super) struct Numbers {
     is_declared: bool,
     /// Spreadsheets write semicolons between fields because the comma is their decimal mark.
     has_semicolons: bool,
-    /// In a column of small whole numbers, `1.200` may well be one more whole number.
+    /// Among small whole numbers, `1.200` may well be one more whole number.
     may_group_by_points: bool,
+    /// The first such value, if it is taken for a fraction with nothing to confirm that.
+    unconfirmed: Option<String>,
     scratch: Vec<u8>,
 }
 
@@ -93,18 +103,33 @@ impl Numbers {
             (None, Some(_)) => Some(Mark::Comma),
             _ => None,
         };
+        let mark = declared.or_else(|| columns.iter().flatten().find_map(evidence));
         let has_points = |column: &Vec<&str>| column.iter().any(|text| text.contains('.'));
         let has_whole = |column: &Vec<&str>| {
             column.iter().any(|text| text.parse::<i64>().is_ok_and(|n| n / 1000 == 0))
         };
-        let is_mixed = columns.iter().any(|column| has_points(column) && has_whole(column));
+        let has_semicolons = delimiter == Delimiter::Byte(b';');
+        let has_commas = delimiter == Delimiter::Byte(b',');
+        let with_point = columns.iter().flatten().find(|text| text.contains('.'));
+        let is_mixed = |column: &Vec<&str>| {
+            has_whole(column) && (has_semicolons || has_points(column) || with_point.is_none())
+        };
         Self {
-            mark: declared.or_else(|| columns.iter().flatten().find_map(evidence)),
+            mark,
             is_declared: declared.is_some(),
-            has_semicolons: delimiter == Delimiter::Byte(b';'),
-            may_group_by_points: is_mixed && delimiter != Delimiter::Byte(b','),
+            has_semicolons,
+            may_group_by_points: !has_commas && columns.iter().any(is_mixed),
+            unconfirmed: with_point.filter(|_| mark.is_none() && !has_commas).map(|&t| t.into()),
             scratch: Vec::new(),
         }
+    }
+
+    /// What is to be said if every point that has been read could also separate thousands.
+    pub(super) fn doubt(&self) -> Option<String> {
+        let shown = excerpt(self.unconfirmed.as_ref()?);
+        Some(format!(
+            "took {shown} for a fraction; if points separate thousands, pass --decimal comma"
+        ))
     }
 
     pub(super) fn read(&mut self, field: &[u8]) -> Result<f64> {

@@ -1,19 +1,11 @@
-//! Bytes to lines, and lines to fields.
-//!
-//! The work is done on bytes: digits, delimiters and quotes are the same in UTF-8 and in the
-//! Windows code pages, so only names and messages are ever decoded.
+//! Lines to fields.
 
-use std::borrow::Cow;
 use std::io::BufRead;
 use std::ops::Range;
 
 use crate::failure::{Result, refuse};
-
-/// The longest row in bytes: 65,536 columns of 256 bytes.
-pub(super) const MAX_ROW: usize = 1 << 24;
-
-/// The most columns of a table or an array of points.
-pub(crate) const MAX_COLUMNS: usize = 1 << 16;
+use crate::read::lines::{Lines, MAX_ROW};
+use crate::read::selection::MAX_COLUMNS;
 
 /// Comments of shells, MATLAB and CloudCompare, and the fence around pasted Markdown.
 pub(super) const COMMENT_MARKS: [&str; 4] = ["#", "%", "//", "```"];
@@ -55,14 +47,6 @@ impl Record {
     }
 }
 
-/// UTF-8 where it is valid, and else the Western code page of Windows.
-pub(super) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    match str::from_utf8(bytes) {
-        Ok(text) => text.into(),
-        Err(_) => encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0,
-    }
-}
-
 /// Spaces, tabs, and control bytes such as the NUL of fixed-width exports and the final Ctrl-Z.
 fn is_blank(byte: u8) -> bool {
     byte <= b' '
@@ -90,40 +74,42 @@ pub(super) fn is_comment(line: &[u8]) -> bool {
     COMMENT_MARKS.iter().any(|mark| line.starts_with(mark.as_bytes())) && !is_error()
 }
 
-/// Lines that end in LF, CR LF or CR, in any mixture.
-pub(super) struct Lines<R> {
-    source: R,
-    count: usize,
+/// `line` without the brackets around it, if it is a row of a printed list: `[1, 2],` or `(1, 2)`.
+fn unbracketed(line: &[u8]) -> Option<&[u8]> {
+    let line = trim(line);
+    let line =
+        [&b"array"[..], b"tensor"].iter().find_map(|f| line.strip_prefix(*f)).unwrap_or(line);
+    let start = line.iter().position(|byte| !b"[({ ".contains(byte)).filter(|&start| start > 0)?;
+    let end = line.iter().rposition(|byte| !b"])},; ".contains(byte))? + 1;
+    let inside = line.get(start..end)?;
+    let has = |bytes: &[u8], wanted: &[u8]| bytes.iter().any(|byte| wanted.contains(byte));
+    // Accountants write -1.5 as (1.5), and a title or a unit may stand in brackets too.
+    let is_list = has(inside, b",;") || (line[0] == b'[' && has(inside, b"0123456789"));
+    (is_list && has(&line[end..], b"])}") && !has(inside, b"[](){}")).then_some(inside)
 }
 
-impl<R: BufRead> Lines<R> {
+/// The records of a table.
+pub(super) struct Records<R> {
+    lines: Lines<R>,
+    /// Whether the last row stood in brackets.
+    is_in_list: bool,
+}
+
+impl<R: BufRead> Records<R> {
     pub(super) fn new(source: R) -> Self {
-        Self { source, count: 0 }
+        Self { lines: Lines::new(source), is_in_list: false }
     }
 
-    /// Appends the next line to `text`, without its end. False when there is none.
-    pub(super) fn append(&mut self, text: &mut Vec<u8>) -> Result<bool> {
-        let start = text.len();
-        self.count += 1;
-        loop {
-            let buffer = self.source.fill_buf()?;
-            if buffer.is_empty() {
-                return Ok(text.len() > start);
-            }
-            let end = memchr::memchr2(b'\n', b'\r', buffer);
-            let length = end.unwrap_or(buffer.len());
-            if text.len() - start + length > MAX_ROW {
-                refuse!("line {}: it is longer than the limit of {MAX_ROW} bytes", self.count);
-            }
-            text.extend_from_slice(&buffer[..length]);
-            let ending = end.map(|end| buffer[end]);
-            self.source.consume(length + usize::from(ending.is_some()));
-            if ending == Some(b'\r') && self.source.fill_buf()?.first() == Some(&b'\n') {
-                self.source.consume(1);
-            }
-            if ending.is_some() {
-                return Ok(true);
-            }
+    /// Removes the brackets around a row, and the one on a line of its own that ends their list.
+    fn remove_brackets(&mut self, text: &mut Vec<u8>) {
+        if self.is_in_list && trim(text) == b"]" {
+            text.clear();
+        }
+        let may_open = matches!(trim(text), [b'[' | b'(' | b'{' | b'a' | b't', ..]);
+        let inside = may_open.then(|| unbracketed(text)).flatten().map(<[u8]>::to_vec);
+        self.is_in_list = inside.is_some();
+        if let Some(inside) = inside {
+            *text = inside;
         }
     }
 
@@ -132,10 +118,11 @@ impl<R: BufRead> Lines<R> {
         loop {
             record.text.clear();
             record.fields.clear();
-            if !self.append(&mut record.text)? {
+            if !self.lines.append(&mut record.text)? {
                 return Ok(false);
             }
-            record.line = self.count;
+            self.remove_brackets(&mut record.text);
+            record.line = self.lines.count;
             record.is_comment = is_comment(&record.text);
             record.has_quotes = !record.is_comment && memchr::memchr(b'"', &record.text).is_some();
             self.split(delimiter, record)?;
@@ -160,7 +147,7 @@ impl<R: BufRead> Lines<R> {
                     return Ok(());
                 }
             }
-            let line = self.count;
+            let line = self.lines.count;
             let is_quoted = record.has_quotes && record.text.get(start) == Some(&b'"');
             let (content_end, resume) =
                 if is_quoted { self.unquote(&mut record.text, start)? } else { (start, start) };
@@ -172,7 +159,7 @@ impl<R: BufRead> Lines<R> {
             let end = resume + length.unwrap_or(rest.len());
             if is_quoted {
                 // A stray quote that meets the opening quote of a later row would swallow rows.
-                if self.count > line && !trim(&record.text[resume..end]).is_empty() {
+                if self.lines.count > line && !trim(&record.text[resume..end]).is_empty() {
                     refuse!("line {line}: a quote is opened and never closed");
                 }
                 record.text.copy_within(resume..end, content_end);
@@ -188,12 +175,12 @@ impl<R: BufRead> Lines<R> {
     /// Moves the content of the quoted field at `start` down to `start`, reading more lines if it
     /// needs them. Returns where the content ends, and the place after the closing quote.
     fn unquote(&mut self, text: &mut Vec<u8>, start: usize) -> Result<(usize, usize)> {
-        let line = self.count;
+        let line = self.lines.count;
         let (mut written, mut read) = (start, start + 1);
         loop {
             if read == text.len() {
                 text.push(b'\n');
-                if text.len() > MAX_ROW || !self.append(text)? {
+                if text.len() > MAX_ROW || !self.lines.append(text)? {
                     refuse!("line {line}: a quote is opened and never closed");
                 }
             }

@@ -2,9 +2,11 @@
 
 use std::io::BufRead;
 
+use super::date::is_date;
 use super::number::is_number;
-use super::records::{Delimiter, Lines, MAX_ROW, Record, decode, is_comment};
+use super::records::{Delimiter, Record, Records, is_comment};
 use crate::failure::{Result, refuse};
+use crate::read::lines::{Lines, MAX_ROW, decode};
 
 /// The sample ends after this many rows, which outnumber any title block by far.
 const ROWS: usize = 500;
@@ -56,16 +58,18 @@ pub(super) fn take(source: impl BufRead) -> Result<Vec<u8>> {
     // Random bytes hold 9% of these; text holds a stray one at most.
     let controls = text.iter().filter(|byte| matches!(byte, 0..=8 | 14..=25 | 28..=31)).count();
     if controls > 2 + text.len() / 25 {
-        refuse!("this is neither a text table nor .npy, .npz, PNG, JPEG, TIFF or PLY");
+        refuse!(
+            "this is neither a text table nor any of the binary formats that `ot --help` lists"
+        );
     }
     Ok(text)
 }
 
 /// The rows of `text`, up to the first that is at fault, and that fault.
 pub(super) fn rows(text: &[u8], delimiter: Delimiter) -> (Vec<Row>, Result<()>) {
-    let (mut lines, mut record, mut rows) = (Lines::new(text), Record::default(), Vec::new());
+    let (mut records, mut record, mut rows) = (Records::new(text), Record::default(), Vec::new());
     loop {
-        match lines.read(delimiter, &mut record) {
+        match records.read(delimiter, &mut record) {
             Ok(true) => {}
             end => return (rows, end.map(drop)),
         }
@@ -109,6 +113,16 @@ pub(super) fn delimiter(text: &[u8]) -> Delimiter {
             (!rows.is_empty() && 2 * rows.len() >= by_blanks.len()).then(|| (byte, digits(&rows)))
         })
         .max_by_key(|&(_, digits)| digits);
+    // A date and its time are one field, also in a table that has no other column.
+    let leaves_dates = |&byte: &u8| {
+        let rows = rows(text, Delimiter::Byte(byte)).0;
+        rows.last().is_some_and(|row| row.fields.iter().any(|field| is_date(field)))
+    };
+    if best.is_none()
+        && let Some(byte) = candidates.clone().chain([b',']).find(leaves_dates)
+    {
+        return Delimiter::Byte(byte);
+    }
     let all_numbers = by_blanks.iter().filter(|row| row.numbers().count() == row.fields.len());
     let blanks_fit = 2 * all_numbers.count() > by_blanks.len();
     match best {

@@ -1,0 +1,63 @@
+//! A file to read, and what the flags say about it.
+
+use std::path::{Path, PathBuf};
+
+use super::selection::{Purpose, Selection};
+use super::source::is_standard_input;
+use super::table::Dialect;
+
+/// The two readings of a table or an array.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Reading {
+    /// One point in each row
+    Points,
+    /// The mass of one pixel in each cell; a vector is a histogram
+    Grid,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Request {
+    /// As the user gave it.
+    pub(crate) path: PathBuf,
+    pub(crate) selection: Selection,
+    pub(crate) dialect: Dialect,
+    pub(crate) reading: Option<Reading>,
+    /// The side of the blocks of pixels that are summed.
+    pub(crate) block: usize,
+    /// The size of a pixel: one length, or one for each axis.
+    pub(crate) spacing: Option<Vec<f64>>,
+}
+
+impl Request {
+    /// The selection and the dialect for a file with rows. All but points take every row, since a
+    /// matrix without one of them would be another matrix.
+    pub(super) fn for_rows(&self) -> (Selection, Dialect) {
+        let whole = Dialect { skip_holes: false, ..self.dialect };
+        match (self.selection.purpose, self.reading) {
+            (Purpose::Points(_), Some(Reading::Grid)) => (Selection::all(Purpose::Cells), whole),
+            (Purpose::Points(_), _) => (self.selection.clone(), self.dialect),
+            (Purpose::Weights, _) => (self.selection.clone(), whole),
+            (purpose, _) => (Selection::all(purpose), whole),
+        }
+    }
+}
+
+/// What messages call the file at `path`.
+pub(crate) fn name(path: &Path) -> String {
+    if is_standard_input(path) { "standard input".into() } else { path.display().to_string() }
+}
+
+/// Splits `FILE.npz:NAME`, `FILE.xlsx:SHEET` or `FILE.tif:CHANNEL`, unless a file has that name.
+pub(super) fn split_member(path: &Path) -> (&Path, Option<&str>) {
+    let has_members = |file: &str| {
+        [".npz", ".xlsx", ".tif", ".tiff"]
+            .iter()
+            .any(|ending| file.to_lowercase().ends_with(ending))
+    };
+    match path.to_str().and_then(|text| text.rsplit_once(':')) {
+        Some((file, member)) if has_members(file) && !path.exists() => {
+            (file.as_ref(), Some(member))
+        }
+        _ => (path, None),
+    }
+}

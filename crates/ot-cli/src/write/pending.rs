@@ -1,0 +1,44 @@
+//! The temporary files of a run, which no signal may leave behind.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use tempfile::TempPath;
+
+use crate::failure::Result;
+
+/// The temporary files of the run. Dropping one deletes it.
+static PENDING: Mutex<Vec<TempPath>> = Mutex::new(Vec::new());
+
+pub(super) fn pending() -> MutexGuard<'static, Vec<TempPath>> {
+    PENDING.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Makes Ctrl-C, `kill` and a closed terminal remove the temporary files before they end the
+/// process as usual. A signal that `nohup` or a shell has set to be ignored stays ignored.
+pub(crate) fn clean_up_on_signals() -> Result<()> {
+    #[cfg(unix)]
+    {
+        use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+        let fatal = [SIGHUP, SIGINT, SIGQUIT, SIGTERM].into_iter().filter(|&s| !is_ignored(s));
+        let mut signals = signal_hook::iterator::Signals::new(fatal)?;
+        std::thread::Builder::new().spawn(move || {
+            for signal in signals.forever() {
+                // The lock is held to the end, so nothing is created or renamed meanwhile.
+                let mut pending = pending();
+                pending.clear();
+                let _ = signal_hook::low_level::emulate_default_handler(signal);
+            }
+        })?;
+    }
+    Ok(())
+}
+
+#[cfg(unix)]
+fn is_ignored(signal: libc::c_int) -> bool {
+    // SAFETY: zeros are a valid `sigaction`, and with no new action the call only fills in the old.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
+}
