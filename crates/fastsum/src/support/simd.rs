@@ -35,17 +35,17 @@ impl Arch {
 }
 
 /// `ln 2`, split so that the product of the first part and any exponent is exact.
-const LN_2_HIGH: f64 = f64::from_bits(std::f64::consts::LN_2.to_bits() & !0xff_ffff);
-const LN_2_LOW: f64 = (std::f64::consts::LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
+pub(crate) const LN_2_HIGH: f64 = f64::from_bits(std::f64::consts::LN_2.to_bits() & !0xff_ffff);
+pub(crate) const LN_2_LOW: f64 = (std::f64::consts::LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
 
 /// Adding 1.5 × 2^52 rounds to an integer, which then stands in the low bits.
-const ROUNDER: f64 = (3_u64 << 51) as f64;
+pub(crate) const ROUNDER: f64 = (3_u64 << 51) as f64;
 
 /// The arguments between which [`exp`] is a normal number.
 const EXP_RANGE: (f64, f64) = (-708.0, 709.0);
 
 /// `1/k!`. The remainder after degree 12 is below 2e-16 for `|x| ≤ ln(2)/2`.
-const EXP_SERIES: [f64; 13] = {
+pub(crate) const EXP_SERIES: [f64; 13] = {
     let mut series = [1.0; 13];
     let mut k = 1;
     while k < series.len() {
@@ -56,7 +56,7 @@ const EXP_SERIES: [f64; 13] = {
 };
 
 /// `2/(2k + 1)`, the series of `ln((1 + s)/(1 − s))/s` in `s²`, for `|s| ≤ 3 − 2√2`.
-const LN_SERIES: [f64; 10] = {
+pub(crate) const LN_SERIES: [f64; 10] = {
     let mut series = [0.0; 10];
     let mut k = 0;
     while k < series.len() {

@@ -9,9 +9,9 @@ use bytemuck::Pod;
 use pulp::Simd;
 
 use super::tile::{Exponents, Tile};
-use super::{GROUP, Pairs, STRIP};
+use super::{GROUP, Pairs, STRIP, batch};
 use crate::Direction;
-use crate::support::simd::{self, vectors, vectors_mut};
+use crate::support::simd::{vectors, vectors_mut};
 
 /// The largest entry of a strip. It stands at the top of single precision's range.
 const TOP: f64 = (1_u128 << 126) as f64;
@@ -78,6 +78,7 @@ impl Band {
         let strips = self.strips();
         let entries: &mut [T] = bytemuck::cast_slice_mut(&mut self.entries);
         let mut tile = Tile::new(pairs, Direction::Forward, &rows);
+        let (mut terms, least) = ([0.0; STRIP], (-DEPTH).exp());
         while tile.advance() {
             let (exponents, start) = (Exponents::new(simd, &tile, log_weights), tile.columns.start);
             for (k, row_peak) in self.peaks.iter_mut().enumerate() {
@@ -86,7 +87,12 @@ impl Band {
                 if peak > f64::NEG_INFINITY && peak - *row_peak >= -DEPTH {
                     *row_peak = row_peak.max(peak);
                     self.scales[k / GROUP * strips + start / STRIP][k % GROUP] = peak;
-                    write(simd, exponents, costs, peak, &mut entries[k * self.stride + start..]);
+                    let terms = &mut terms[..costs.len()];
+                    exponents.write_terms(costs, peak, terms);
+                    for (entry, &term) in entries[k * self.stride + start..].iter_mut().zip(&*terms)
+                    {
+                        *entry = T::round(if term > least { term * TOP } else { least * TOP });
+                    }
                 }
             }
         }
@@ -98,7 +104,6 @@ impl Band {
         let groups = rows.div_ceil(GROUP);
         let words = groups * GROUP * stride * entry_bytes / size_of::<f64>();
         if self.entries.len() < words {
-            // Fresh zeros take no memory until they are written, as negligible strips never are.
             self.entries = vec![0.0; words];
         }
         self.stride = stride;
@@ -214,7 +219,8 @@ impl Band {
         weights: &[f64],
         absorbed: &[f64],
     ) -> f64 {
-        let mut total = 0.0;
+        let (mut total, len) = (0.0, batch::len::<S>());
+        let (zero, deep) = (simd.splat_f64s(0.0), simd.splat_f64s(2.0 * (-DEPTH).exp()));
         for (strip, scales) in self.scales(k / GROUP).iter().enumerate() {
             let scale = scales[k % GROUP] * TOP;
             if scale == 0.0 {
@@ -224,39 +230,24 @@ impl Band {
             let (weights, absorbed) =
                 (vectors::<S>(&weights[columns.clone()]), vectors::<S>(&absorbed[columns]));
             let row = self.rows::<S, T>(k / GROUP, strip, weights.len())[k % GROUP];
-            let (peak, mut sum) =
-                (simd.splat_f64s(self.peaks[k] + scale.ln()), simd.splat_f64s(0.0));
-            for (j, (&weight, &absorbed)) in weights.iter().zip(absorbed).enumerate() {
-                let entry = simd.mul_f64s(widen(simd, row, j), simd.splat_f64s(TOP.recip()));
-                let cost = simd.sub_f64s(simd.sub_f64s(absorbed, peak), simd::ln(simd, entry));
-                // Below its depth, an entry says nothing of its cost.
-                let is_deep = simd.less_than_f64s(entry, simd.splat_f64s(2.0 * (-DEPTH).exp()));
-                let cost = simd.select_f64s(is_deep, simd.splat_f64s(0.0), cost);
-                sum = simd.mul_add_e_f64s(simd.mul_f64s(entry, weight), cost, sum);
+            let (peak, mut sum) = (simd.splat_f64s(self.peaks[k] + scale.ln()), zero);
+            let inputs = weights.chunks_exact(len).zip(absorbed.chunks_exact(len));
+            for (row, (weights, absorbed)) in row.chunks_exact(len * S::F64_LANES).zip(inputs) {
+                let mut entries = [zero; 4];
+                for (j, entry) in entries[..len].iter_mut().enumerate() {
+                    *entry = simd.mul_f64s(widen(simd, row, j), simd.splat_f64s(TOP.recip()));
+                }
+                let logs = batch::ln(simd, size_of::<T>() == size_of::<f32>(), &entries);
+                for j in 0..len {
+                    let cost = simd.sub_f64s(simd.sub_f64s(absorbed[j], peak), logs[j]);
+                    // At its depth, an entry says nothing of its cost.
+                    let cost = simd.select_f64s(simd.less_than_f64s(entries[j], deep), zero, cost);
+                    sum = simd
+                        .add_f64s(sum, simd.mul_f64s(simd.mul_f64s(entries[j], weights[j]), cost));
+                }
             }
             total += scale * simd.reduce_sum_f64s(sum);
         }
         total
-    }
-}
-
-/// Stores one strip of one row, whose largest exponent is `peak`.
-#[inline(always)]
-fn write<S: Simd, T: Entry>(
-    simd: S,
-    exponents: Exponents<S>,
-    costs: &[f64],
-    peak: f64,
-    entries: &mut [T],
-) {
-    let (peak, deepest, top) =
-        (simd.splat_f64s(peak), simd.splat_f64s(-DEPTH), simd.splat_f64s(TOP));
-    let inputs = vectors::<S>(costs).iter().zip(exponents.log_weights);
-    for (entries, (&cost, &log_weight)) in entries.chunks_exact_mut(S::F64_LANES).zip(inputs) {
-        let exponent = simd.max_f64s(simd.sub_f64s(exponents.at(cost, log_weight), peak), deepest);
-        let terms = [simd.mul_f64s(exponents.exp(exponent), top)];
-        for (entry, &term) in entries.iter_mut().zip(bytemuck::cast_slice::<_, f64>(&terms)) {
-            *entry = T::round(term);
-        }
     }
 }

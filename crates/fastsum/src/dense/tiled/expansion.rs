@@ -12,6 +12,7 @@ use super::points::Points;
 use super::tile::Block;
 use super::{COST_SHARE, Pairs};
 use crate::Floats;
+use crate::kernel::cost::Order;
 use crate::support::simd::{vectors, vectors_mut};
 
 /// Up to this dimension, differences are as fast as the multiplication.
@@ -159,7 +160,6 @@ impl WithSimd for Finish<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self { points, block, products, squares: [targets, sources], near } = self;
-        let (zero, minus_two) = (simd.splat_f64s(0.0), simd.splat_f64s(-2.0));
         let near_cost = points.cost.order.cost(pulp::Scalar, near);
         let rows = block.costs.chunks_exact_mut(block.stride).zip(block.rows);
         for (k, (costs, &target)) in rows.enumerate() {
@@ -167,13 +167,12 @@ impl WithSimd for Finish<'_> {
                 let products = &products[k * block.stride..];
                 costs.iter_mut().zip(products).for_each(|(cost, &x)| *cost = x.into());
             }
-            let (own, mut least) = (simd.splat_f64s(targets[k]), simd.splat_f64s(f64::INFINITY));
-            for (cost, &other) in vectors_mut::<S>(costs).iter_mut().zip(vectors::<S>(sources)) {
-                let square = simd.mul_add_e_f64s(minus_two, *cost, simd.add_f64s(own, other));
-                *cost = points.cost.order.cost(simd, simd.max_f64s(square, zero));
-                least = simd.min_f64s(least, *cost);
-            }
-            if simd.reduce_min_f64s(least) < near_cost {
+            let least = match points.cost.order {
+                // Compiled by itself, this loop has no branch.
+                Order::Two => finish_row(simd, Order::Two, targets[k], sources, costs),
+                order => finish_row(simd, order, targets[k], sources, costs),
+            };
+            if least < near_cost {
                 for (cost, source) in costs.iter_mut().zip(block.columns.clone()) {
                     if *cost < near_cost {
                         *cost = points.cost_of(block.direction, (target, source));
@@ -182,4 +181,17 @@ impl WithSimd for Finish<'_> {
             }
         }
     }
+}
+
+/// Turns the inner products of one target into its costs, and returns the least.
+#[inline(always)]
+fn finish_row<S: Simd>(simd: S, order: Order, own: f64, others: &[f64], costs: &mut [f64]) -> f64 {
+    let (zero, minus_two) = (simd.splat_f64s(0.0), simd.splat_f64s(-2.0));
+    let (own, mut least) = (simd.splat_f64s(own), simd.splat_f64s(f64::INFINITY));
+    for (cost, &other) in vectors_mut::<S>(costs).iter_mut().zip(vectors::<S>(others)) {
+        let square = simd.mul_add_e_f64s(minus_two, *cost, simd.add_f64s(own, other));
+        *cost = order.cost(simd, simd.max_f64s(square, zero));
+        least = simd.min_f64s(least, *cost);
+    }
+    simd.reduce_min_f64s(least)
 }

@@ -6,6 +6,7 @@
 
 pub(crate) mod absorbed;
 mod band;
+mod batch;
 mod expansion;
 mod gradients;
 mod points;
@@ -22,7 +23,7 @@ use crate::kernel::cost::{Cost, Placed};
 use crate::support::check::{self, LARGEST_COST};
 use crate::support::floats::Table;
 use crate::support::parallel;
-use crate::support::simd::{self, Arch};
+use crate::support::simd::Arch;
 use crate::{Direction, Error, Floats};
 
 /// The most targets in a band, and the sources in a strip. The matrix multiplication repacks both
@@ -39,8 +40,8 @@ const GROUP: usize = 4;
 /// The share of the tolerance that errors in `λc` may take.
 const COST_SHARE: f64 = 0.25;
 
-/// The share of the tolerance that each of the exponential and the roundings may take.
-const ROUNDING_SHARE: f64 = 1.0 / 16.0;
+/// The share of the tolerance that the exponential may take.
+const EXP_SHARE: f64 = 1.0 / 16.0;
 
 /// The time that a term takes on one thread, and that each coordinate adds to it.
 const TERM_NANOSECONDS: f64 = 1.0;
@@ -143,14 +144,14 @@ impl<'a> Pairs<'a> {
         rows.div_ceil(bands).max(1).next_multiple_of(GROUP)
     }
 
-    /// Whether the tolerance allows [`simd::exp_coarse`].
+    /// Whether the tolerance allows the coarse [`batch::exp`].
     fn allows_coarse_exp(&self) -> bool {
-        simd::EXP_COARSE_ERROR <= ROUNDING_SHARE * self.tolerance
+        batch::COARSE_ERROR <= EXP_SHARE * self.tolerance
     }
 
     /// The relative error of an exponential.
     fn exp_error(&self) -> f64 {
-        if self.allows_coarse_exp() { simd::EXP_COARSE_ERROR } else { 4.0 * f64::EPSILON }
+        if self.allows_coarse_exp() { batch::COARSE_ERROR } else { 4.0 * f64::EPSILON }
     }
 }
 

@@ -156,27 +156,21 @@ impl WithSimd for Differences<'_> {
                 x.read(row, 0, point);
             }
         }
-        // Two vectors of sources, axis by axis.
+        // A panel is two vectors of sources, axis by axis.
         let lanes = 2 * S::F64_LANES;
-        let mut panel = vec![0.0; lanes * dimension];
-        for first in (0..block.columns.len()).step_by(lanes) {
-            for (lane, source) in block.columns.clone().skip(first).take(lanes).enumerate() {
-                for axis in 0..dimension {
-                    panel[axis * lanes + lane] = y.get(source, axis);
-                }
-            }
-            let panel = vectors::<S>(&panel).as_chunks::<2>().0;
-            let groups = block.costs.chunks_exact_mut(GROUP * block.stride);
-            for (targets, costs) in targets.chunks_exact(GROUP * dimension).zip(groups) {
-                let separations = if metric.is_euclidean() {
-                    separations(simd, Metric::EUCLIDEAN, targets, panel)
-                } else {
-                    separations(simd, metric, targets, panel)
-                };
-                for (k, separations) in separations.into_iter().enumerate() {
-                    let costs = vectors_mut::<S>(&mut costs[k * block.stride + first..][..lanes]);
-                    costs.copy_from_slice(&separations);
-                }
+        let (mut panels, mut point) = (vec![0.0; block.stride * dimension], vec![0.0; dimension]);
+        for (j, source) in block.columns.enumerate() {
+            y.read(source, 0, &mut point);
+            let panel = &mut panels[j / lanes * lanes * dimension + j % lanes..];
+            panel.iter_mut().step_by(lanes).zip(&point).for_each(|(to, &from)| *to = from);
+        }
+        let panels = vectors::<S>(&panels).as_chunks::<2>().0;
+        let groups = block.costs.chunks_exact_mut(GROUP * block.stride);
+        for (targets, costs) in targets.chunks_exact(GROUP * dimension).zip(groups) {
+            if metric.is_euclidean() {
+                separate(simd, Metric::EUCLIDEAN, targets, panels, costs);
+            } else {
+                separate(simd, metric, targets, panels, costs);
             }
         }
         if !(order == Order::Two && metric.is_euclidean()) {
@@ -187,24 +181,32 @@ impl WithSimd for Differences<'_> {
     }
 }
 
-/// The separations between a group of targets and a panel of sources.
+/// Writes the separations between a group of targets and all panels of sources.
 #[inline(always)]
-fn separations<S: Simd>(
+fn separate<S: Simd>(
     simd: S,
     metric: Metric,
     targets: &[f64],
-    panel: &[[S::f64s; 2]],
-) -> [[S::f64s; 2]; GROUP] {
-    let dimension = panel.len();
-    let targets: [&[f64]; GROUP] = std::array::from_fn(|k| &targets[k * dimension..][..dimension]);
-    let mut sums = [[simd.splat_f64s(0.0); 2]; GROUP];
-    for (axis, sources) in panel.iter().enumerate() {
-        for k in 0..GROUP {
-            let x = simd.splat_f64s(targets[k][axis]);
-            for (sum, &y) in sums[k].iter_mut().zip(sources) {
-                *sum = metric.add_gap(simd, *sum, metric.gap(simd, axis, x, y));
+    panels: &[[S::f64s; 2]],
+    rows: &mut [f64],
+) {
+    let (dimension, rows) = (targets.len() / GROUP, vectors_mut::<S>(rows).as_chunks_mut::<2>().0);
+    let (stride, mut points) = (rows.len() / GROUP, [targets; GROUP]);
+    for (k, point) in points.iter_mut().enumerate() {
+        *point = &targets[k * dimension..][..dimension];
+    }
+    for (j, panel) in panels.chunks_exact(dimension).enumerate() {
+        let mut sums = [[simd.splat_f64s(0.0); 2]; GROUP];
+        for axis in 0..dimension {
+            for k in 0..GROUP {
+                let x = simd.splat_f64s(points[k][axis]);
+                for (sum, &y) in sums[k].iter_mut().zip(&panel[axis]) {
+                    *sum = metric.add_gap(simd, *sum, metric.gap(simd, axis, x, y));
+                }
             }
         }
+        for (k, sums) in sums.into_iter().enumerate() {
+            rows[k * stride + j] = sums;
+        }
     }
-    sums
 }

@@ -11,7 +11,7 @@ use super::gradients::Gradients;
 use super::tile::{Exponents, Tile};
 use super::{Costs, Pairs, STRIP, padded, rounding};
 use crate::support::parallel::{self, Job};
-use crate::support::simd::{vectors, vectors_mut};
+use crate::support::simd::vectors;
 use crate::{Direction, Floats};
 
 /// What is averaged over the terms of each sum.
@@ -142,7 +142,7 @@ impl<'s> Job for Stream<'s> {
                 if peak > totals.peaks[k] {
                     totals.raise(k, peak);
                 }
-                totals.sums[k] += write_terms(simd, exponents, costs, totals.peaks[k], terms);
+                totals.sums[k] += exponents.write_terms(costs, totals.peaks[k], terms);
                 match (mean, &mut gradients) {
                     (Mean::Cost, _) => totals.moments[[k, 0]] += weighted_cost(simd, terms, costs),
                     (Mean::Values(_), _) => costs.copy_from_slice(terms),
@@ -172,24 +172,6 @@ impl<'s> Job for Stream<'s> {
         }
         totals.error = tile.error;
     }
-}
-
-/// Writes `exp(h − λc − peak)` along a row, and returns the sum.
-#[inline(always)]
-fn write_terms<S: Simd>(
-    simd: S,
-    exponents: Exponents<S>,
-    costs: &[f64],
-    peak: f64,
-    terms: &mut [f64],
-) -> f64 {
-    let (peak, mut sum) = (simd.splat_f64s(peak), simd.splat_f64s(0.0));
-    let inputs = vectors::<S>(costs).iter().zip(exponents.log_weights);
-    for (term, (&cost, &log_weight)) in vectors_mut::<S>(terms).iter_mut().zip(inputs) {
-        *term = exponents.exp(simd.sub_f64s(exponents.at(cost, log_weight), peak));
-        sum = simd.add_f64s(sum, *term);
-    }
-    simd.reduce_sum_f64s(sum)
 }
 
 /// `Σ term × cost`, to which a forbidden pair adds nothing.

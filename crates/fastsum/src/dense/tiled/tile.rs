@@ -6,10 +6,10 @@ use pulp::Simd;
 
 use super::expansion::{Expansion, FEW_AXES};
 use super::points::Differences;
-use super::{Costs, GROUP, PADDING, Pairs, STRIP};
+use super::{Costs, GROUP, PADDING, Pairs, STRIP, batch};
 use crate::Direction;
 use crate::support::check;
-use crate::support::simd::{self, vectors};
+use crate::support::simd::{vectors, vectors_mut};
 
 /// Room for the costs of some pairs. It has whole groups of rows, each `stride` long.
 pub(super) struct Block<'b> {
@@ -114,7 +114,7 @@ pub(super) struct Exponents<'e, S: Simd> {
     simd: S,
     rate: S::f64s,
     is_coarse: bool,
-    pub(super) log_weights: &'e [S::f64s],
+    log_weights: &'e [S::f64s],
 }
 
 impl<'e, S: Simd> Exponents<'e, S> {
@@ -130,7 +130,7 @@ impl<'e, S: Simd> Exponents<'e, S> {
     }
 
     #[inline(always)]
-    pub(super) fn at(self, cost: S::f64s, log_weight: S::f64s) -> S::f64s {
+    fn at(self, cost: S::f64s, log_weight: S::f64s) -> S::f64s {
         self.simd.mul_add_e_f64s(self.rate, cost, log_weight)
     }
 
@@ -148,13 +148,33 @@ impl<'e, S: Simd> Exponents<'e, S> {
         simd.reduce_max_f64s(simd.max_f64s(peaks[0], peaks[1]))
     }
 
-    /// `e^x` for `x ≤ 0`, as accurately as the tolerance needs.
+    /// Writes `exp(h − λc − peak)`, as accurately as the tolerance needs, and returns the sum.
     #[inline(always)]
-    pub(super) fn exp(self, x: S::f64s) -> S::f64s {
+    pub(super) fn write_terms(self, costs: &[f64], peak: f64, terms: &mut [f64]) -> f64 {
+        // Each call is compiled for its own constant.
         if self.is_coarse {
-            simd::exp_coarse(self.simd, x)
+            self.write_terms_with(true, costs, peak, terms)
         } else {
-            simd::exp_bounded(self.simd, x)
+            self.write_terms_with(false, costs, peak, terms)
         }
+    }
+
+    #[inline(always)]
+    fn write_terms_with(self, is_coarse: bool, costs: &[f64], peak: f64, terms: &mut [f64]) -> f64 {
+        let (simd, len) = (self.simd, batch::len::<S>());
+        let (peak, mut sum) = (simd.splat_f64s(peak), simd.splat_f64s(0.0));
+        let inputs = vectors::<S>(costs).chunks_exact(len).zip(self.log_weights.chunks_exact(len));
+        for (terms, (costs, log_weights)) in
+            vectors_mut::<S>(terms).chunks_exact_mut(len).zip(inputs)
+        {
+            let mut exponents = [peak; 4];
+            for k in 0..len {
+                exponents[k] = simd.sub_f64s(self.at(costs[k], log_weights[k]), peak);
+            }
+            for (term, value) in terms.iter_mut().zip(batch::exp(simd, is_coarse, exponents)) {
+                (*term, sum) = (value, simd.add_f64s(sum, value));
+            }
+        }
+        simd.reduce_sum_f64s(sum)
     }
 }
