@@ -13,7 +13,7 @@ import json
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -45,6 +45,25 @@ class Problem:
     lambda_: float
     tolerance: float
     max_iterations: int
+    given_costs: Array | None
+    batch: int
+
+    def costs(self) -> Array:
+        """The matrix that was given, or POT's of the points."""
+        import ot
+
+        if self.given_costs is not None:
+            return self.given_costs
+        costs: Array = ot.dist(self.source.points, self.target.points, metric=METRICS[self.order])
+        return costs
+
+    def parts(self) -> list["Problem"]:
+        """The independent problems of a batch: consecutive points, with equal weights."""
+        sources, targets = (
+            [Measure(x, np.full(len(x), 1 / len(x))) for x in np.split(side.points, self.batch)]
+            for side in (self.source, self.target)
+        )
+        return [replace(self, source=a, target=b) for a, b in zip(sources, targets, strict=True)]
 
     def kl_cost(self, a: Array, b: Array) -> float:
         """The dual value of the plan diag(a) K diag(b)."""
@@ -152,7 +171,7 @@ def pot(problem: Problem) -> tuple[float, Report]:
 
     start = perf_counter()
     p, q = problem.source.weights, problem.target.weights
-    cost = ot.dist(problem.source.points, problem.target.points, metric=METRICS[problem.order])
+    cost = problem.costs()
     limits = {"numItermax": problem.max_iterations, "stopThr": problem.tolerance / np.sqrt(len(q))}
     plan, log = ot.sinkhorn(p, q, cost, 1 / problem.lambda_, log=True, **limits)
     value = problem.kl_cost(log["u"], log["v"])
@@ -165,8 +184,25 @@ def emd(problem: Problem) -> tuple[float, Report]:
     import ot
 
     start, source, target = perf_counter(), problem.source, problem.target
-    cost = ot.dist(source.points, target.points, metric=METRICS[problem.order])
+    cost = problem.costs()
     return start, {"cost": ot.emd2(source.weights, target.weights, cost, numItermax=10**9)}
+
+
+def assignment(problem: Problem) -> tuple[float, Report]:
+    """SciPy's linear_sum_assignment: the exact cost between equal numbers of equal weights."""
+    import ot  # noqa: F401  # Imported before the clock starts.
+    from scipy.optimize import linear_sum_assignment
+
+    start, cost = perf_counter(), problem.costs()
+    return start, {"cost": cost[linear_sum_assignment(cost)].mean()}
+
+
+def in_a_loop(
+    peer: Callable[[Problem], tuple[float, Report]], problem: Problem
+) -> tuple[float, Report]:
+    """A peer on each problem of a batch in turn, with the means of its results."""
+    runs = [peer(part) for part in problem.parts()]
+    return runs[0][0], {key: np.mean([report[key] for _, report in runs]) for key in runs[0][1]}
 
 
 def ott(problem: Problem) -> tuple[float, Report]:
@@ -242,7 +278,8 @@ def multiscale(problem: Problem) -> tuple[float, Report]:
 
 
 def main() -> None:
-    peers = {peer.__name__: peer for peer in (nfft3, finufft, pot, emd, ott, geomloss, multiscale)}
+    functions = nfft3, finufft, pot, emd, assignment, ott, geomloss, multiscale
+    peers = {peer.__name__: peer for peer in functions}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peer", choices=peers)
     parser.add_argument("a", metavar="A", type=Path)
@@ -251,14 +288,18 @@ def main() -> None:
     parser.add_argument("--order", type=int, choices=METRICS, default=2)
     parser.add_argument("--tol", type=float, default=1e-6)
     parser.add_argument("--max-iter", type=int, default=100_000)
+    parser.add_argument("--costs", type=Path, help="a matrix for pot, emd or assignment")
+    parser.add_argument("--batch", type=int, default=1, help="cut A and B into so many problems")
     given = parser.parse_args()
     # POT runs on NumPy here. Importing its other back ends would take seconds for each repeat.
     os.environ.update(POT_BACKEND_DISABLE_PYTORCH="1", POT_BACKEND_DISABLE_JAX="1")
-    if given.peer in ("pot", "emd"):
+    if given.peer in ("pot", "emd", "assignment"):
         # It would still import GeomLoss, and PyTorch with it, unless that seems to be missing.
         sys.modules["geomloss"] = None  # type: ignore[assignment]
-    settings = given.order, given.lambda_, given.tol, given.max_iter
-    start, report = peers[given.peer](Problem(load(given.a), load(given.b), *settings))
+    costs = None if given.costs is None else np.load(given.costs)
+    settings = given.order, given.lambda_, given.tol, given.max_iter, costs, given.batch
+    peer, problem = peers[given.peer], Problem(load(given.a), load(given.b), *settings)
+    start, report = peer(problem) if given.batch == 1 else in_a_loop(peer, problem)
     print(json.dumps({"peer": given.peer, "seconds": perf_counter() - start, **report}))
 
 

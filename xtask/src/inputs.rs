@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::{fmt, iter};
 
 use anyhow::{Context, Result};
+use ndarray::{Array2, Axis, NewAxis, s};
 use xtask::Clouds;
 
 use crate::markdown;
@@ -45,6 +46,12 @@ pub(crate) enum Pair {
     Globe,
     /// Two photographs of the sea.
     Ocean,
+    /// Square patches of those photographs: their dimension, which is `3 k²`, and their number.
+    Patches(usize, usize),
+    /// Two wells of a flow cytometer, in five channels.
+    Cytometry,
+    /// The squared distances of generated clouds, in `costs.npy`. The two files hold equal weights.
+    Costs(Clouds, usize, usize),
 }
 
 impl fmt::Display for Pair {
@@ -61,6 +68,13 @@ impl fmt::Display for Pair {
             Self::CitiesAndEarthquakes => f.write_str("cities and earthquakes"),
             Self::Globe => f.write_str("cities and earthquakes, in degrees"),
             Self::Ocean => f.write_str("ocean photographs"),
+            Self::Patches(dimension, n) => {
+                write!(f, "patches {dimension}-D {}", markdown::count(n))
+            }
+            Self::Cytometry => f.write_str("cytometry"),
+            Self::Costs(clouds, dimension, n) => {
+                write!(f, "costs of {}", Self::Synthetic(clouds, dimension, [n; 2]))
+            }
         }
     }
 }
@@ -93,6 +107,32 @@ impl Inputs {
                     return Ok(None);
                 };
                 write_unit_square(&tables, &generated)?;
+            }
+            Pair::Cytometry => {
+                let wells = ["cytometry_CFP_Well_A4.csv", "cytometry_RFP_Well_A3.csv"];
+                let Some(tables) = self.in_clouds(wells) else { return Ok(None) };
+                for (table, path) in iter::zip(&tables, &generated) {
+                    let cells = read_columns(table, 5)?;
+                    write_npy(path, [cells.len() / 5, 5], cells.into_iter())?;
+                }
+            }
+            Pair::Patches(dimension, count) => {
+                let Some(photographs) = self.files(Pair::Ocean)? else { return Ok(None) };
+                for (seed, (photograph, path)) in
+                    iter::zip(0.., iter::zip(&photographs, &generated))
+                {
+                    write_npy(path, [count, dimension], patches(photograph, dimension, seed)?)?;
+                }
+            }
+            Pair::Costs(clouds, dimension, count) => {
+                write_npy(
+                    &self.scratch.join("costs.npy"),
+                    [count; 2],
+                    costs(clouds, dimension, count),
+                )?;
+                generated
+                    .iter()
+                    .try_for_each(|path| write_npy(path, [count, 1], iter::repeat(1.0)))?;
             }
             Pair::Synthetic(clouds, dimension, counts) => {
                 for (side, (path, count)) in iter::zip(&generated, counts).enumerate() {
@@ -156,15 +196,44 @@ fn stand_in(class: usize, index: usize, side: usize) -> impl Iterator<Item = f64
     })
 }
 
+/// The pixels of random square patches, one patch after another, without end.
+fn patches(photograph: &Path, dimension: usize, seed: u64) -> Result<impl Iterator<Item = f64>> {
+    let (pixels, side) = (image::open(photograph)?.into_rgb8(), (dimension as u32 / 3).isqrt());
+    let mut random = fastrand::Rng::with_seed(seed);
+    let patch = move || {
+        let [x, y] = [pixels.width(), pixels.height()].map(|len| random.u32(..=len - side));
+        let channels = (0..side * side).flat_map(|k| pixels[(x + k % side, y + k / side)].0);
+        channels.map(|channel| f64::from(channel) / 255.0).collect::<Vec<_>>()
+    };
+    Ok(iter::repeat_with(patch).flatten())
+}
+
+/// The squared distances between two clouds, row by row.
+fn costs(clouds: Clouds, dimension: usize, count: usize) -> impl Iterator<Item = f64> {
+    const BAND: usize = 256;
+    let [x, y] = [0, 1].map(|side| {
+        let mut coordinates = clouds.coordinates(side, dimension);
+        Array2::from_shape_simple_fn((count, dimension), || coordinates.next().unwrap_or(0.0))
+    });
+    let [x_squares, y_squares] = [&x, &y].map(|cloud| cloud.pow2().sum_axis(Axis(1)));
+    (0..count).step_by(BAND).flat_map(move |first| {
+        let rows = first..count.min(first + BAND);
+        let products = x.slice(s![rows.clone(), ..]).dot(&y.t());
+        -2.0 * products + x_squares.slice(s![rows, NewAxis]) + &y_squares
+    })
+}
+
+/// The first columns of a table with a header, row by row.
+fn read_columns(path: &Path, columns: usize) -> Result<Vec<f64>> {
+    let text = fs::read_to_string(path)?;
+    let fields = text.lines().skip(1).flat_map(|line| line.split(',').take(columns));
+    let numbers: Result<Vec<f64>, _> = fields.map(str::parse).collect();
+    numbers.with_context(|| format!("{} must begin with {columns} coordinates", path.display()))
+}
+
 /// Writes the first two columns of two tables, scaled together to the unit square.
 fn write_unit_square(tables: &[PathBuf; 2], outputs: &[PathBuf; 2]) -> Result<()> {
-    let read = |path: &PathBuf| {
-        let text = fs::read_to_string(path)?;
-        let fields = text.lines().skip(1).flat_map(|line| line.split(',').take(2));
-        let numbers: Result<Vec<f64>, _> = fields.map(str::parse).collect();
-        numbers.with_context(|| format!("{} must begin with two coordinates", path.display()))
-    };
-    let clouds = [read(&tables[0])?, read(&tables[1])?];
+    let clouds = [read_columns(&tables[0], 2)?, read_columns(&tables[1], 2)?];
     let ranges = [0, 1].map(|axis| {
         let values = clouds.iter().flatten().skip(axis).step_by(2);
         values.fold((f64::MAX, f64::MIN), |(low, high), &x| (low.min(x), high.max(x)))

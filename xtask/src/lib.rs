@@ -16,14 +16,19 @@ pub enum Clouds {
     Uniform,
     /// Three Gaussian blobs against a ring, or a shell in 3-D. At most three dimensions.
     Blobs,
+    /// Twelve clusters whose spread decays along the axes, like principal components of cells.
+    /// The two clouds differ in where each cluster lies and in its share.
+    Mixture,
 }
 
 impl Clouds {
     /// The coordinates of cloud 0 or 1, point by point, without end.
     pub fn coordinates(self, side: usize, dimension: usize) -> impl Iterator<Item = f64> {
         let mut random = Rng::with_seed(side as u64);
+        let clusters = (self == Self::Mixture).then(|| Clusters::new(&mut random, dimension));
         let point = move || match (self, side) {
             (Self::Uniform, _) => (0..dimension).map(|_| random.f64()).collect(),
+            (Self::Mixture, _) => clusters.iter().flat_map(|all| all.point(&mut random)).collect(),
             (Self::Blobs, 0) => in_a_blob(&mut random, dimension),
             (Self::Blobs, _) => on_the_ring(&mut random, dimension),
         };
@@ -36,7 +41,30 @@ impl fmt::Display for Clouds {
         formatter.write_str(match self {
             Self::Uniform => "uniform",
             Self::Blobs => "blobs",
+            Self::Mixture => "mixture",
         })
+    }
+}
+
+/// The clusters of one side of a mixture: each centre, with the sum of the shares up to its own.
+struct Clusters(Vec<(Vec<f64>, f64)>);
+
+impl Clusters {
+    fn new(random: &mut Rng, dimension: usize) -> Self {
+        let (mut common, mut total) = (Rng::with_seed(2), 0.0);
+        let cluster = |_| {
+            // Sums of five exponentials are shares from Dirichlet's law with parameter 5.
+            total -= (0..5).map(|_| (1.0 - random.f64()).ln()).sum::<f64>();
+            ((0..dimension).map(|_| normal(&mut common) + 0.3 * normal(random)).collect(), total)
+        };
+        Self((0..12).map(cluster).collect())
+    }
+
+    fn point(&self, random: &mut Rng) -> Vec<f64> {
+        let draw = random.f64() * self.0.last().map_or(0.0, |(_, total)| *total);
+        let (centre, _) = &self.0[self.0.partition_point(|&(_, total)| total < draw)];
+        let coordinate = |(axis, centre)| (centre + 0.5 * normal(random)) / f64::from(axis).sqrt();
+        iter::zip(1_u32.., centre).map(coordinate).collect()
     }
 }
 

@@ -1,10 +1,14 @@
 //! Every ratio and limit that the project holds itself to. This file is only data.
 
-use xtask::Clouds::{self, Blobs, Uniform};
+use std::sync::LazyLock;
+
+use xtask::Clouds::{self, Blobs, Mixture, Uniform};
 
 use self::Check::{AtLeast, AtMost, ClassGrowth, Classes, Megabytes, Transforms, Units};
 use crate::inputs::CLASSES;
-use crate::inputs::Pair::{self, CitiesAndEarthquakes, Dotmark, Globe, Ocean};
+use crate::inputs::Pair::{
+    self, CitiesAndEarthquakes, Costs, Cytometry, Dotmark, Globe, Ocean, Patches,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Program {
@@ -14,8 +18,8 @@ pub(super) enum Program {
     OtOnOneThread,
     /// `ot`, timed from start to end.
     OtWithFiles,
-    /// `benches/examples/time_gradient.rs`.
-    Gradient,
+    /// `benches/examples/time_library.rs`.
+    Library,
     /// `benches/peers/peers.py`.
     Peer,
 }
@@ -69,6 +73,11 @@ const fn lead(times: f64, pair: Pair, peer: &'static str, ours: &'static str) ->
     AtLeast(times, Job(Program::Peer, peer, pair), ot(ours, pair))
 }
 
+/// A loop over a peer against a batch of the library.
+const fn batch(times: f64, pair: Pair, peer: &'static str, ours: &'static str) -> Check {
+    AtLeast(times, Job(Program::Peer, peer, pair), Job(Program::Library, ours, pair))
+}
+
 /// `ot` on one input against `ot` on another.
 const fn growth(times: f64, words: &'static str, large: Pair, small: Pair) -> Check {
     AtMost(times, ot(words, large), ot(words, small))
@@ -101,8 +110,34 @@ const ROUGH_512: Pair = Dotmark("GRFrough", 512);
 /// As many uniform points as there are cities and earthquakes.
 const LIKE_CITIES: Pair = Pair::Synthetic(Uniform, 2, [144_563, 23_412]);
 
+const MIXTURE_4E3: Pair = points(Mixture, 50, 4e3);
+const MIXTURE_1E4: Pair = points(Mixture, 50, 1e4);
+const PATCHES_768: Pair = Patches(768, 4_000);
+
+/// Lambdas for the cytometry files, whose squared distances are about 2e7.
+const CYTOMETRY: [f64; 3] = [1e-8, 1e-7, 1e-6];
+
+pub(super) static CASES: LazyLock<Vec<(&str, Check)>> =
+    LazyLock::new(|| LISTED.iter().copied().chain(sweep()).collect());
+
+/// POT is faster at no size, dimension or regularisation.
+fn sweep() -> impl Iterator<Item = (&'static str, Check)> {
+    let mixtures = [1, 5, 50, 768].into_iter().flat_map(|dimension| {
+        [1e1, 1e2, 1e3, 1e4].map(|count| {
+            (format!("{dimension}d-{count}"), points(Mixture, dimension, count), [0.5, 2.0, 10.0])
+        })
+    });
+    let inputs = mixtures.chain([("cytometry".into(), Cytometry, CYTOMETRY)]);
+    inputs.flat_map(|(name, pair, lambdas)| {
+        lambdas.map(|lambda| {
+            let [peer, ours] = ["pot", "distance"].map(|word| format!("{word} --lambda {lambda}"));
+            (&*format!("sweep-{name}-{lambda}").leak(), lead(1.0, pair, peer.leak(), ours.leak()))
+        })
+    })
+}
+
 #[rustfmt::skip]
-pub(super) const CASES: &[(&str, Check)] = &[
+const LISTED: &[(&str, Check)] = &[
     ("nfft-accelerated", lead(10.0, MILLION, FINUFFT, NFFT)),
     ("nfft-plain", lead(4.0, MILLION, FINUFFT, PLAIN)),
     ("nfft-growth", growth(12.0, NFFT, TEN_MILLION, MILLION)),
@@ -165,10 +200,27 @@ pub(super) const CASES: &[(&str, Check)] = &[
 
     ("map-smooth", AtMost(2.0, ot("map --lambda 20 -o {out}/map.npy", MILLION), ot(AUTO, MILLION))),
     ("map-sharp", AtMost(2.0, ot("map --lambda 2000 -o {out}/map.npy", MILLION_BLOBS), ot(SHARP, MILLION_BLOBS))),
-    ("gradient-smooth", AtMost(2.0, Job(Program::Gradient, "gradient 20", MILLION), Job(Program::Gradient, "solve 20", MILLION))),
-    ("gradient-sharp", AtMost(2.0, Job(Program::Gradient, "gradient 2000", MILLION_BLOBS), Job(Program::Gradient, "solve 2000", MILLION_BLOBS))),
+    ("gradient-smooth", AtMost(2.0, Job(Program::Library, "gradient 20", MILLION), Job(Program::Library, "solve 20", MILLION))),
+    ("gradient-sharp", AtMost(2.0, Job(Program::Library, "gradient 2000", MILLION_BLOBS), Job(Program::Library, "solve 2000", MILLION_BLOBS))),
     // A blur of 0.03 is a lambda of 1 / (2 × 0.03²).
     ("recolor", AtLeast(10.0, Job(Program::Peer, "geomloss --lambda 555.556", Ocean), Job(Program::OtWithFiles, "recolor --blur 0.03 -o {out}/sea.png", Ocean))),
+
+    ("wide-mixture-1e4", lead(10.0, MIXTURE_1E4, "pot --lambda 2", "distance --lambda 2")),
+    ("wide-mixture-4e3", lead(20.0, MIXTURE_4E3, "pot --lambda 10", "distance --lambda 10")),
+    ("wide-patches-192", lead(6.0, Patches(192, 10_000), "pot --lambda 0.66667", "distance --lambda 0.66667")),
+    ("wide-patches-768", lead(2.5, PATCHES_768, "pot --lambda 0.16667", "distance --lambda 0.16667")),
+    ("wide-matrix", lead(10.0, Costs(Mixture, 50, 10_000), "pot --lambda 2 --costs {out}/costs.npy", "distance --lambda 2 --costs {out}/costs.npy")),
+    ("wide-memory", Megabytes(1e3, ot("distance --lambda 2", points(Mixture, 50, 1e5)))),
+
+    ("emd-mixture-4e3", lead(8.0, MIXTURE_4E3, "emd", "exact")),
+    ("emd-mixture-1e4", lead(20.0, MIXTURE_1E4, "emd", "exact")),
+    ("emd-patches-768", lead(3.0, PATCHES_768, "emd", "exact")),
+    ("assignment-mixture-4e3", lead(1.0, MIXTURE_4E3, "assignment", "exact")),
+    ("assignment-mixture-1e4", lead(1.0, MIXTURE_1E4, "assignment", "exact")),
+    ("assignment-patches-768", lead(1.0, PATCHES_768, "assignment", "exact")),
+
+    ("batch-exact-30", batch(10.0, points(Uniform, 2, 5e3 * 30.0), "emd --batch 5000", "exact-batch 5000")),
+    ("batch-exact-256", batch(5.0, points(Mixture, 50, 100.0 * 256.0), "emd --batch 100", "exact-batch 100")),
 
     ("transforms-complex", Transforms(1.0, "complex")),
     ("transforms-real", Transforms(1.5, "real")),

@@ -177,7 +177,7 @@ pub(super) fn command(Job(program, words, _): Job) -> String {
         Program::Ot => format!("`ot {words}`"),
         Program::OtOnOneThread => format!("`ot {words} --threads 1`"),
         Program::OtWithFiles => format!("`ot {words}` with its files"),
-        Program::Gradient => format!("`time_gradient {words}`"),
+        Program::Library => format!("`time_library {words}`"),
         Program::Peer => format!("`{words}`"),
     }
 }

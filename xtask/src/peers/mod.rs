@@ -114,7 +114,7 @@ fn compare_builds(
     report.header(["Input", "Command", "The other build", "This build", "Ratio"])?;
     let (mut seen, mut shortfalls) = (Vec::new(), Vec::new());
     for job @ Job(program, _, input) in cases.iter().flat_map(|(_, check)| check.jobs()) {
-        if matches!(program, Program::Peer | Program::Gradient) || seen.contains(&job) {
+        if matches!(program, Program::Peer | Program::Library) || seen.contains(&job) {
             continue;
         }
         seen.push(job);

@@ -43,7 +43,9 @@ impl<'a> Runner<'a> {
     /// Whether the inputs of these jobs can be had.
     pub(super) fn has_inputs(&self, jobs: &[Job]) -> Result<bool> {
         for &Job(.., pair) in jobs {
-            if !matches!(pair, Pair::Synthetic(..)) && self.inputs.files(pair)?.is_none() {
+            if !matches!(pair, Pair::Synthetic(..) | Pair::Costs(..))
+                && self.inputs.files(pair)?.is_none()
+            {
                 return Ok(false);
             }
         }
@@ -90,7 +92,7 @@ impl<'a> Runner<'a> {
             Vec::from_iter((program == Program::Peer).then(|| peer_file("peers.py").into()));
         let out = self.inputs.scratch.to_string_lossy();
         arguments.extend(words.split_whitespace().map(|word| word.replace("{out}", &out).into()));
-        if let (Program::Gradient, Pair::Synthetic(clouds, dimension, [count, _])) = (program, pair)
+        if let (Program::Library, Pair::Synthetic(clouds, dimension, [count, _])) = (program, pair)
         {
             arguments.extend(
                 [clouds.to_string(), dimension.to_string(), count.to_string()].map(OsString::from),
@@ -124,7 +126,7 @@ impl<'a> Runner<'a> {
         if !self.programs.contains_key(&program) {
             let path = match program {
                 Program::Peer => self.options.python.clone().map_or_else(install_peers, Ok),
-                Program::Gradient => workspace::build_example("benches", "time_gradient"),
+                Program::Library => workspace::build_example("benches", "time_library"),
                 _ => workspace::ot(self.options.ot.as_deref(), false),
             };
             self.programs.insert(program, path?);
