@@ -59,7 +59,7 @@ fn solve(x: ArrayView2<f64>, y: ArrayView2<f64>, lambda: f64, with_gradient: boo
 fn exact_batch<'a>(
     parts: impl Iterator<Item = (ArrayView2<'a, f64>, ArrayView2<'a, f64>)>,
 ) -> Result<f64> {
-    let problems = parts.map(|(x, y)| Ok(ot_exact::Problem::from_points(x, y, 2.0)?));
+    let problems = parts.map(|(x, y)| Ok(ot_exact::Problem::from_points(x, y)?));
     let solutions = Exact::new().solve_batch(&problems.collect::<Result<Vec<_>>>()?, &())?;
     Ok(solutions.iter().map(ot_exact::Solution::cost).sum::<f64>() / solutions.len() as f64)
 }
