@@ -1,40 +1,28 @@
 #![doc = include_str!("../README.md")]
 
-mod barycenter;
-mod blocks;
-mod bracket;
-mod cells;
-mod cloud;
-mod correction;
-mod error;
-mod extent;
-mod gradient;
-mod iterate;
-mod kernel;
-mod lambda;
-mod measure;
-mod memory;
-mod pairwise;
-mod plan;
-mod problem;
-mod progress;
-mod solution;
-mod solver;
-mod start;
-mod transport;
-mod weights;
+// A module imports only those above it.
+mod support;
 
-pub use barycenter::Barycenter;
-pub use bracket::{Bracket, Wasserstein};
-pub use error::Error;
-pub use gradient::Gradient;
-pub use kernel::{Method, Product};
-pub use lambda::Lambda;
+mod measure;
+
+mod cost;
+
+mod problem;
+
+mod operator;
+
+mod engine;
+
+mod start;
+
+mod output;
+
+mod solvers;
+
+pub use cost::{Cost, Metric};
 pub use measure::Measure;
 pub use ndarray;
-pub use pairwise::Pairwise;
-pub use plan::Plan;
-pub use problem::{Problem, Side};
-pub use progress::{Observer, Progress, Stage, StopReason};
-pub use solution::Solution;
-pub use solver::Sinkhorn;
+pub use output::{Gradient, Plan, Solution};
+pub use problem::{Lambda, MatrixProblem, Problem};
+pub use solvers::{Barycenter, Bracket, Pairwise, Sinkhorn, Wasserstein};
+pub use support::{Error, Floats, Method, Observer, Product, Progress, Side, Stage, StopReason};

@@ -7,12 +7,11 @@
 use ndarray::{Array2, ArrayView2};
 
 use super::lattice::{Lattice, along_axes};
-use crate::cloud::Cloud;
-use crate::iterate::{Control, Updates, iterate};
-use crate::kernel::Kernel;
-use crate::transport::Task;
-use crate::weights::Weights;
-use crate::{Error, Side, Stage, blocks};
+use crate::engine::{Control, Task, Updates, iterate};
+use crate::measure::{Cloud, Weights};
+use crate::operator::LogSums;
+use crate::problem::Penalty;
+use crate::support::{Error, Pair, Side, Stage, blocks};
 
 /// Sides of a cell in units of the kernel's reach, best first. On the benchmark clouds they leave
 /// marginal errors from 1e-11 to 1e-5.
@@ -22,37 +21,48 @@ const CELL_SIDES: [f64; 5] = [0.28, 0.4, 0.58, 0.8, 1.15];
 const POINTS_PER_NODE: usize = 6;
 
 /// Beyond this lambda times the largest cost, the scalings could overflow.
-pub(crate) const MOST_STIFFNESS: f64 = 500.0;
+pub(crate) const COMPRESSIBLE_STIFFNESS: f64 = 500.0;
 
+/// A lattice that has not converged by now is too coarse for its signed weights.
 const MAX_ITERATIONS: usize = 150;
 
-/// The potential, or `None` if the problem does not compress.
-pub(super) fn potential(task: &Task) -> Option<Vec<f64>> {
-    let geometry = task.geometry;
-    let (shape, [source, target]) = (geometry.shape(), geometry.clouds);
-    let smooth = shape.order == 2.0 && shape.stiffness <= MOST_STIFFNESS;
-    if !smooth || shape.dimension > 3 || task.penalty.is_some() {
+/// A potential with a larger marginal error than this is no better than a cold start.
+const USEFUL_ERROR: f64 = 1e-2;
+
+/// The finest lattice that the tolerance needs and that pays, if there is one.
+fn lattice(task: &Task) -> Option<Lattice> {
+    let (geometry, shape) = (task.geometry, task.geometry.shape());
+    let is_smooth =
+        geometry.cost.is_squared_euclidean() && shape.stiffness <= COMPRESSIBLE_STIFFNESS;
+    if !is_smooth || shape.dimension > 3 || !task.penalty.is_balanced() {
         return None;
     }
-    let extent = source.extent.join(&target.extent);
+    let extent = geometry.clouds.source.extent.join(&geometry.clouds.target.extent);
     // The error goes with the eighth power of the side. On a line, fine cells cost next to nothing.
     let needed =
         if shape.dimension == 1 { 0.0 } else { 0.5 * (task.control.tolerance / 1e-6).powf(0.125) };
-    let sides = CELL_SIDES.iter().filter(|&&side| side >= needed.min(1.0));
-    let mut lattices = sides.map(|side| Lattice::new(&extent, side * geometry.reach()));
-    let points =
-        (source.len() + target.len()).min(shape.lens[0].saturating_mul(shape.lens[1]) / 100);
-    let lattice = lattices.find(|lattice| POINTS_PER_NODE * lattice.len() <= points)?;
+    let (sides, reach) =
+        (CELL_SIDES.iter().filter(|&&side| side >= needed.min(1.0)), geometry.reach()?);
+    let mut lattices = sides.map(|side| Lattice::new(&extent, side * reach));
+    let Pair { source: rows, target: columns } = shape.lens;
+    // Against very few points, summing the pairs directly is cheaper than any lattice.
+    let points = (rows + columns).min(rows.saturating_mul(columns) / 100);
+    lattices.find(|lattice| POINTS_PER_NODE * lattice.len() <= points)
+}
 
+/// The potential, or `None` if the problem does not compress.
+pub(super) fn potential(task: &Task) -> Result<Option<Vec<f64>>, Error> {
+    let Some(lattice) = lattice(task) else { return Ok(None) };
+    let (geometry, Pair { source, target }) = (task.geometry, task.geometry.clouds);
     let compress = |points: ArrayView2<f64>, cloud: &Cloud| {
         Weights::listed(lattice.compress(points, &cloud.weights))
     };
     let of_source = compress(source.points().view(), source);
     let target_points = target.points();
-    let weights = [of_source, compress(target_points.view(), target)];
+    let weights = Pair::new(of_source, compress(target_points.view(), target));
     let mut kernel = Nodal {
         matrices: lattice.matrices(|t| (-geometry.lambda * t * t).exp()),
-        weights: weights.each_ref(),
+        weights: weights.as_ref(),
         table: vec![0.0; lattice.len()],
         scratch: vec![0.0; lattice.len()],
     };
@@ -62,32 +72,32 @@ pub(super) fn potential(task: &Task) -> Option<Vec<f64>> {
         stage: Stage::WarmStart,
         ..task.control
     };
-    let mut updates = Updates::new(&mut kernel, weights.each_ref(), None, false, None);
-    let outcome = iterate(&mut updates, &mut vec![0.0; lattice.len()], &control).ok()?;
+    let mut updates = Updates::new(&mut kernel, weights.as_ref(), Penalty::BALANCED);
+    let outcome = iterate(&mut updates, &mut vec![0.0; lattice.len()], &control)?;
     let u = updates.into_source_potential();
 
-    let shift = kernel.sum(Side::Target, &weights[0].tilted(1.0, &u));
+    let shift = kernel.sum(Side::Target, &weights.source.tilted(1.0, &u));
     let mut v = lattice.interpolate(kernel.table, target_points.view());
     let finish = |_, v: &mut [f64]| {
         fastsum::elementwise::ln(v);
         v.iter_mut().for_each(|v| *v = -*v - shift);
         v.iter().fold(true, |all, v| all & v.is_finite())
     };
-    if !(blocks::fold(&mut v, finish, |a, b| a & b) && outcome.marginal_error < 1e-2) {
-        return None;
+    if !(blocks::fold(&mut v, finish, |a, b| a & b) && outcome.marginal_error < USEFUL_ERROR) {
+        return Ok(None);
     }
     if task.symmetric {
         // The symmetric iteration needs u = v, not just equal up to a constant.
-        let gap = (weights[0].mean(&u) - target.weights.mean(&v)) / 2.0;
+        let gap = (weights.source.mean(&u) - target.weights.mean(&v)) / 2.0;
         v.iter_mut().for_each(|v| *v += gap);
     }
-    Some(v)
+    Ok(Some(v))
 }
 
 /// The Gaussian kernel between the nodes, with the signs of their weights.
 struct Nodal<'w> {
     matrices: Vec<Array2<f64>>,
-    weights: [&'w Weights; 2],
+    weights: Pair<&'w Weights>,
     table: Vec<f64>,
     scratch: Vec<f64>,
 }
@@ -95,7 +105,7 @@ struct Nodal<'w> {
 impl Nodal<'_> {
     /// Leaves the sums in `table`, and returns the logarithm of their unit.
     fn sum(&mut self, side: Side, exponents: &[f64]) -> f64 {
-        let (shift, weights) = (blocks::largest(exponents), side.other().of(self.weights));
+        let (shift, weights) = (blocks::largest(exponents), self.weights[side.other()]);
         blocks::update(&mut self.table, |range, table| {
             table.iter_mut().zip(&exponents[range.clone()]).for_each(|(x, e)| *x = e - shift);
             fastsum::elementwise::exp(table);
@@ -106,7 +116,7 @@ impl Nodal<'_> {
     }
 }
 
-impl Kernel for Nodal<'_> {
+impl LogSums for Nodal<'_> {
     fn log_sums(&mut self, side: Side, exponents: &[f64], sums: &mut [f64]) -> Result<f64, Error> {
         let shift = self.sum(side, exponents);
         blocks::update(sums, |range, sums| {

@@ -10,9 +10,8 @@ use pulp::Arch;
 use rayon::prelude::*;
 
 use super::stencil::{Axis, Line, NODES, Pass, Work};
-use crate::blocks;
-use crate::extent::Extent;
-use crate::weights::Weights;
+use crate::measure::{Extent, Weights};
+use crate::support::blocks;
 
 /// The most threads that take moments, each into a table of its own.
 const PARTS: usize = 16;
@@ -25,7 +24,7 @@ pub(super) struct Lattice {
 impl Lattice {
     /// Covers the box of `extent`, in 1 to 3 dimensions, with cells no wider than `side`.
     pub(super) fn new(extent: &Extent, side: f64) -> Self {
-        let axes = extent.0.iter().map(|span| {
+        let axes = extent.spans.iter().map(|span| {
             let width = span.width().max(1e-3 * side);
             let cells = (width / side).ceil();
             Axis { low: span.low, cells: cells as usize, density: cells / width }
@@ -127,9 +126,9 @@ pub(super) fn along_axes(matrices: &[Array2<f64>], table: &mut Vec<f64>, scratch
     }
 }
 
-/// Chebyshev node `k` in [−1, 1].
+/// Chebyshev node `k` in [−1, 1], in ascending order.
 fn node(k: usize) -> f64 {
-    -(std::f64::consts::PI * (k as f64 + 0.5) / NODES as f64).cos()
+    -fastsum::chebyshev_node(k, NODES)
 }
 
 /// The monomial coefficients of the polynomial that is 1 at node `k` and 0 at the others.
@@ -146,7 +145,7 @@ fn lagrange(k: usize) -> [f64; NODES] {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::cloud::Cloud;
+    use crate::measure::Cloud;
 
     #[test]
     fn a_gaussian_sum_through_the_lattice_is_the_direct_one() {
@@ -154,7 +153,7 @@ mod tests {
         for (dimension, arch) in (1..=3).flat_map(|d| [(d, Arch::Scalar), (d, Arch::new())]) {
             let stretched = |(_, axis)| random.f64() * (1.0 + axis as f64 / 3.0);
             let points = Array2::from_shape_fn((101, dimension), stretched);
-            let cloud = Cloud::at(points.view());
+            let cloud = Cloud::listed(points.clone(), Weights::uniform(101));
             let lattice = Lattice { arch, ..Lattice::new(&cloud.extent, 0.4) };
             let mut table = lattice.compress(points.view(), &cloud.weights);
             let mut scratch = table.clone();

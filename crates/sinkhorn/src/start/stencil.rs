@@ -5,9 +5,9 @@ use std::ops::Range;
 use ndarray::{ArrayView2, ArrayViewMut1, Ix2, s};
 use pulp::{Simd, WithSimd};
 
-use crate::blocks::BLOCK;
-use crate::measure::View;
-use crate::weights::Weights;
+use crate::measure::Weights;
+use crate::support::View;
+use crate::support::blocks::BLOCK;
 
 /// Nodes of a cell along an axis: one AVX-512 vector, or two of AVX2.
 pub(super) const NODES: usize = 8;

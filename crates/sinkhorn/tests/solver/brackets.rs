@@ -7,9 +7,8 @@ use crate::samples::{Case, Sample};
 
 /// The exact cost by successive shortest paths, with Bellman and Ford's method.
 fn exact(case: &Case) -> f64 {
-    let [(x, p), (y, q)] = case.samples.each_ref().map(Sample::listed);
-    let (costs, [mut supply, mut demand]) =
-        (costs(&x, &y, case.order), [p, q].map(|w| &w / w.sum()));
+    let weights = case.samples.each_ref().map(|sample| sample.listed().1);
+    let (costs, [mut supply, mut demand]) = (costs(case), weights.map(|w| &w / w.sum()));
     let mut plan = Array2::<f64>::zeros(costs.dim());
     while let Some(end) =
         demand.iter().position(|&d| d > 1e-14).filter(|_| supply.iter().any(|&s| s > 0.0))
@@ -89,6 +88,52 @@ fn equal_measures_end_at_once_however_they_are_listed() {
         let bracket = Wasserstein::new(0.01).solve(&case.problem()).unwrap();
         assert_eq!((bracket.lower(), bracket.upper(), bracket.iterations()), (0.0, 0.0, 0));
         assert!(bracket.converged());
+    }
+}
+
+#[test]
+fn a_mass_that_rounding_hides_is_not_equality() {
+    let heavier = Sample::Cloud(array![[0.0], [1e9], [1e9]], array![1.0, 1.0, 1e-16]);
+    let case = Case::new(heavier, Sample::uniform(array![[0.0], [1e9]]), 0.0);
+    let bracket = Wasserstein::new(0.01).max_iterations(200).solve(&case.problem()).unwrap();
+    // A share of 1e-16/4 crosses a distance of 1e9.
+    assert!(bracket.lower() <= 25.0 && 25.0 <= bracket.upper(), "{bracket:?}");
+}
+
+/// Measures large enough for the products that interpolate, where a translation is optimal.
+#[test]
+fn the_bracket_holds_a_translation_on_each_product() {
+    let mut random = Rng::with_seed(3);
+    let mut translates = Vec::new();
+    for (len, dimension, order) in [
+        (4000, 1, 2.0),
+        (4000, 1, 1.0),
+        (3000, 1, 1.5),
+        (3000, 2, 2.0),
+        (2000, 2, 1.0),
+        (1200, 3, 2.0),
+    ] {
+        let cloud = Sample::cube(&mut random, len, dimension);
+        let length = 0.3 * (dimension as f64).sqrt();
+        translates
+            .push((Case { order, ..Case::new(cloud.moved(|x| x + 0.3), cloud, 0.0) }, length));
+    }
+    let picture =
+        Sample::image(&mut random, &[50, 64]).listed().1.into_shape_with_order((50, 64)).unwrap();
+    let [up, down] = [0, 14].map(|row| {
+        let mut frame = Array2::zeros((64, 64));
+        frame.slice_mut(ndarray::s![row..row + 50, ..]).assign(&picture);
+        Sample::Image(frame.into_dyn())
+    });
+    translates.push((Case::new(up, down, 0.0), 14.0 / 64.0));
+    for (case, length) in translates {
+        let cost = length.powf(case.order);
+        for (accuracy, cap) in [(0.05, 100_000), (1e-3, 3)] {
+            let bracket =
+                Wasserstein::new(accuracy).max_iterations(cap).solve(&case.problem()).unwrap();
+            assert!(bracket.lower() <= cost && cost <= bracket.upper(), "{cost} and {bracket:?}");
+            assert!(bracket.converged() || cap == 3, "{bracket:?}");
+        }
     }
 }
 

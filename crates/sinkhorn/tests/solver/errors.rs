@@ -87,7 +87,7 @@ fn extreme_values_give_no_panic_and_no_nan() {
         f64::INFINITY,
         f64::NAN,
     ];
-    let cases = std::env::var("SINKHORN_CASES").map_or(1500, |cases| cases.parse().unwrap());
+    let cases = crate::cases(1500);
     let mut solved = 0;
     for seed in 0..cases {
         println!("seed {seed}");

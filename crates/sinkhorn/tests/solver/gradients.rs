@@ -1,12 +1,12 @@
 use fastrand::Rng;
 use ndarray::{Array1, Array2, array};
-use sinkhorn::{Error, Method, Side};
+use sinkhorn::{Error, Method, Metric, Side};
 
 use crate::samples::{Case, Sample, for_each_product};
 use crate::{assert_all_close, assert_close};
 
 /// Compares both gradients of both values with central differences along a random direction.
-fn check(case: &Case, method: Method, side: Side, random: &mut Rng) {
+pub(crate) fn check(case: &Case, method: Method, side: Side, random: &mut Rng) {
     let index = usize::from(side == Side::Target);
     let solution =
         case.solver(1e-8).method(method).divergence(true).solve(&case.problem()).unwrap();
@@ -15,8 +15,14 @@ fn check(case: &Case, method: Method, side: Side, random: &mut Rng) {
     let (points, weights) = case.samples[index].listed();
     let motion = Array2::from_shape_simple_fn(points.dim(), || random.f64() - 0.3);
     let growth = &weights * Array1::from_shape_simple_fn(weights.len(), || random.f64() - 0.3);
-    // At order 1 the values have a kink wherever two points pass each other.
-    let step = if case.order == 1.0 { 1e-8 } else { 1e-3 / case.lambda.max(10.0) };
+    // The values have a kink where two points pass each other at order 1, or half a period apart.
+    let step = match case.metric {
+        Metric::GreatCircle => 1e-5,
+        _ if case.order == 1.0 || case.metric == Metric::Cityblock || !case.periods.is_empty() => {
+            1e-8
+        }
+        _ => 1e-3 / case.lambda.max(10.0),
+    };
     for (moves, grows) in [(1.0, 0.0), (0.0, 1.0)] {
         let step = if grows > 0.0 { 1e-4 } else { step };
         let [ahead, behind] = [step, -step].map(|step| {
@@ -58,6 +64,19 @@ fn so_are_unbalanced_gradients() {
     for (order, lambda, rho) in [(2.0, 10.0, 0.3), (1.0, 200.0, 5.0), (2.0, 500.0, 1.0)] {
         let [source, target] = [30, 45].map(|len| Sample::cube(&mut random, len, 2));
         let case = Case { order, rho: Some(rho), ..Case::new(source, target, lambda) };
+        for side in [Side::Source, Side::Target] {
+            check(&case, Method::Auto, side, &mut random);
+        }
+    }
+}
+
+#[test]
+fn so_are_gradients_under_unequal_penalties() {
+    let mut random = Rng::with_seed(3);
+    for (source_rho, target_rho) in [(f64::INFINITY, 0.5), (3.0, f64::INFINITY), (0.2, 4.0)] {
+        let [source, target] = [30, 45].map(|len| Sample::cube(&mut random, len, 2));
+        let case = Case::new(source, target, 10.0);
+        let case = Case { rho: Some(source_rho), target_rho: Some(target_rho), ..case };
         for side in [Side::Source, Side::Target] {
             check(&case, Method::Auto, side, &mut random);
         }

@@ -2,14 +2,23 @@
 
 mod barycenters;
 mod brackets;
+mod convergence;
 mod errors;
 mod gradients;
+mod matrices;
 mod methods;
+mod metrics;
 mod odd_inputs;
 mod oracle;
 mod plans;
+mod released;
 mod samples;
 mod unbalanced;
+
+/// How many seeded problems a property test draws: `SINKHORN_CASES`, or `usual`.
+fn cases(usual: u64) -> u64 {
+    std::env::var("SINKHORN_CASES").map_or(usual, |cases| cases.parse().unwrap())
+}
 
 /// Fails also if either is NaN.
 #[track_caller]

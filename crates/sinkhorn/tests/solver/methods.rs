@@ -3,9 +3,9 @@ use std::sync::Mutex;
 use fastrand::Rng;
 use sinkhorn::{Error, Method, Product, Progress, Stage, StopReason};
 
-use crate::assert_close;
 use crate::oracle::{Direct, certify};
 use crate::samples::{Case, Sample, for_each_product};
+use crate::{assert_close, cases};
 
 #[test]
 fn each_product_finds_the_optimum() {
@@ -13,7 +13,7 @@ fn each_product_finds_the_optimum() {
         let solution = case.solver(1e-8).method(method).solve(&case.problem()).unwrap();
         assert!(solution.converged());
         assert_eq!(solution.product(), product);
-        certify(case, &solution);
+        certify(case, &solution, 1e-8);
     });
 }
 
@@ -28,38 +28,57 @@ fn the_plain_iteration_gets_there_in_more_steps() {
         let (plain, accelerated) = (solve(true), solve(false));
         assert!(plain.converged() && accelerated.converged());
         assert!(2 * accelerated.iterations() < plain.iterations());
-        certify(&case, &plain);
+        certify(&case, &plain, 1e-7);
     }
 }
 
-/// Any shapes, shifts, weights, orders and lambdas: `auto` converges, and to the dense result.
-#[test]
-fn auto_agrees_with_the_dense_log_domain() {
-    let cases = std::env::var("SINKHORN_CASES").map_or(120, |cases| cases.parse().unwrap());
-    // Clusters that have to drift a long way, and steep costs at order 3.
-    let hard = [229, 248, 327, 420, 815, 843, 1131];
-    for seed in (0..cases).chain(hard) {
-        let mut random = Rng::with_seed(seed);
-        let dimension = [1, 2, 2, 3, 5][random.usize(..5)];
-        let (grids, most) =
-            (dimension <= 3 && random.u8(..5) == 0, [5, 60, 500][random.usize(..3)]);
-        let shift = [0.0, 0.0, -40.0, 1e6][random.usize(..4)];
-        let [source, target] = [(); 2].map(|()| {
-            let shape: Vec<_> =
-                (0..dimension).map(|_| random.usize(1..=18 / dimension + 1)).collect();
-            let len = random.usize(1..=most);
-            match grids {
-                true => Sample::image(&mut random, &shape),
-                false => Sample::any(&mut random, len, dimension).moved(|x| x + shift),
-            }
-        });
-        let order = [2.0, 2.0, 2.0, 1.0, 1.5, 3.0][random.usize(..6)];
-        let case =
-            Case { order, ..Case::new(source, target, 10_f64.powf(8.0 * random.f64() - 2.0)) };
-        println!("seed {seed}: {dimension}-D, order {order}, lambda {:e}", case.lambda);
+/// Any shapes, shifts, weights, orders and lambdas.
+fn any_case(seed: u64) -> Case {
+    let mut random = Rng::with_seed(seed);
+    let dimension = [1, 2, 2, 3, 5][random.usize(..5)];
+    let (grids, most) = (dimension <= 3 && random.u8(..5) == 0, [5, 60, 500][random.usize(..3)]);
+    let shift = [0.0, 0.0, -40.0, 1e6][random.usize(..4)];
+    let [source, target] = [(); 2].map(|()| {
+        let shape: Vec<_> = (0..dimension).map(|_| random.usize(1..=18 / dimension + 1)).collect();
+        let len = random.usize(1..=most);
+        match grids {
+            true => Sample::image(&mut random, &shape),
+            false => Sample::any(&mut random, len, dimension).moved(|x| x + shift),
+        }
+    });
+    let order = [2.0, 2.0, 2.0, 1.0, 1.5, 3.0][random.usize(..6)];
+    Case { order, ..Case::new(source, target, 10_f64.powf(8.0 * random.f64() - 2.0)) }
+}
 
+/// Seeds whose clusters have to drift a long way, or whose costs are steep at order 3, each with
+/// its lambda and its source's mean coordinate.
+const HARD: [(u64, f64, f64); 7] = [
+    (229, 2.346547459e5, 0.321428571),
+    (248, 6.702514913e5, -39.498268952),
+    (327, 1.743257094e5, 1000000.687460189),
+    (420, 1.955997938e3, 1000000.730372611),
+    (815, 5.954441441e4, -39.312853124),
+    (843, 2.307111331e4, 0.312500000),
+    (1131, 8.136211741e3, 0.669465195),
+];
+
+/// Another generator would quietly turn them into ordinary cases.
+#[test]
+fn the_hard_seeds_still_draw_their_cases() {
+    for (seed, lambda, mean) in HARD {
+        let case = any_case(seed);
+        assert_close(case.lambda, lambda, 1e-8 * lambda);
+        assert_close(case.samples[0].listed().0.mean().unwrap(), mean, 1e-8);
+    }
+}
+
+#[test]
+fn auto_converges_to_the_result_of_the_dense_log_domain() {
+    for seed in (0..cases(120)).chain(HARD.map(|(seed, ..)| seed)) {
+        let case = any_case(seed);
+        println!("seed {seed}: order {}, lambda {:e}", case.order, case.lambda);
         let auto = case.solve(1e-6);
-        certify(&case, &auto);
+        certify(&case, &auto, 1e-6);
         let dense = case.solver(1e-6).method(Method::DenseLog).divergence(true);
         let dense = dense.solve(&case.problem()).unwrap();
         assert!(dense.converged());
@@ -83,7 +102,7 @@ fn past_its_floor_a_forced_method_is_right_or_refuses() {
         {
             let case = Case::new(source.clone(), target.clone(), lambda);
             match case.solver(1e-6).method(method).plain(plain).solve(&case.problem()) {
-                Ok(solution) => certify(&case, &solution),
+                Ok(solution) => certify(&case, &solution, 1e-6),
                 Err(error) => {
                     assert!(matches!(error, Error::NoiseFloor { .. }) && lambda > 10.0, "{error}");
                     assert!(!error.is_bad_input() && error.to_string().contains("auto"));
@@ -107,7 +126,7 @@ fn the_nfft_reaches_a_tight_tolerance_between_peaks() {
     let case = Case { order: 1.0, ..Case::new(peak(9.0), peak(13.0), 20.0) };
     let solution = case.solver(1e-8).method(Method::Nfft).solve(&case.problem()).unwrap();
     assert!(solution.converged());
-    certify(&case, &solution);
+    certify(&case, &solution, 1e-8);
 }
 
 #[test]
@@ -119,7 +138,7 @@ fn auto_leaves_the_nfft_at_its_floor() {
         let case = Case { order: 1.5, ..Case::new(source.clone(), target.clone(), lambda) };
         let solution = case.solve(1e-6);
         assert_eq!(solution.product(), product);
-        certify(&case, &solution);
+        certify(&case, &solution, 1e-6);
     }
 }
 
@@ -139,7 +158,7 @@ fn the_cap_is_a_stop_reason_with_the_true_error() {
     }
     let unreachable = case.solver(1e-18).solve(&case.problem()).unwrap();
     assert_eq!(unreachable.stop_reason(), StopReason::Stalled);
-    certify(&case, &unreachable);
+    certify(&case, &unreachable, 1e-10);
 }
 
 #[test]
@@ -153,6 +172,26 @@ fn a_solution_restarts_in_one_step_that_the_observer_sees() {
     let solver = case.solver(1e-6).warm_start(first.g()).observer(&observer);
     assert!(solver.solve(&case.problem()).unwrap().converged());
     assert_eq!(*seen.lock().unwrap(), [(Stage::Main, 1)]);
+}
+
+#[test]
+fn an_observer_can_cancel() {
+    struct Impatient(Mutex<usize>);
+    impl sinkhorn::Observer for Impatient {
+        fn observe(&self, _: &Progress) {
+            *self.0.lock().unwrap() += 1;
+        }
+        fn is_cancelled(&self) -> bool {
+            *self.0.lock().unwrap() >= 2
+        }
+    }
+    let mut random = Rng::with_seed(6);
+    for (len, lambda) in [(50, 5.0), (50, 5e3), (20_000, 20.0)] {
+        let [source, target] = [(); 2].map(|()| Sample::cube(&mut random, len, 2));
+        let (case, observer) = (Case::new(source, target, lambda), Impatient(Mutex::new(0)));
+        let ending = case.solver(1e-9).observer(&observer).solve(&case.problem());
+        assert_eq!((ending.unwrap_err(), *observer.0.lock().unwrap()), (Error::Cancelled, 2));
+    }
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use ndarray::{Array1, Array2, Axis, array};
-use sinkhorn::{Method, Side};
+use sinkhorn::{Measure, Method, Problem, Side};
 
 use crate::oracle::certify;
 use crate::samples::{Case, Sample, normal};
@@ -161,7 +161,7 @@ fn flat_boxes_and_outliers_give_the_dense_result() {
         for case in
             [with_default_lambda(source.clone(), target.clone()), Case::new(target, source, 20.0)]
         {
-            certify(&case, &case.solve(1e-6));
+            certify(&case, &case.solve(1e-6), 1e-6);
         }
     }
 }
@@ -179,7 +179,7 @@ fn far_outliers_on_either_side_take_an_ordinary_number_of_iterations() {
         let case = Case::new(source[i].clone(), target[j].clone(), 20.0);
         let solution = case.solver(1e-6).max_iterations(100).solve(&case.problem()).unwrap();
         assert!(solution.converged(), "{:e}", solution.marginal_error());
-        certify(&case, &solution);
+        certify(&case, &solution, 1e-6);
     }
 }
 
@@ -192,6 +192,39 @@ fn an_image_is_its_pixels_as_weighted_points() {
         let listed = Case::new(image.moved(|x| x), other.moved(|x| x), 100.0);
         let found = values(&Case::new(image.clone(), other, 100.0), Method::Auto);
         assert_all_close(&found, &values(&listed, Method::Auto), 1e-8);
+    }
+}
+
+#[test]
+fn a_spacing_scales_each_axis_of_a_grid() {
+    let mut random = Rng::with_seed(9);
+    let images = [[9, 14], [12, 7]].map(|shape| Sample::image(&mut random, &shape));
+    let spacings = [vec![2.0, 0.5], vec![1.5]];
+    let [a, b] = [0, 1].map(|k| images[k].measure().with_spacing(&spacings[k]).unwrap());
+    assert_all_close(a.points().row(15), &[3.0, 0.75], 1e-15);
+    let [x, y] = [&a, &b].map(|grid| Sample::Cloud(grid.points().into_owned(), grid.weights()));
+    let case = Case::new(x, y, 3.0);
+    let problem = Problem::new(a, b).unwrap();
+    assert_close(problem.default_lambda().0, 20.0 / 18.0 / 18.0, 1e-15);
+    certify(&case, &case.solver(1e-8).solve(&problem).unwrap(), 1e-8);
+    for wrong in [&[0.0][..], &[1.0, f64::NAN], &[1.0; 3], &[]] {
+        assert!(images[0].measure().with_spacing(wrong).unwrap_err().is_bad_input());
+    }
+}
+
+#[test]
+fn single_precision_points_are_the_same_points() {
+    let mut random = Rng::with_seed(10);
+    for (len, dimension) in [(40, 7), (900, 2)] {
+        let samples = [(); 2].map(|()| Sample::any(&mut random, len, dimension));
+        let [source, target] = samples.map(|sample| sample.moved(|x| f64::from(x as f32)));
+        let case = Case::new(source, target, 30.0);
+        let data =
+            case.samples.each_ref().map(Sample::listed).map(|(x, w)| (x.mapv(|x| x as f32), w));
+        let [a, b] = data.each_ref().map(|(x, w)| Measure::new(x.view(), Some(w.view())).unwrap());
+        let problem = Problem::new(a, b).unwrap();
+        assert_eq!(problem.default_lambda(), case.problem().default_lambda());
+        certify(&case, &case.solver(1e-8).solve(&problem).unwrap(), 1e-8);
     }
 }
 

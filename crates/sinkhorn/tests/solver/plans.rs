@@ -1,5 +1,6 @@
 use fastrand::Rng;
 use ndarray::{Array2, Axis, s};
+use rayon::prelude::*;
 use sinkhorn::Side;
 
 use crate::oracle::Direct;
@@ -54,6 +55,30 @@ fn products_and_maps_are_those_of_the_dense_plan() {
             assert_close(mass, expected, 1e-12);
         }
     });
+}
+
+#[test]
+fn one_plan_serves_many_threads() {
+    let mut random = Rng::with_seed(3);
+    let case =
+        Case::new(Sample::cube(&mut random, 900, 2), Sample::cube(&mut random, 900, 2), 50.0);
+    let solution = case.solve(1e-6);
+    let (plan, values) = (solution.plan(), case.samples[1].listed().0);
+    let expected = Direct::new(&case, &solution).plan.dot(&values);
+    (0..6)
+        .into_par_iter()
+        .for_each(|_| assert_all_close(&plan.apply(values.view()).unwrap(), &expected, 1e-8));
+}
+
+/// Visiting its 4e10 pairs would take minutes.
+#[test]
+fn a_sparse_plan_that_is_far_too_large_is_refused_from_a_few_rows() {
+    let mut random = Rng::with_seed(4);
+    let [source, target] = [(); 2].map(|()| Sample::cube(&mut random, 200_000, 1));
+    let case = Case::new(source, target, 1.0);
+    let error =
+        case.solver(1e-3).solve(&case.problem()).unwrap().plan().to_sparse(1e-15).unwrap_err();
+    assert!(error.to_string().contains("960.0 GB"), "{error}");
 }
 
 #[test]

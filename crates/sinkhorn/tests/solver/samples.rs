@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use ndarray::{Array1, Array2, ArrayD, IxDyn};
-use sinkhorn::{Measure, Problem, Product};
+use sinkhorn::{Cost, Measure, Metric, Problem, Product};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Sample {
@@ -87,17 +87,34 @@ pub(crate) struct Case {
     pub(crate) order: f64,
     pub(crate) lambda: f64,
     pub(crate) rho: Option<f64>,
+    /// The target's penalty, if it is not `rho`.
+    pub(crate) target_rho: Option<f64>,
+    pub(crate) metric: Metric,
+    /// None, or one for each axis.
+    pub(crate) periods: Vec<f64>,
 }
 
 impl Case {
     pub(crate) fn new(source: Sample, target: Sample, lambda: f64) -> Self {
-        Self { samples: [source, target], order: 2.0, lambda, rho: None }
+        let (samples, metric) = ([source, target], Metric::Euclidean);
+        Self { samples, order: 2.0, lambda, rho: None, target_rho: None, metric, periods: vec![] }
+    }
+
+    pub(crate) fn cost(&self) -> Cost {
+        let cost = Cost::new(self.metric, self.order).unwrap();
+        if self.periods.is_empty() { cost } else { cost.with_periods(&self.periods).unwrap() }
+    }
+
+    /// Infinite where a marginal is exact.
+    pub(crate) fn penalties(&self) -> [f64; 2] {
+        [self.rho, self.target_rho.or(self.rho)].map(|rho| rho.unwrap_or(f64::INFINITY))
     }
 
     pub(crate) fn problem(&self) -> Problem<'_> {
         let [source, target] = self.samples.each_ref().map(Sample::measure);
-        let problem = Problem::new(source, target).unwrap().with_order(self.order).unwrap();
-        self.rho.into_iter().try_fold(problem, Problem::with_marginal_penalty).unwrap()
+        let problem = Problem::new(source, target).unwrap().with_cost(self.cost()).unwrap();
+        let [source, target] = self.penalties();
+        problem.with_marginal_penalties(source, target).unwrap()
     }
 
     pub(crate) fn solver(&self, tolerance: f64) -> sinkhorn::Sinkhorn<'static> {

@@ -65,7 +65,7 @@ fn each_product_finds_the_optimum() {
         let case = Case { rho: penalties.next(), ..case.clone() };
         let solution = case.solver(1e-7).method(method).solve(&case.problem()).unwrap();
         assert!(solution.converged());
-        certify(&case, &solution);
+        certify(&case, &solution, 1e-7);
         let ones = ndarray::Array1::ones(solution.g().len());
         let rows = solution.plan().to_dense().unwrap().dot(&ones);
         assert_all_close(
@@ -74,6 +74,29 @@ fn each_product_finds_the_optimum() {
             1e-6 * rows.mean().unwrap(),
         );
     });
+}
+
+#[test]
+fn each_side_has_a_penalty_of_its_own() {
+    let exact = f64::INFINITY;
+    let mut penalties =
+        [(exact, 0.5), (2.0, exact), (0.1, 30.0), (exact, 200.0)].into_iter().cycle();
+    for_each_product(|case, method, _| {
+        let (source, target) = penalties.next().unwrap();
+        let case = Case { rho: Some(source), target_rho: Some(target), ..case.clone() };
+        certify(&case, &case.solver(1e-7).method(method).solve(&case.problem()).unwrap(), 1e-7);
+    });
+}
+
+#[test]
+fn an_exact_side_sends_all_its_mass() {
+    let [source, target] =
+        [(0.0, 2.0), (1.0, 3.0)].map(|(x, w)| Sample::Cloud(array![[x]], array![w]));
+    let case = Case::new(source, target, 1.0);
+    for (rho, target_rho, mass) in [(f64::INFINITY, 5.0, 2.0), (5.0, f64::INFINITY, 3.0)] {
+        let case = Case { rho: Some(rho), target_rho: Some(target_rho), ..case.clone() };
+        assert_close(case.solve(1e-9).transport_cost(), mass, 1e-8);
+    }
 }
 
 #[test]

@@ -1,0 +1,119 @@
+//! Costs that are given as a matrix.
+
+use ndarray::{ArrayView1, ArrayView2, Axis};
+use rayon::prelude::*;
+
+use super::CostRange;
+use crate::support::{Error, Floats};
+
+/// Entries in one piece of work: enough to pay for a thread.
+const PIECE: usize = 1 << 16;
+
+/// A borrowed matrix with a row for each source. `+∞` forbids a pair.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CostMatrix<'a> {
+    pub(crate) entries: Floats<'a>,
+    /// Of all finite entries.
+    pub(super) range: CostRange,
+    pub(super) forbids_pairs: bool,
+}
+
+impl<'a> CostMatrix<'a> {
+    pub(crate) fn new(entries: Floats<'a>) -> Result<Self, Error> {
+        let Summary { least, largest, sum, finite, forbidden } = match entries {
+            Floats::F32(view) => Summary::of(view),
+            Floats::F64(view) => Summary::of(view),
+        };
+        let (rows, columns) = entries.dim();
+        if finite + forbidden < (rows * columns) as f64 {
+            for (row, column) in ndarray::indices((rows, columns)) {
+                let value = entries.get(row, column);
+                if value.is_nan() || value == f64::NEG_INFINITY {
+                    return Err(Error::Cost { row, column, value });
+                }
+            }
+        }
+        let range = if finite > 0.0 {
+            CostRange {
+                least,
+                largest,
+                typical: (sum / finite - least).clamp(0.0, largest - least),
+            }
+        } else {
+            CostRange { least: 0.0, largest: 0.0, typical: 0.0 }
+        };
+        Ok(Self { entries, range, forbids_pairs: forbidden > 0.0 })
+    }
+}
+
+/// The extremes, sum and number of the finite entries, and the number that are `+∞`.
+#[derive(Clone, Copy)]
+struct Summary {
+    least: f64,
+    largest: f64,
+    sum: f64,
+    finite: f64,
+    forbidden: f64,
+}
+
+impl Summary {
+    const EMPTY: Self =
+        Self { least: f64::MAX, largest: f64::MIN, sum: 0.0, finite: 0.0, forbidden: 0.0 };
+
+    fn of<T: Copy + Into<f64> + Sync>(mut view: ArrayView2<T>) -> Self {
+        if view.stride_of(Axis(0)).abs() < view.stride_of(Axis(1)).abs() {
+            view.swap_axes(0, 1);
+        }
+        let rows = (0..view.nrows()).into_par_iter().with_min_len(PIECE / view.ncols().max(1));
+        // Merged in order, so that the sum does not depend on the number of threads.
+        let rows: Vec<_> = rows.map(|row| Self::of_row(view.row(row))).collect();
+        rows.into_iter().fold(Self::EMPTY, Self::merge)
+    }
+
+    /// Most rows are finite, which a sum in independent lanes shows at the speed of memory.
+    fn of_row<T: Copy + Into<f64>>(row: ArrayView1<T>) -> Self {
+        const LANES: usize = 8;
+        let careful = |summary: Self, &entry: &T| summary.merge(Self::of_entry(entry.into()));
+        if let Some((chunks, rest)) = row.as_slice().map(<[T]>::as_chunks::<LANES>) {
+            let [mut least, mut largest, mut sum] = [f64::MAX, f64::MIN, 0.0].map(|x| [x; LANES]);
+            for chunk in chunks {
+                for (k, x) in chunk.map(T::into).into_iter().enumerate() {
+                    least[k] = if x < least[k] { x } else { least[k] };
+                    largest[k] = if x > largest[k] { x } else { largest[k] };
+                    sum[k] += x;
+                }
+            }
+            if sum.iter().all(|sum| sum.is_finite()) {
+                let finite = chunks.len() as f64;
+                let lane = |k| Self {
+                    least: least[k],
+                    largest: largest[k],
+                    sum: sum[k],
+                    finite,
+                    forbidden: 0.0,
+                };
+                return (0..LANES)
+                    .map(lane)
+                    .fold(rest.iter().fold(Self::EMPTY, careful), Self::merge);
+            }
+        }
+        row.fold(Self::EMPTY, careful)
+    }
+
+    fn of_entry(x: f64) -> Self {
+        match x.is_finite() {
+            true => Self { least: x, largest: x, sum: x, finite: 1.0, forbidden: 0.0 },
+            false => Self { forbidden: f64::from(x == f64::INFINITY), ..Self::EMPTY },
+        }
+    }
+
+    fn merge(self, other: Self) -> Self {
+        Self {
+            least: self.least.min(other.least),
+            largest: self.largest.max(other.largest),
+            sum: self.sum + other.sum,
+            finite: self.finite + other.finite,
+            forbidden: self.forbidden + other.forbidden,
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! Sinkhorn's two updates (Sinkhorn and Knopp, 1967; Cuturi, 2013), as a map on the target's
+//! potential.
+//!
+//! Potentials here are dimensionless: `u = λf` and `v = λg`. Each evaluation makes `u` optimal
+//! for `v`, so the plan's rows are right and its error is in the columns.
+
+use std::ops::Range;
+
+use super::newton::Correction;
+use super::{Evaluation, FixedPoint};
+use crate::measure::Weights;
+use crate::operator::{LogSums, Operator};
+use crate::problem::Penalty;
+use crate::support::blocks::{self, BLOCK};
+use crate::support::{Error, Pair, Side};
+
+/// An exponent `u + v − λc + ln p + ln q` is rounded about this many times on its way.
+const ROUNDINGS: f64 = 4.0;
+
+/// A bound on the mean size of `ln p + ln q`, which is their entropy: `2 ln 2^31`.
+const LOG_WEIGHT_SIZE: f64 = 43.0;
+
+/// The potential on `side` that is optimal for the `other` one.
+pub(crate) fn soft_c_transform(
+    operator: &mut Operator,
+    penalty: Penalty,
+    side: Side,
+    other: &[f64],
+) -> Result<Vec<f64>, Error> {
+    let exponents = operator.geometry().clouds[side.other()].weights.tilted(1.0, other);
+    let mut potential = operator.new_log_sums(side, &exponents)?;
+    penalty.to_potential(side, &mut potential);
+    Ok(potential)
+}
+
+pub(crate) struct Updates<'k> {
+    kernel: &'k mut dyn LogSums,
+    weights: Pair<&'k Weights>,
+    penalty: Penalty,
+    /// Whether source and target are the same measure. The update is then averaged with the
+    /// potential itself, and needs one product (Feydy and others, 2019).
+    pub(super) symmetric: bool,
+    pub(super) correction: Option<Correction<'k>>,
+    /// The source's potential at the last evaluation.
+    u: Vec<f64>,
+    exponents: Vec<f64>,
+    /// Under a penalty: the column marginal that is optimal for `v`, normalised.
+    columns: Option<Weights>,
+}
+
+impl<'k> Updates<'k> {
+    pub(crate) fn new(
+        kernel: &'k mut dyn LogSums,
+        weights: Pair<&'k Weights>,
+        penalty: Penalty,
+    ) -> Self {
+        let Pair { source: rows, target: columns } = weights.map(Weights::len);
+        let (u, exponents) = (vec![0.0; rows], vec![0.0; rows.max(columns)]);
+        Self {
+            kernel,
+            weights,
+            penalty,
+            symmetric: false,
+            correction: None,
+            u,
+            exponents,
+            columns: None,
+        }
+    }
+
+    /// The source's potential that belongs to the point last evaluated.
+    pub(crate) fn into_source_potential(self) -> Vec<f64> {
+        self.u
+    }
+
+    /// Makes `u` the soft c-transform of `v`. Returns its error.
+    fn update_source(&mut self, v: &[f64]) -> Result<f64, Error> {
+        let exponents = &mut self.exponents[..v.len()];
+        self.weights.target.tilt(1.0, v, exponents);
+        let error = self.kernel.log_sums(Side::Source, exponents, &mut self.u)?;
+        self.penalty.to_potential(Side::Source, &mut self.u);
+        Ok(error)
+    }
+
+    /// Writes the soft c-transform of `u`. Returns its error.
+    fn update_target(&mut self, next: &mut [f64]) -> Result<f64, Error> {
+        let exponents = &mut self.exponents[..self.u.len()];
+        self.weights.source.tilt(1.0, &self.u, exponents);
+        let error = self.kernel.log_sums(Side::Target, exponents, next)?;
+        self.penalty.to_potential(Side::Target, next);
+        Ok(error)
+    }
+
+    /// Adds the best constant to `v`, and follows with `u` (Séjourné, Vialard and Peyré, 2022).
+    /// Without this, the plan's total mass would converge at the rate `1 − 2/(λρ)`.
+    /// Returns the dual objective, up to a monotone map.
+    fn translate(&mut self, v: &mut [f64]) -> f64 {
+        let Penalty { leaks, log_masses } = self.penalty;
+        let potentials = Pair::new(&*self.u, &*v);
+        let means = Pair::from_fn(|side| {
+            let scratch = &mut self.exponents[..potentials[side].len()];
+            self.weights[side].soft_minimum(leaks[side], potentials[side], scratch)
+        });
+        // The logarithm of the mass that each potential calls for, less the source's own.
+        let surplus = (log_masses.target - log_masses.source)
+            + (leaks.source * means.source - leaks.target * means.target);
+        let damping = self.penalty.damping(Side::Source);
+        let shift = surplus / (leaks.source * damping + leaks.target);
+        blocks::map(v, |v| v + shift);
+        blocks::map(&mut self.u, |u| u - damping * shift);
+        let columns = self.columns.get_or_insert_with(|| Weights::uniform(1));
+        columns.set_reweighted(self.weights.target, -leaks.target, v);
+        (1.0 + leaks.source) * means.source + means.target
+    }
+}
+
+impl FixedPoint for Updates<'_> {
+    fn evaluate(&mut self, v: &mut [f64], step: &mut [f64]) -> Result<Evaluation, Error> {
+        let Self { weights, penalty, symmetric, .. } = *self;
+        let row_noise = self.update_source(v)?;
+        let merit = match penalty.is_balanced() {
+            true => weights.source.mean(&self.u) + weights.target.mean(v),
+            false => self.translate(v),
+        };
+        let column_noise = if symmetric {
+            step.copy_from_slice(&self.u);
+            row_noise
+        } else {
+            self.update_target(step)?
+        };
+
+        // Column j has exp(−step_j/damping) times the mass that it should have.
+        let metric = self.metric();
+        let scale = penalty.damping(Side::Target).recip();
+        let share = if symmetric { 0.5 } else { 1.0 };
+        let block = |range: Range<usize>, step: &mut [f64]| {
+            step.iter_mut().zip(&v[range.clone()]).for_each(|(step, v)| *step -= v);
+            let logs =
+                metric.logs(range.clone()).iter().zip(&*step).map(|(log, s)| log - scale * s);
+            let mut buffer = [0.0; BLOCK];
+            let masses = blocks::exponentials(&mut buffer, logs);
+            // The symmetric update swaps u and v, so half of it is the step.
+            step.iter_mut().for_each(|step| *step *= share);
+            [blocks::sum_of(masses, metric.values(range), |mass, due| (mass - due.abs()).abs())]
+        };
+        // The symmetric plan has that error on both sides; righting its rows moves theirs over.
+        let error = blocks::fold(step, block, blocks::add)[0] / share;
+        let size = weights.source.mean_size(&self.u) + weights.target.mean_size(v);
+        let rounding = ROUNDINGS * f64::EPSILON * (size + LOG_WEIGHT_SIZE);
+        let noise = row_noise + column_noise + rounding;
+        Ok(Evaluation { error, noise, merit, slack: noise })
+    }
+
+    fn metric(&self) -> &Weights {
+        self.columns.as_ref().unwrap_or(self.weights.target)
+    }
+
+    fn keep(&mut self, _: &[f64], step: &[f64], error: f64) -> Result<(), Error> {
+        let columns = self.columns.as_ref().unwrap_or(self.weights.target);
+        match &mut self.correction {
+            Some(correction) => correction.keep(&self.u, columns, step, error),
+            None => Ok(()),
+        }
+    }
+
+    fn reject(&mut self) {
+        self.correction.iter_mut().for_each(Correction::reject);
+    }
+
+    fn correct(&mut self, step: &[f64], v: &mut [f64]) {
+        let columns = self.columns.as_ref().unwrap_or(self.weights.target);
+        if let Some(correction) = &mut self.correction {
+            correction.apply(columns, step, v);
+        }
+    }
+}

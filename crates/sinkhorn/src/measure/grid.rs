@@ -1,0 +1,52 @@
+//! The pixels of an image or volume.
+
+use ndarray::Array2;
+use rayon::prelude::*;
+
+/// Pixel `i` along an axis lies at `(i + ½) × step`. Pixels are listed in row-major order.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Grid {
+    pub(crate) shape: Vec<usize>,
+    pub(crate) steps: Vec<f64>,
+}
+
+impl Grid {
+    /// Square pixels, with the longest axis of length 1.
+    pub(super) fn unit(shape: &[usize]) -> Self {
+        let step = 1.0 / shape.iter().copied().fold(1, usize::max) as f64;
+        Self { shape: shape.to_vec(), steps: vec![step; shape.len()] }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    /// The coordinates on `axis` of the pixels from index `start` on.
+    pub(super) fn coordinates(&self, axis: usize, start: usize) -> impl Iterator<Item = f64> {
+        let stride: usize = self.shape[axis + 1..].iter().product();
+        let (len, step) = (self.shape[axis], self.steps[axis]);
+        let (mut place, mut repeats) = (start / stride % len, start % stride);
+        std::iter::repeat_with(move || {
+            if repeats == stride {
+                (place, repeats) = (if place + 1 == len { 0 } else { place + 1 }, 0);
+            }
+            repeats += 1;
+            (place as f64 + 0.5) * step
+        })
+    }
+
+    pub(super) fn points(&self) -> Array2<f64> {
+        /// Pixels in one piece of work: enough to pay for a thread.
+        const CHUNK: usize = 1 << 14;
+        let axes = self.shape.len();
+        let mut points = Array2::zeros((self.len(), axes));
+        let flat = points.as_slice_mut().expect("it is new");
+        flat.par_chunks_mut(CHUNK * axes).enumerate().for_each(|(chunk, flat)| {
+            for axis in 0..axes {
+                let column = flat.chunks_exact_mut(axes).zip(self.coordinates(axis, chunk * CHUNK));
+                column.for_each(|(point, coordinate)| point[axis] = coordinate);
+            }
+        });
+        points
+    }
+}

@@ -1,0 +1,156 @@
+//! The cost model that chooses a product.
+
+use crate::support::{Error, Method, Pair, Product};
+
+/// What the choice depends on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Shape {
+    pub(crate) lens: Pair<usize>,
+    pub(crate) dimension: usize,
+    /// Whether both measures are grids.
+    pub(crate) grids: bool,
+    pub(crate) is_matrix: bool,
+    /// Whether the kernel depends on the Euclidean distance alone, on axes that may wrap.
+    pub(crate) is_radial: bool,
+    /// `r`, if the cost is `|x − y|^r`.
+    pub(crate) euclidean_power: Option<f64>,
+    /// Lambda times the spread of the costs.
+    pub(crate) stiffness: f64,
+}
+
+/// The most pairs that `auto` stores (128 MB), so that its memory stays linear.
+const STORED_PAIRS: f64 = (1 << 24) as f64;
+
+/// Up to here, the kernel and scalings that start from 1 stay far from `exp(±708)`.
+const DENSE_STIFFNESS: f64 = 300.0;
+
+/// Up to here, the scalings of measures that overlap span less than the NFFT's 13 digits. The
+/// product checks this on each sum, and hands over if they do not.
+const NFFT_STIFFNESS: f64 = 150.0;
+
+/// Nanoseconds for one product at a tolerance of 1e-7, with its share of the planning, measured on
+/// uniform clouds and two cores.
+mod nanoseconds {
+    pub(super) const STORED_PAIR: f64 = 1.0;
+    pub(super) const COMPUTED_PAIR: f64 = 1.5;
+    /// For each point, by dimension.
+    pub(super) const BOXES: [f64; 3] = [15.0, 30.0, 200.0];
+    pub(super) const NFFT: [f64; 3] = [100.0, 1_000.0, 6_000.0];
+    pub(super) const SEPARABLE: f64 = 30.0;
+    pub(super) const RECURSION: f64 = 15.0;
+    /// Whatever the size, for a product that interpolates.
+    pub(super) const OVERHEAD: f64 = 300_000.0;
+    /// Setting up the coarse correction for a few hundred points.
+    pub(super) const CORRECTION: f64 = 2_000_000.0;
+}
+
+impl Shape {
+    pub(crate) fn product(&self, method: Method) -> Result<Product, Error> {
+        Ok(match method {
+            Method::Auto => self.fastest(),
+            Method::Dense | Method::DenseLog if self.is_matrix => Product::Tiled,
+            Method::Dense => Product::Dense,
+            Method::DenseLog => Product::DenseLog,
+            Method::Nfft | Method::NfftLog if !self.is_radial => {
+                let reason = "it sums over Euclidean distances only; use the method auto";
+                return Err(Error::Unsupported { what: "the NFFT", reason });
+            }
+            Method::Nfft => Product::Nfft,
+            Method::NfftLog => Product::NfftLog,
+        })
+    }
+
+    pub(super) fn fastest(&self) -> Product {
+        self.fastest_of([self.fastest_relative(), Product::Dense, Product::NfftLog])
+    }
+
+    /// The fastest product that has no noise floor.
+    pub(super) fn fastest_relative(&self) -> Product {
+        use Product::{Boxes, Recursion, Separable};
+        self.fastest_of([Recursion, Separable, Boxes, self.fastest_over_pairs()])
+    }
+
+    /// The fastest product that meets the pairs one by one. Every problem has one.
+    pub(super) fn fastest_over_pairs(&self) -> Product {
+        if self.is_matrix { Product::Tiled } else { Product::Truncated }
+    }
+
+    /// Whether the kernel factors along the axes of two grids.
+    pub(crate) fn is_separable(&self) -> bool {
+        self.grids && self.euclidean_power == Some(2.0)
+    }
+
+    /// The iterations that take as long as setting up the coarse correction. Only those on a
+    /// small stored matrix are quick enough to count.
+    pub(crate) fn steps_before_correction(&self) -> usize {
+        (nanoseconds::CORRECTION / (2.0 * self.time(Product::Dense))) as usize
+    }
+
+    fn fastest_of<const N: usize>(&self, candidates: [Product; N]) -> Product {
+        let fastest = candidates.into_iter().min_by(|&a, &b| self.time(a).total_cmp(&self.time(b)));
+        fastest.expect("there is a candidate")
+    }
+
+    /// The estimated time of one product, or infinity where it does not apply.
+    fn time(&self, product: Product) -> f64 {
+        use nanoseconds::*;
+        let Pair { source: rows, target: columns } = self.lens.map(|len| len as f64);
+        let (pairs, points) = (rows * columns, rows + columns);
+        let for_each_point = |times: [f64; 3]| match times.get(self.dimension.wrapping_sub(1)) {
+            Some(time) => OVERHEAD + time * points,
+            None => f64::INFINITY,
+        };
+        let power = self.euclidean_power;
+        match product {
+            Product::Tiled => COMPUTED_PAIR * pairs,
+            _ if self.is_matrix => f64::INFINITY,
+            Product::Recursion if power == Some(1.0) && self.dimension == 1 => RECURSION * points,
+            Product::Separable if self.is_separable() => SEPARABLE * points / 2.0,
+            Product::Boxes if power == Some(2.0) => for_each_point(BOXES),
+            Product::NfftLog if self.is_radial && self.stiffness <= NFFT_STIFFNESS => {
+                for_each_point(NFFT)
+            }
+            Product::Dense if self.stiffness <= DENSE_STIFFNESS && pairs <= STORED_PAIRS => {
+                STORED_PAIR * pairs
+            }
+            Product::Truncated => COMPUTED_PAIR * pairs,
+            _ => f64::INFINITY,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_kind_of_problem_gets_its_product() {
+        for (len, dimension, grids, order, stiffness, expected) in [
+            (100, 2, false, 2.0, 40.0, Product::Dense),
+            (100, 2, false, 2.0, 4e3, Product::Truncated),
+            (1_000_000, 2, false, 2.0, 40.0, Product::Boxes),
+            (1_000_000, 3, false, 2.0, 4e4, Product::Boxes),
+            (1_000_000, 4, false, 2.0, 40.0, Product::Truncated),
+            (65_536, 2, true, 2.0, 4e4, Product::Separable),
+            (65_536, 2, true, 1.0, 28.0, Product::NfftLog),
+            (1_000_000, 2, false, 1.0, 28.0, Product::NfftLog),
+            (1_000_000, 2, false, 1.0, 2e3, Product::Truncated),
+            (1_000_000, 1, false, 1.0, 1e6, Product::Recursion),
+            (10_000, 5, false, 2.0, 40.0, Product::Truncated),
+        ] {
+            let shape = Shape {
+                lens: Pair::both(len),
+                dimension,
+                grids,
+                is_matrix: false,
+                is_radial: true,
+                euclidean_power: Some(order),
+                stiffness,
+            };
+            assert_eq!(shape.fastest(), expected, "{shape:?}");
+            let fallback = shape.fastest_relative();
+            assert!(!fallback.has_noise_floor(), "{shape:?}");
+            assert!(shape.time(fallback).is_finite(), "{shape:?}");
+        }
+    }
+}

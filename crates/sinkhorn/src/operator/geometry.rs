@@ -1,0 +1,102 @@
+//! What a kernel product is built from.
+
+use super::Shape;
+use crate::cost::{Cost, CostRange, Ground};
+use crate::measure::Cloud;
+use crate::support::{Error, Pair, memory};
+
+/// No product is asked for less: it is the least that all of them accept.
+pub(crate) const FINEST_TOLERANCE: f64 = 1e-12;
+
+/// Above this `λ|c|`, an exponent has no digit after the point.
+pub(crate) const LARGEST_EXPONENT: f64 = 1e15;
+
+/// Which sums must meet the tolerance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ErrorNorm {
+    /// Their mean under the measure's weights, which is what enters the L1 marginal error.
+    Mean,
+    /// Each of them.
+    Max,
+}
+
+/// The kernel `exp(−λc)` between two clouds, and how well to sum it.
+#[derive(Clone, Copy)]
+pub(crate) struct Geometry<'c> {
+    pub(crate) clouds: Pair<&'c Cloud<'c>>,
+    pub(crate) cost: Ground<'c>,
+    pub(crate) lambda: f64,
+    /// The error allowed in a log-sum.
+    pub(crate) tolerance: f64,
+    pub(crate) norm: ErrorNorm,
+    pub(crate) memory_limit: Option<u64>,
+}
+
+impl<'c> Geometry<'c> {
+    /// A geometry whose every sum must meet the tolerance.
+    pub(crate) fn new(
+        clouds: Pair<&'c Cloud<'c>>,
+        cost: Ground<'c>,
+        lambda: f64,
+        tolerance: f64,
+    ) -> Self {
+        let tolerance = tolerance.max(FINEST_TOLERANCE);
+        Self { clouds, cost, lambda, tolerance, norm: ErrorNorm::Max, memory_limit: None }
+    }
+
+    /// The same kernel between other clouds, with every sum to `tolerance`.
+    pub(crate) fn between(&self, clouds: Pair<&'c Cloud<'c>>, tolerance: f64) -> Self {
+        let fresh = Self::new(clouds, self.cost, self.lambda, tolerance);
+        Self { memory_limit: self.memory_limit, ..fresh }
+    }
+
+    pub(crate) fn lens(&self) -> Pair<usize> {
+        self.clouds.map(Cloud::len)
+    }
+
+    pub(crate) fn cost_range(&self) -> CostRange {
+        self.cost.range(self.clouds.map(|cloud| &cloud.extent))
+    }
+
+    /// Lambda times the spread of the costs: the kernel's entries differ by up to its exponential.
+    pub(crate) fn stiffness(&self) -> f64 {
+        self.lambda * self.cost_range().spread()
+    }
+
+    /// The distance at which the kernel has fallen to `1/e`. A matrix has none.
+    pub(crate) fn reach(&self) -> Option<f64> {
+        Some(self.cost.metric()?.reach(self.lambda))
+    }
+
+    pub(crate) fn shape(&self) -> Shape {
+        let Pair { source, target } = self.clouds;
+        Shape {
+            lens: self.lens(),
+            dimension: source.dimension(),
+            grids: source.grid().is_some() && target.grid().is_some(),
+            is_matrix: self.cost.metric().is_none(),
+            is_radial: self.cost.euclidean_power().is_some(),
+            euclidean_power: self.cost.euclidean_power(),
+            stiffness: self.stiffness(),
+        }
+    }
+
+    pub(crate) fn check_scale(&self) -> Result<(), Error> {
+        let (lambda, largest_cost) = (self.lambda, self.cost_range().magnitude());
+        let is_resolved = lambda * largest_cost <= LARGEST_EXPONENT;
+        if is_resolved { Ok(()) } else { Err(Error::Scale { lambda, largest_cost }) }
+    }
+
+    pub(super) fn check_matrix_fits(&self) -> Result<(), Error> {
+        memory::check_matrix(self.lens(), self.memory_limit, "use the method auto")
+    }
+
+    /// The cost, for a product that is only chosen between points.
+    pub(super) fn metric(&self) -> &'c Cost {
+        self.cost.metric().expect("a matrix has one product of its own")
+    }
+
+    pub(super) fn cost_for_sums(&self) -> fastsum::Cost {
+        self.metric().for_sums(self.clouds.source.dimension())
+    }
+}

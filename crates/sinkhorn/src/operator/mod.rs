@@ -1,0 +1,229 @@
+//! The kernel `exp(−λc)` as an operator. Only this module knows the back ends of `fastsum`.
+//!
+//! Each question is asked at the points of one side, given *exponents* `h` on the other:
+//!
+//! | Question | Answer at point `i` |
+//! |---|---|
+//! | Log-sums | `L_i = ln Σ_j exp(h_j − λ c_ij)` |
+//! | Means | `Σ_j exp(h_j − λ c_ij − L_i) a_j`, of given columns, of the cost or of its gradient |
+//! | The c-transform | `min_j (λ c_ij − h_j)` |
+//! | Sparse rows | the terms `h_j − λ c_ij` above a threshold |
+
+mod absolute;
+mod backend;
+mod choice;
+mod geometry;
+mod gradients;
+mod means;
+mod tiled;
+
+use ndarray::{Array2, ArrayView2};
+
+use self::backend::{Pairs, Sums, direction};
+pub(crate) use self::choice::Shape;
+pub(crate) use self::geometry::{ErrorNorm, FINEST_TOLERANCE, Geometry, LARGEST_EXPONENT};
+use crate::cost::Ground;
+use crate::support::{Error, Method, Product, Side, blocks};
+
+/// The one question that Sinkhorn's iteration asks.
+pub(crate) trait LogSums {
+    /// Writes the log-sum at each point of `side`. Returns a bound on its error.
+    fn log_sums(&mut self, side: Side, exponents: &[f64], sums: &mut [f64]) -> Result<f64, Error>;
+}
+
+/// A target's index, and the exponent of its term.
+pub(crate) type Term = (usize, f64);
+
+/// For each point of a side: its log-sum, and a row of means.
+pub(crate) struct Means {
+    pub(crate) log_sums: Vec<f64>,
+    pub(crate) rows: Array2<f64>,
+}
+
+/// The kernel of one geometry. It plans each back end when a question first needs it.
+pub(crate) struct Operator<'c> {
+    geometry: Geometry<'c>,
+    planned: Planned,
+    /// The back end of a cost matrix, which borrows it.
+    of_matrix: Option<Box<dyn Pairs + 'c>>,
+}
+
+/// The part of an operator that borrows nothing, and can be kept for later questions.
+pub(crate) struct Planned {
+    product: Product,
+    /// Whether a product that reaches its noise floor hands over to one that has none.
+    may_fall_back: bool,
+    sums: Option<Box<dyn Sums>>,
+    pairs: Option<Box<dyn Pairs>>,
+}
+
+impl Planned {
+    /// Nothing yet, but `product` will be tried first.
+    pub(crate) fn preferring(product: Product) -> Self {
+        Self { product, may_fall_back: true, sums: None, pairs: None }
+    }
+}
+
+impl<'c> Operator<'c> {
+    /// The operator on the fastest product that is right.
+    pub(crate) fn auto(geometry: Geometry<'c>) -> Self {
+        Self::resume(geometry, Planned::preferring(geometry.shape().fastest()))
+    }
+
+    /// The operator for a few sums of exponents that may span any range.
+    pub(crate) fn relative(geometry: Geometry<'c>) -> Self {
+        Self::resume(geometry, Planned::preferring(geometry.shape().fastest_relative()))
+    }
+
+    /// The operator whose sums and sparse rows share one back end.
+    pub(crate) fn over_pairs(geometry: Geometry<'c>) -> Self {
+        Self::resume(geometry, Planned::preferring(geometry.shape().fastest_over_pairs()))
+    }
+
+    /// The operator that `method` asks for. A forced one is planned at once, to refuse early.
+    pub(crate) fn new(geometry: Geometry<'c>, method: Method) -> Result<Self, Error> {
+        let product = geometry.shape().product(method)?;
+        let may_fall_back = method == Method::Auto;
+        let planned = Planned { may_fall_back, ..Planned::preferring(product) };
+        let mut operator = Self::resume(geometry, planned);
+        if !may_fall_back {
+            operator.sums()?;
+        }
+        Ok(operator)
+    }
+
+    /// `planned` must come from the same geometry.
+    pub(crate) fn resume(geometry: Geometry<'c>, planned: Planned) -> Self {
+        Self { geometry, planned, of_matrix: None }
+    }
+
+    pub(crate) fn into_planned(self) -> Planned {
+        self.planned
+    }
+
+    pub(crate) fn geometry(&self) -> Geometry<'c> {
+        self.geometry
+    }
+
+    pub(crate) fn product(&self) -> Product {
+        self.planned.product
+    }
+
+    /// The log-sums at each point of `side`, as a new vector.
+    pub(crate) fn new_log_sums(
+        &mut self,
+        side: Side,
+        exponents: &[f64],
+    ) -> Result<Vec<f64>, Error> {
+        let mut sums = vec![0.0; self.geometry.lens()[side]];
+        self.log_sums(side, exponents, &mut sums)?;
+        Ok(sums)
+    }
+
+    /// The mean cost over each row of the plan, given the rows' log-sums.
+    pub(crate) fn mean_costs(
+        &mut self,
+        exponents: &[f64],
+        sums: &mut [f64],
+    ) -> Result<Vec<f64>, Error> {
+        let mut means = vec![0.0; sums.len()];
+        self.ask(|backend, geometry| backend.mean_costs(geometry, exponents, sums, &mut means))?;
+        Ok(means)
+    }
+
+    /// The means of the columns of `values`, which belong to the other side. Log-sums that are
+    /// `known` may save a product.
+    pub(crate) fn means(
+        &mut self,
+        side: Side,
+        exponents: &[f64],
+        known: Option<Vec<f64>>,
+        values: ArrayView2<f64>,
+    ) -> Result<Means, Error> {
+        let (len, is_known) = (self.geometry.lens()[side], known.is_some());
+        let mut log_sums = known.unwrap_or_else(|| vec![0.0; len]);
+        let mut rows = Array2::zeros((len, values.ncols()));
+        let flat = rows.as_slice_mut().expect("it is new");
+        if !self.ask(|backend, _| backend.means(side, exponents, values, &mut log_sums, flat))? {
+            if !is_known {
+                self.log_sums(side, exponents, &mut log_sums)?;
+            }
+            self.means_by_majorants(side, exponents, &log_sums, values, &mut rows)?;
+        }
+        Ok(Means { log_sums, rows })
+    }
+
+    /// The c-transform of `exponents` at each point of `side`, exact but for rounding.
+    pub(crate) fn c_transform(&mut self, side: Side, exponents: &[f64]) -> Result<Vec<f64>, Error> {
+        let (geometry, way) = (self.geometry, direction(side));
+        let mut maxima = vec![0.0; geometry.lens()[side]];
+        match geometry.shape().fastest_relative() {
+            Product::Separable => {
+                backend::separable(&geometry)?.apply_max(way, exponents, &mut maxima)?
+            }
+            Product::Recursion => {
+                backend::recursion(&geometry)?.apply_max(way, exponents, &mut maxima)?
+            }
+            _ => self.pairs()?.maxima(side, exponents, &mut maxima)?,
+        }
+        blocks::map(&mut maxima, |maximum| -maximum);
+        Ok(maxima)
+    }
+
+    /// Calls `visit` for each source point, in no set order, with its terms above its threshold.
+    pub(crate) fn for_each_row(
+        &mut self,
+        exponents: &[f64],
+        thresholds: &[f64],
+        mut visit: impl FnMut(usize, &[Term]),
+    ) -> Result<(), Error> {
+        self.pairs()?.for_each_row(exponents, thresholds, &mut visit)
+    }
+
+    /// Asks the product. Only one with a noise floor is ever given up, and only for reaching it
+    /// or for the memory that staying above it would take.
+    fn ask<T>(
+        &mut self,
+        mut question: impl FnMut(&mut dyn Sums, &Geometry) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let geometry = self.geometry;
+        let can_hand_over = self.planned.may_fall_back && self.product().has_noise_floor();
+        match self.sums().and_then(|backend| question(backend, &geometry)) {
+            Err(error) if can_hand_over && absolute::is_limit(&error) => {
+                self.planned.sums = None;
+                self.planned.product = geometry.shape().fastest_relative();
+                question(self.sums()?, &geometry)
+            }
+            answer => answer,
+        }
+    }
+
+    fn sums(&mut self) -> Result<&mut (dyn Sums + 'c), Error> {
+        if matches!(self.product(), Product::Truncated | Product::Tiled) {
+            return Ok(self.pairs()?);
+        }
+        let plan = || backend::plan_sums(&self.geometry, self.planned.product);
+        let sums = self.planned.sums.take().map_or_else(plan, Ok)?;
+        Ok(&mut **self.planned.sums.insert(sums))
+    }
+
+    fn pairs(&mut self) -> Result<&mut (dyn Pairs + 'c), Error> {
+        let Self { geometry, planned, of_matrix } = self;
+        if let Ground::Matrix(matrix) = geometry.cost {
+            let pairs = of_matrix.take().map_or_else(|| tiled::of_matrix(geometry, matrix), Ok)?;
+            return Ok(&mut **of_matrix.insert(pairs));
+        }
+        let plan = || match planned.product {
+            Product::Truncated | Product::Tiled => backend::plan_pairs(geometry, planned.product),
+            _ => backend::plan_pairs(geometry, geometry.shape().fastest_over_pairs()),
+        };
+        let pairs = planned.pairs.take().map_or_else(plan, Ok)?;
+        Ok(&mut **planned.pairs.insert(pairs))
+    }
+}
+
+impl LogSums for Operator<'_> {
+    fn log_sums(&mut self, side: Side, exponents: &[f64], sums: &mut [f64]) -> Result<f64, Error> {
+        self.ask(|backend, geometry| backend.log_sums(geometry, side, exponents, sums))
+    }
+}

@@ -1,0 +1,69 @@
+use super::Problem;
+use crate::cost::Cost;
+use crate::measure::{Extent, Measure};
+use crate::support::{Error, check};
+
+/// The inverse of the entropic weight, in units of 1/cost. Larger is nearer to exact transport.
+///
+/// ```
+/// use sinkhorn::Lambda;
+///
+/// assert_eq!(Lambda::from_epsilon(0.125), Lambda(8.0));
+/// assert_eq!(Lambda::from_blur(0.25, 2.0), Lambda(8.0));
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub struct Lambda(pub f64);
+
+/// The default lambda on a unit box: the value of the NFFT paper's experiments.
+const ON_A_UNIT_BOX: f64 = 20.0;
+
+impl Lambda {
+    /// `1/epsilon`. POT calls epsilon `reg`.
+    pub fn from_epsilon(epsilon: f64) -> Self {
+        Self(epsilon.recip())
+    }
+
+    /// `1/(order × blur^order)`, for a length that GeomLoss calls `blur`.
+    pub fn from_blur(blur: f64, order: f64) -> Self {
+        Self((order * blur.abs().powf(order)).recip().copysign(blur))
+    }
+
+    /// [`Problem::default_lambda`] for any number of measures.
+    pub fn default_for(measures: &[Measure], order: f64) -> Self {
+        let side = around(measures.iter().map(|measure| measure.extent.clone()))
+            .widths()
+            .fold(0.0, f64::max);
+        Self::for_scale((side > 0.0).then(|| side.powf(order)))
+    }
+
+    /// [`default_for`](Self::default_for) under any cost.
+    ///
+    /// # Errors
+    /// Those of [`Problem::new`] and [`Problem::with_cost`].
+    pub fn default_for_cost(measures: &[Measure], cost: &Cost) -> Result<Self, Error> {
+        let embed = |measure: &Measure<'_>| {
+            check::dimensions(measures[0].dimension(), measure.dimension())?;
+            Ok(cost.embed(measure)?.extent)
+        };
+        let extents: Vec<Extent> = measures.iter().map(embed).collect::<Result<_, Error>>()?;
+        Ok(Self::for_scale(cost.along_longest_side(&around(extents))))
+    }
+
+    /// `(H(p) + H(q))/error`: at this lambda both `entropic` and `transport_cost` are within
+    /// `error` of the exact cost. It is safe, and far larger than is usually needed;
+    /// [`Wasserstein`](crate::Wasserstein) finds a lambda that is just large enough.
+    pub fn for_error(problem: &Problem, error: f64) -> Self {
+        let entropy = problem.entropy();
+        // Between two single points every lambda is exact.
+        Self(if entropy > 0.0 { entropy } else { 1.0 } / error)
+    }
+
+    /// The default for costs of this size, or for none at all.
+    pub(crate) fn for_scale(cost: Option<f64>) -> Self {
+        Self(ON_A_UNIT_BOX / cost.unwrap_or(1.0))
+    }
+}
+
+fn around(extents: impl IntoIterator<Item = Extent>) -> Extent {
+    extents.into_iter().reduce(|a, b| a.join(&b)).unwrap_or_default()
+}

@@ -1,0 +1,161 @@
+//! Debiased barycentres (Janati, Cuturi and Gramfort, 2020).
+
+mod projections;
+
+use ndarray::{Array1, ArrayView1};
+
+use self::projections::Projections;
+use super::{Sinkhorn, footprint};
+use crate::cost::{Cost, Ground, Metric};
+use crate::engine::{Control, Outcome, iterate};
+use crate::measure::{Cloud, Measure, Total};
+use crate::operator::{Geometry, Operator};
+use crate::start::{self, STEP_TOLERANCE};
+use crate::support::{Error, Pair, Stage, StopReason, blocks, check};
+
+/// A step of epsilon-scaling that takes longer than this is better left to the next.
+const STEP_ITERATIONS: usize = 300;
+
+/// The share of the tolerance for each product. An iteration has three in a row, and their noise
+/// must stay well below the error for the acceleration to see it fall.
+const PRODUCT_SHARE: f64 = 1.0 / 32.0;
+
+/// The measure on a fixed support that minimises a weighted sum of Sinkhorn divergences.
+#[derive(Clone, Debug)]
+pub struct Barycenter {
+    weights: Array1<f64>,
+    outcome: Outcome,
+}
+
+impl Barycenter {
+    /// The weight of each point or pixel of the support. They add up to 1.
+    pub fn weights(&self) -> ArrayView1<'_, f64> {
+        self.weights.view()
+    }
+
+    /// The L1 distance from the barycentre of the plans' marginals, averaged by share, plus that
+    /// of its self-transport.
+    pub fn marginal_error(&self) -> f64 {
+        self.outcome.marginal_error
+    }
+
+    /// The iterations at the final lambda.
+    pub fn iterations(&self) -> usize {
+        self.outcome.iterations
+    }
+
+    /// Why the iteration ended.
+    pub fn stop_reason(&self) -> StopReason {
+        self.outcome.stop_reason
+    }
+
+    /// Whether the marginal error is within the tolerance.
+    pub fn converged(&self) -> bool {
+        self.stop_reason() == StopReason::Converged
+    }
+}
+
+impl Sinkhorn<'_> {
+    /// The debiased barycentre of `measures` under the cost `|x − y|^order`.
+    ///
+    /// `shares` weighs the measures, and is normalised. The barycentre lives on the points or
+    /// pixels of `support`, whose own weights play no part.
+    ///
+    /// ```
+    /// use ndarray::{Array1, array};
+    /// use sinkhorn::{Lambda, Measure, Sinkhorn};
+    ///
+    /// let (left, right) = (array![[1.0]], array![[5.0]]);
+    /// let measures = [Measure::uniform(left.view())?, Measure::uniform(right.view())?];
+    /// let line = Array1::range(0.0, 7.0, 1.0).insert_axis(ndarray::Axis(1));
+    /// let support = Measure::uniform(line.view())?;
+    /// let middle = Sinkhorn::new(Lambda(4.0)).barycenter(&measures, &[1.0, 1.0], &support, 2.0)?;
+    /// assert!(middle.weights()[3] > 0.99);
+    /// # Ok::<(), sinkhorn::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// There is not one share for each measure; a share is negative, or all are zero; the
+    /// dimensions differ; or as [`solve`](Self::solve).
+    pub fn barycenter(
+        &self,
+        measures: &[Measure],
+        shares: &[f64],
+        support: &Measure,
+        order: f64,
+    ) -> Result<Barycenter, Error> {
+        self.barycenter_with_cost(measures, shares, support, &Cost::new(Metric::Euclidean, order)?)
+    }
+
+    /// [`barycenter`](Self::barycenter) under any cost. It averages no points, so every metric serves.
+    ///
+    /// # Errors
+    /// Those of [`barycenter`](Self::barycenter) and of [`Problem::with_cost`](crate::Problem::with_cost).
+    pub fn barycenter_with_cost(
+        &self,
+        measures: &[Measure],
+        shares: &[f64],
+        support: &Measure,
+        cost: &Cost,
+    ) -> Result<Barycenter, Error> {
+        self.check()?;
+        check::length("shares", measures.len(), shares.len())?;
+        let total = Total::of(ArrayView1::from(shares))?.mass;
+        measures.iter().try_for_each(|m| check::dimensions(m.dimension(), support.dimension()))?;
+        // Each measure has a product of its own with the support.
+        let all = measures.iter().flat_map(|measure| [measure, support]).chain([support; 2]);
+        footprint::check(all, Ground::Metric(cost), f64::INFINITY, self.memory_limit)?;
+        let (clouds, shares): (Vec<_>, Vec<_>) = (measures.iter().zip(shares))
+            .filter(|(_, share)| **share > 0.0)
+            .map(|(measure, share)| Ok((Cloud::of(&cost.embed(measure)?), share / total)))
+            .collect::<Result<_, Error>>()?;
+        let support = Cloud::support_of(&cost.embed(support)?);
+        let geometries = |lambda: f64, tolerance: f64| {
+            let (support, memory_limit) = (&support, self.memory_limit);
+            let tolerance = PRODUCT_SHARE * tolerance.min(1e-2);
+            clouds.iter().chain([support]).map(move |cloud| Geometry {
+                memory_limit,
+                ..Geometry::new(Pair::new(cloud, support), Ground::Metric(cost), lambda, tolerance)
+            })
+        };
+        geometries(self.lambda, 1.0).try_for_each(|geometry| geometry.check_scale())?;
+        let stiffness = geometries(self.lambda, 1.0).map(|g| g.stiffness()).fold(0.0, f64::max);
+
+        let len = support.len();
+        let mut point = vec![0.0; (clouds.len() + 1) * len];
+        let mut solve = |control: Control, growth: f64| {
+            // `b_k / d` is a potential, and grows with lambda.
+            let (scalings, own) = point.split_at_mut(clouds.len() * len);
+            scalings
+                .iter_mut()
+                .zip(own.iter().cycle())
+                .for_each(|(b, d)| *b = d + growth * (*b - d));
+            let kernels = geometries(control.lambda, control.tolerance)
+                .map(|g| Operator::new(g, self.method));
+            let mut map =
+                Projections::new(&clouds, &shares, kernels.collect::<Result<_, _>>()?, len);
+            let outcome = iterate(&mut map, &mut point, &control)?;
+            Ok::<_, Error>((outcome, map.log_barycenter))
+        };
+        let lambdas: Vec<f64> =
+            start::lambdas(self.lambda, if self.plain { 0.0 } else { stiffness }).collect();
+        let growth = lambdas.get(1).map_or(1.0, |next| self.lambda / next);
+        for &lambda in lambdas[1..].iter().rev() {
+            let (tolerance, max_iterations) =
+                (STEP_TOLERANCE, self.max_iterations.min(STEP_ITERATIONS));
+            solve(
+                Control { lambda, tolerance, max_iterations, ..self.control(Stage::WarmStart) },
+                growth,
+            )?;
+        }
+        let (outcome, logs) = solve(self.control(Stage::Main), growth)?;
+        let total = blocks::log_sum_exp(&logs);
+        if !(total.is_finite() && outcome.marginal_error.is_finite()) {
+            return Err(Error::Scale {
+                lambda: self.lambda,
+                largest_cost: stiffness / self.lambda,
+            });
+        }
+        Ok(Barycenter { weights: logs.iter().map(|log| (log - total).exp()).collect(), outcome })
+    }
+}
