@@ -1,0 +1,84 @@
+//! The pass that brings the points together, for when cells would save nothing.
+
+use std::cmp::Ordering;
+
+use ndarray::{ArrayView1, ArrayView2};
+use rayon::prelude::*;
+
+use super::agree;
+use crate::shard::Block;
+use crate::{Shard, ShardError};
+
+/// The points that have mass, as they were given.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Points {
+    pub(crate) columns: usize,
+    pub(crate) coordinates: Vec<f64>,
+    pub(crate) weights: Vec<f64>,
+}
+
+/// Mixes a point into a seed by Fibonacci hashing. Zero and minus zero are one coordinate.
+#[inline(always)]
+pub(crate) fn hash(seed: u64, point: &[f64]) -> u64 {
+    point.iter().fold(seed, |hash, x| {
+        (hash ^ (x + 0.0).to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29)
+    })
+}
+
+impl Points {
+    pub(crate) fn point(&self, row: usize) -> &[f64] {
+        &self.coordinates[row * self.columns..][..self.columns]
+    }
+
+    pub(crate) fn view(&self) -> ArrayView2<'_, f64> {
+        ArrayView2::from_shape((self.weights.len(), self.columns), &self.coordinates)
+            .expect("each point has a weight")
+    }
+
+    pub(crate) fn shard(&self) -> Shard<'_> {
+        let shard = Shard::new(self.view()).with_weights(ArrayView1::from(&self.weights));
+        shard.expect("each point has a weight")
+    }
+
+    pub(crate) fn push(&mut self, point: &[f64], weight: f64) {
+        self.columns = point.len();
+        self.coordinates.extend_from_slice(point);
+        self.weights.push(weight);
+    }
+
+    /// The hash and the row of each point, sorted so that coincident points are adjacent.
+    pub(crate) fn sorted(&self) -> Vec<(u64, usize)> {
+        let keys = self.coordinates.chunks_exact(self.columns).map(|point| hash(0, point));
+        let mut rows: Vec<(u64, usize)> = keys.zip(0..).collect();
+        let by_weight = |a: usize, b: usize| self.weights[a].total_cmp(&self.weights[b]);
+        rows.par_sort_unstable_by(|&a, &b| {
+            self.compare(a, self, b).then_with(|| by_weight(a.1, b.1))
+        });
+        rows
+    }
+
+    /// The order of [`sorted`](Self::sorted), between a point here and one of `other`.
+    pub(crate) fn compare(&self, a: (u64, usize), other: &Self, b: (u64, usize)) -> Ordering {
+        let by_place = || self.point(a.1).partial_cmp(other.point(b.1)).unwrap_or(Ordering::Equal);
+        a.0.cmp(&b.0).then_with(by_place)
+    }
+
+    pub(super) fn add(&mut self, block: Block) -> Result<(), ShardError> {
+        agree(&mut self.columns, block.columns)?;
+        if block.weights.contains(&0.0) {
+            let points = block.coordinates.chunks_exact(block.columns).zip(block.weights);
+            points.filter(|(_, weight)| **weight > 0.0).for_each(|(x, &w)| self.push(x, w));
+        } else {
+            self.coordinates.extend_from_slice(block.coordinates);
+            self.weights.extend_from_slice(block.weights);
+        }
+        Ok(())
+    }
+
+    pub(super) fn merge(&mut self, other: Self) -> Result<(), ShardError> {
+        agree(&mut self.columns, other.columns)?;
+        self.coordinates.extend(other.coordinates);
+        self.weights.extend(other.weights);
+        Ok(())
+    }
+}
