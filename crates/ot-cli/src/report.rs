@@ -6,7 +6,7 @@ use std::time::Instant;
 use serde_json::{Map, Value, json};
 
 use crate::console;
-use crate::failure::{Failure, Result, Status, counted, listed, printable};
+use crate::failure::{Failure, Result, Status, listed, printable};
 use crate::read::{Account, Costs, Input};
 
 pub(crate) struct Report {
@@ -108,15 +108,6 @@ impl Report {
 
     pub(crate) fn note(&mut self, note: String) {
         self.notes.push(note);
-    }
-
-    /// Records how an iteration ended.
-    pub(crate) fn convergence(&mut self, converged: bool, iterations: usize, marginal_error: f64) {
-        let ending =
-            format!("{}, marginal error {marginal_error:.1e}", counted(iterations, "iteration"));
-        self.outcome(converged, &ending, "raise --max-iter or --tol, or lower lambda");
-        self.field("iterations", iterations);
-        self.field("marginal_error", marginal_error);
     }
 
     /// Records whether the result met its tolerance, after what, and the remedy if it did not.

@@ -5,8 +5,10 @@ use image::{DynamicImage, ImageBuffer, Luma};
 use ndarray::{ArrayD, ArrayView1, ArrayView2, Axis, Ix2, concatenate};
 use sinkhorn::{Lambda, Measure};
 
+use super::describe;
+use super::transport::blame;
 use crate::failure::{Result, refuse};
-use crate::flags::{self, Cost, Entropic, Format};
+use crate::flags::{self, Cost, Entropic, Format, Metric};
 use crate::memory;
 use crate::progress::Meter;
 use crate::read::{Content, Input, Selection, shaped};
@@ -61,10 +63,11 @@ impl Barycenter {
         if shares.len() != count {
             refuse!("--shares needs one number for each of the {count} files");
         }
-        let order = self.cost.order;
+        let cost = self.cost.for_sinkhorn()?;
         let meter = Meter::towards(self.entropic.tolerance);
-        let inputs =
-            self.format.read(&self.files.iter().chain(&self.support).collect::<Vec<_>>())?;
+        let inputs = self
+            .format
+            .read(&self.files.iter().chain(&self.support).collect::<Vec<_>>(), self.cost.space())?;
         report.finish_reading(&inputs);
 
         let (inputs, given) = inputs.split_at(count);
@@ -75,20 +78,23 @@ impl Barycenter {
             [given] => given,
             _ if shares_a_grid && self.resolution.is_none() => &inputs[0],
             _ => {
-                generated = lattice(&measures, self.resolution)?;
+                generated = lattice(&measures, &self.cost, self.resolution)?;
                 report.line("support", format!("a lattice of {}", generated.measure()?.len()));
                 &generated
             }
         };
         ensure_holds(&output, support)?;
-        let lambda = self.entropic.lambda(order, Lambda::default_for(&measures, order))?;
+        let default = Lambda::default_for_cost(&measures, &cost)
+            .map_err(|error| blame(error, inputs, &cost))?;
+        let lambda = self.entropic.lambda(self.cost.order, default)?;
         let places = support.measure()?;
         let points = places.len() + measures.iter().map(Measure::len).sum::<usize>();
         let solver = self.entropic.solver(lambda, points).observer(&meter);
-        let mean = solver.barycenter(&measures, &shares, &places, order)?;
+        let mean = solver.barycenter_with_cost(&measures, &shares, &places, &cost)?;
 
-        super::transport::describe_problem(report, lambda, order, None)?;
-        report.convergence(mean.converged(), mean.iterations(), mean.marginal_error());
+        report.number("lambda", lambda.0, "")?;
+        describe::cost(report, &self.cost)?;
+        describe::convergence(report, mean.stop_reason(), mean.iterations(), mean.marginal_error());
         report.finish_solving();
 
         let mut batch = Batch::new(report);
@@ -108,8 +114,13 @@ fn grid(input: &Input) -> Option<&[usize]> {
     }
 }
 
-/// The centres of square cells that cover the box around `measures`.
-fn lattice(measures: &[Measure], resolution: Option<usize>) -> Result<Input> {
+/// The centres of square cells that cover the box around `measures`, and each period.
+fn lattice(measures: &[Measure], cost: &Cost, resolution: Option<usize>) -> Result<Input> {
+    if matches!(cost.metric, Some(Metric::Cosine | Metric::GreatCircle)) {
+        refuse!(
+            "under this metric a barycentre can leave the box around the inputs; name points with --support"
+        );
+    }
     let dimension = measures[0].dimension();
     let Some(resolution) = resolution.or(RESOLUTIONS.get(dimension - 1).copied()) else {
         refuse!("a lattice in {dimension} dimensions is too large; name points with --support");
@@ -119,6 +130,11 @@ fn lattice(measures: &[Measure], resolution: Option<usize>) -> Result<Input> {
         for ((low, high), values) in bounds.iter_mut().zip(measure.points().columns()) {
             (*low, *high) =
                 values.fold((*low, *high), |(l, h), &value| (l.min(value), h.max(value)));
+        }
+    }
+    for (bound, &period) in bounds.iter_mut().zip(cost.periods.iter().cycle()) {
+        if period.is_finite() {
+            *bound = (0.0, period);
         }
     }
     let longest = bounds.iter().fold(0.0, |longest, (low, high)| f64::max(longest, high - low));

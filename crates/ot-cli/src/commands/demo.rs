@@ -5,7 +5,7 @@ use fastrand::Rng;
 
 use super::transport::Transport;
 use crate::failure::Result;
-use crate::read::{Input, Selection, shaped};
+use crate::read::{Input, Operands, Selection, shaped};
 use crate::report::Report;
 use crate::{flags, memory};
 
@@ -28,14 +28,14 @@ pub(crate) struct Demo {
 
 impl Demo {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
-        self.transport.run(report, None, || {
+        self.transport.run(report, None, |_| {
             memory::ensure_count(self.points as f64, "points")?;
             memory::ensure(32.0 * self.points as f64, "the pair of clouds")?;
             let (a, b) = rayon::join(
                 || self.cloud("three blobs", 1, in_a_blob),
                 || self.cloud("a ring", 2, on_the_ring),
             );
-            Ok([a?, b?])
+            Ok(Operands::Measures([a?, b?]))
         })
     }
 

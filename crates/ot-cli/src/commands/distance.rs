@@ -2,7 +2,7 @@ use clap::Args;
 
 use super::transport::Transport;
 use crate::failure::Result;
-use crate::flags::Pair;
+use crate::flags::{Cost, PairOrCosts};
 use crate::report::Report;
 
 /// Entropic transport between two measures
@@ -16,17 +16,19 @@ The default lambda blurs by a sixth of the domain. For the Wasserstein distance 
 Examples:
   ot distance a.csv b.csv --divergence
   ot distance a.png b.png --blur 0.01 --plot transport.svg
-  ot distance a.npy b.npy --lambda 2000 --potentials fg.npz --json"
+  ot distance a.npy b.npy --lambda 2000 --potentials fg.npz --json
+  ot distance supply.csv demand.csv --costs costs.npy --epsilon 0.1 --plan plan.npz"
 )]
+#[command(mut_arg("costs", |flag| flag.conflicts_with_all(Cost::FLAGS).conflicts_with_all(Transport::POINT_FLAGS)))]
 pub(crate) struct Distance {
     #[command(flatten)]
     transport: Transport,
     #[command(flatten, next_help_heading = None)]
-    pair: Pair,
+    operands: PairOrCosts,
 }
 
 impl Distance {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
-        self.transport.run(report, None, || self.pair.read())
+        self.transport.run(report, None, |space| self.operands.read(space))
     }
 }

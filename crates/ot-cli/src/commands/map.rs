@@ -5,6 +5,7 @@ use clap::Args;
 use super::transport::Transport;
 use crate::failure::Result;
 use crate::flags::Pair;
+use crate::read::Operands;
 use crate::report::Report;
 use crate::write::{Kind, Output};
 
@@ -14,7 +15,8 @@ use crate::write::{Kind, Output};
     allow_negative_numbers = true,
     after_help = "\
 The image of a point is the mean of the places that its mass is sent to. A large blur pulls the
-images towards the middle of B.
+images towards the middle of B. Directions, angles and places on the globe are averaged as unit
+vectors.
 
 Example:
   ot map a.csv b.csv --blur 0.02 -o moved.csv"
@@ -32,6 +34,7 @@ pub(crate) struct Map {
 impl Map {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
         let output = Output::prepare(&self.output, &[Kind::Npy, Kind::Csv])?;
-        self.transport.run(report, Some(output), || self.pair.read())
+        self.transport
+            .run(report, Some(output), |space| self.pair.read(space).map(Operands::Measures))
     }
 }

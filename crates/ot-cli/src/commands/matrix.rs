@@ -4,7 +4,8 @@ use clap::{Args, ValueEnum};
 use ndarray::ArrayView2;
 use sinkhorn::Lambda;
 
-use super::transport::describe_problem;
+use super::describe;
+use super::transport::blame;
 use crate::failure::{Result, counted};
 use crate::flags::{Balance, Cost, Entropic, Format};
 use crate::progress::Meter;
@@ -53,14 +54,16 @@ impl Matrix {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
         let output = Output::optional(self.output.as_deref(), &[Kind::Csv, Kind::Npy])?;
         let meter = Meter::spinner();
-        let inputs = self.format.read(&self.files)?;
+        let inputs = self.format.read(&self.files, self.cost.space())?;
         report.finish_reading(&inputs);
 
-        let (order, penalty) = (self.cost.order, self.balance.marginal_penalty);
+        let (cost, penalty) = (self.cost.for_sinkhorn()?, self.balance.common_penalty()?);
         let measures = inputs.iter().map(Input::measure).collect::<Result<Vec<_>>>()?;
-        let lambda = self.entropic.lambda(order, Lambda::default_for(&measures, order))?;
+        let default = Lambda::default_for_cost(&measures, &cost)
+            .map_err(|error| blame(error, &inputs, &cost))?;
+        let lambda = self.entropic.lambda(self.cost.order, default)?;
         let solver = self.entropic.solver(lambda, inputs.iter().map(Input::len).sum());
-        let all = solver.observer(&meter).pairwise(&measures, order, penalty)?;
+        let all = solver.observer(&meter).pairwise_with_cost(&measures, &cost, penalty)?;
 
         let names: Vec<String> = inputs.iter().map(|input| input.name.clone()).collect();
         report.field("files", names.clone());
@@ -79,7 +82,9 @@ impl Matrix {
         if output.is_none() {
             tabulate(report, key, matrix);
         }
-        describe_problem(report, lambda, order, penalty)?;
+        report.number("lambda", lambda.0, "")?;
+        describe::cost(report, &self.cost)?;
+        describe::penalties(report, &self.balance)?;
         let pairs = counted(inputs.len() * (inputs.len() - 1) / 2, "pair");
         report.outcome(all.converged(), &pairs, "raise --max-iter or --tol, or lower lambda");
         report.finish_solving();

@@ -2,6 +2,7 @@
 
 mod barycenter;
 mod demo;
+mod describe;
 mod distance;
 mod exact;
 mod map;

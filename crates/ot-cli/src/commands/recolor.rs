@@ -6,7 +6,8 @@ use ndarray::ArrayView2;
 use rayon::prelude::*;
 use sinkhorn::Lambda;
 
-use super::transport::{describe, problem};
+use super::describe;
+use super::transport::problem;
 use crate::failure::{Result, counted};
 use crate::flags::Entropic;
 use crate::progress::Meter;
@@ -55,7 +56,7 @@ impl Recolor {
         let inputs = [source, Photograph::read(&self.b)?.1];
         report.finish_reading(&inputs);
 
-        let problem = problem(&inputs, ORDER)?;
+        let problem = problem(&inputs, sinkhorn::Cost::default())?;
         let lambda = self.entropic.lambda(ORDER, Lambda::from_blur(DEFAULT_BLUR, ORDER))?;
         let solver = self.entropic.solver(lambda, inputs.iter().map(Input::len).sum());
         let solution = solver.observer(&meter).solve(&problem)?;
@@ -64,7 +65,9 @@ impl Recolor {
         photograph.repaint(images.view());
 
         report.number("transport_cost", solution.transport_cost(), "")?;
-        describe(report, &solution, ORDER, None)?;
+        report.number("lambda", lambda.0, "")?;
+        report.number("order", ORDER, "")?;
+        describe::solve(report, &solution);
         report.finish_solving();
 
         if output.kind == Kind::Jpeg && photograph.pixels.pixels().any(|pixel| pixel[3] < u16::MAX)

@@ -32,7 +32,7 @@ pub(crate) struct Wasserstein {
 impl Wasserstein {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
         let meter = Meter::spinner();
-        let inputs = self.pair.read()?;
+        let inputs = self.pair.read(self.cost.space())?;
         report.finish_reading(&inputs);
 
         let mut solver = sinkhorn::Wasserstein::new(self.accuracy)
@@ -41,7 +41,7 @@ impl Wasserstein {
         if let Some(cap) = self.cap.max_iterations {
             solver = solver.max_iterations(cap);
         }
-        let bracket = solver.solve(&problem(&inputs, self.cost.order)?)?;
+        let bracket = solver.solve(&problem(&inputs, self.cost.for_sinkhorn()?)?)?;
 
         report.number("lower", bracket.lower(), "the exact cost is at least this")?;
         report.number("upper", bracket.upper(), "and at most this")?;

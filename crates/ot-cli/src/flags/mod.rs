@@ -7,7 +7,7 @@ mod solver;
 
 use clap::builder::RangedU64ValueParser;
 
-pub(crate) use self::problem::{Balance, Cost};
+pub(crate) use self::problem::{Balance, Cost, Metric};
 pub(crate) use self::reading::{Format, Pair, PairOrCosts};
 pub(crate) use self::solver::{Cap, Entropic};
 

@@ -25,12 +25,8 @@ pub(crate) struct Pair {
 }
 
 impl Pair {
-    pub(crate) fn read(&self) -> Result<[Input; 2]> {
-        self.read_in(Space::Unstated)
-    }
-
-    pub(crate) fn read_in(&self, space: Space) -> Result<[Input; 2]> {
-        self.format.read_in(&[&self.a, &self.b], space).map(two)
+    pub(crate) fn read(&self, space: Space) -> Result<[Input; 2]> {
+        self.format.read(&[&self.a, &self.b], space).map(two)
     }
 
     /// Reads the measures, but leaves large files of points on disk.
@@ -60,7 +56,7 @@ impl PairOrCosts {
     pub(crate) fn read(&self, space: Space) -> Result<Operands> {
         let paths: Vec<&PathBuf> = [&self.a, &self.b, &self.costs].into_iter().flatten().collect();
         if self.costs.is_none() {
-            return Ok(Operands::Measures(two(self.format.read_in(&paths, space)?)));
+            return Ok(Operands::Measures(two(self.format.read(&paths, space)?)));
         }
         let mut requests = self.format.requests(&paths, Purpose::Weights)?;
         requests[paths.len() - 1].selection.purpose = Purpose::Costs;
@@ -113,11 +109,7 @@ pub(crate) struct Format {
 }
 
 impl Format {
-    pub(crate) fn read(&self, paths: &[impl AsRef<Path>]) -> Result<Vec<Input>> {
-        self.read_in(paths, Space::Unstated)
-    }
-
-    pub(crate) fn read_in(&self, paths: &[impl AsRef<Path>], space: Space) -> Result<Vec<Input>> {
+    pub(crate) fn read(&self, paths: &[impl AsRef<Path>], space: Space) -> Result<Vec<Input>> {
         read::measures(&self.requests(paths, Purpose::Points(space))?, false)
     }
 

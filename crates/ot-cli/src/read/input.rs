@@ -185,7 +185,9 @@ impl Input {
                 Measure::weighted(coordinates.view(), weights.view())
             }
             Content::Grid(cells) => match &self.spacing {
-                Some(_) => refuse!("--spacing is not supported by this build"),
+                Some(sides) => {
+                    Measure::grid(cells.view()).and_then(|grid| grid.with_spacing(sides))
+                }
                 None => Measure::grid(cells.view()),
             },
             Content::Stream(_) => refuse!("{}: this method needs all points in memory", self.name),

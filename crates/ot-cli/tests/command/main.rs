@@ -1,6 +1,7 @@
 //! Tests of the built `ot`, as a script would run it.
 
 mod arrays;
+mod costs;
 mod limits;
 mod malformed;
 mod outputs;
