@@ -96,8 +96,7 @@ pub(crate) struct Format {
     #[arg(long, value_name = "MARK", value_parser = ForFile(mark))]
     decimal: Vec<PerFile<Mark>>,
     /// Whether 01/02/2024 starts with the day (dmy) or the month (mdy) [default: inferred]
-    #[arg(long, value_name = "ORDER", value_parser = ForFile(EnumValueParser::<DateOrder>::new()))]
-    #[arg(hide_possible_values = true)]
+    #[arg(long, value_name = "ORDER", value_parser = ForFile(date_order))]
     dates: Vec<PerFile<DateOrder>>,
     /// Whether tables have a header: yes or no [default: inferred]
     #[arg(long, value_name = "ANSWER", value_parser = ForFile(BoolishValueParser::new()))]
@@ -169,5 +168,13 @@ fn mark(text: &str) -> Parsed<Mark> {
         "point" | "." => Ok(Mark::Point),
         "comma" | "," => Ok(Mark::Comma),
         _ => Err("it must be point or comma"),
+    }
+}
+
+fn date_order(text: &str) -> Parsed<DateOrder> {
+    match text {
+        "dmy" => Ok(DateOrder::Dmy),
+        "mdy" => Ok(DateOrder::Mdy),
+        _ => Err("it must be dmy or mdy"),
     }
 }

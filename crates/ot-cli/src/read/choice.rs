@@ -212,6 +212,12 @@ impl Choice {
                 });
             }
         }
+        if guessed.iter().any(|&column| self.columns[column].kind == Kind::Identifier) {
+            let columns = self.phrase(guessed);
+            notes.doubt(format!(
+                "took {columns} for the position, for want of other numbers; --columns confirms it"
+            ));
+        }
         let mut extras = self.named(names::COLOUR_OR_NORMAL, guessed.iter().copied());
         // One such letter alone means something else, and colours alone are a palette.
         let is_letter = |&column: &usize| self.label(column).len() == 1;

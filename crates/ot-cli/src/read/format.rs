@@ -25,7 +25,7 @@ const FROM_NIFTI: &str = "save nibabel.load(FILE).get_fdata() with numpy.save";
 const FROM_R: &str = "load it in R and save it with write.csv";
 
 /// The formats that are not read: where the signature stands, the signature, the name, the remedy.
-const FOREIGN: [(usize, &[u8], &str, &str); 33] = [
+const FOREIGN: &[(usize, &[u8], &str, &str)] = &[
     (0, b"MATLAB 7.3", "a MAT file", "save the matrix with MATLAB's writematrix"),
     (0, b"MATLAB ", "a MAT file", "save scipy.io.loadmat(FILE)[NAME] with numpy.save"),
     (0, b"\x89HDF", "an HDF5 file", "save h5py.File(FILE)[NAME][()] with numpy.save"),
@@ -61,6 +61,7 @@ const FOREIGN: [(usize, &[u8], &str, &str); 33] = [
     (0, b"OFF\n", "an OFF mesh", AS_PLY),
     (0, b"OFF\r", "an OFF mesh", AS_PLY),
     (0, b"glTF", "a glTF scene", AS_PLY),
+    (0, b"<table", "HTML", "save pandas.read_html(FILE)[0] with to_csv"),
     (0, b"GIF8", "a GIF picture", AS_PNG),
     (8, b"WEBPVP8", "a WebP picture", AS_PNG),
     (4, b"ftypheic", "a HEIC picture", AS_PNG),
@@ -95,8 +96,20 @@ impl Format {
             [b'B', b'M', _, _, _, _, 0, 0, 0, 0, ..] => {
                 refuse!("this is a BMP picture, which is not read; {AS_PNG}")
             }
+            text if is_json(text) => {
+                refuse!("this is JSON, which is not read; save pandas.read_json(FILE) with to_csv")
+            }
             text if obj::is_obj(text) => Self::Obj,
             _ => Self::Table,
         })
     }
+}
+
+/// Whether `text` starts with an object, or with a list that does not give each row a line.
+fn is_json(text: &[u8]) -> bool {
+    let first_line = text.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    let signs: Vec<u8> =
+        text.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).take(2).collect();
+    matches!(&signs[..], b"{\"" | b"[{")
+        || (signs == b"[[" && first_line.iter().filter(|&&byte| byte == b'[').count() > 2)
 }

@@ -24,7 +24,14 @@ pub(super) fn open(source: Seekable, skip_holes: bool, selection: &Selection) ->
     if schema.num_columns() > MAX_COLUMNS {
         refuse!("{} columns are more than the limit of {MAX_COLUMNS}", schema.num_columns());
     }
-    let cloud = Cloud::new(columns(&metadata), selection)?;
+    let lists = schema.columns().iter().find(|column| column.max_rep_level() > 0);
+    let on_lists = lists.filter(|_| selection.columns.is_empty()).map(|column| {
+        let name = &column.path().parts()[0];
+        format!("the lists in column {name} are not read: if they are the points, save numpy.stack of them as .npy")
+    });
+    let mut cloud = Cloud::new(columns(&metadata), selection)
+        .map_err(|failure| on_lists.iter().fold(failure, Failure::advise))?;
+    cloud.notes.doubts.extend(on_lists);
     if let Some(column) =
         cloud.choice.chosen().find(|&c| Meaning::of(&schema.column(c)) == Meaning::Other)
     {

@@ -28,12 +28,8 @@ pub(super) fn decode(
     }
     let mut bytes = Vec::new();
     source.read_to_end(&mut bytes)?;
-    let padded = jpeg::padded(&bytes)?;
-    let picture = upright(Cursor::new(&bytes), format, spare)?;
-    if upright(Cursor::new(&padded), format, 0.0).is_ok_and(|other| other != picture) {
-        return jpeg::incomplete();
-    }
-    Ok(picture)
+    jpeg::ensure_whole(&bytes, notes)?;
+    upright(Cursor::new(bytes), format, spare)
 }
 
 fn upright(source: impl BufRead + Seek, format: ImageFormat, spare: f64) -> Result<DynamicImage> {

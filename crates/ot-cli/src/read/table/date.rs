@@ -9,7 +9,7 @@ use crate::read::lines::decode;
 const SECONDS_PER_DAY: f64 = 86_400.0;
 
 /// What `01/02/2024` starts with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum DateOrder {
     /// The day comes first
     Dmy,

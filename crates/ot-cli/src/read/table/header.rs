@@ -43,15 +43,29 @@ impl Survey<'_> {
         let is_prose = self.delimiter == Delimiter::Blanks || row.filled() == 1;
         let starts_well = self.selection.expects(row.field(0));
         let is_list = row.has_quotes || !is_prose || (starts_well && row.filled() > 1);
-        if self.skips_row_labels(&row, is_list) {
+        if row.indent > 1
+            && row.fields.len() + row.indent == width
+            && row.line + 1 == self.body[0].line
+        {
+            // Between blanks, the empty names over the levels of a pandas index are an indent.
+            let levels = row.indent;
+            let is_level = |c| {
+                self.kinds[c] == Kind::Text || Sequence::of(self.below(0, c)) >= Sequence::Whole
+            };
+            if (0..levels).all(is_level) {
+                row.fields.splice(..0, vec![String::new(); levels]);
+            }
+        } else if self.skips_row_labels(&row, is_list) {
             row.fields.insert(0, String::new());
         }
         if row.filled() > width && is_prose && !starts_well {
             return None;
         }
         let is_name = |name: &str| !is_hole(name) && !looks_numeric(name);
-        let unnamed_index = usize::from(self.kinds[0] == Kind::Numbers && row.field(0).is_empty());
-        let names_all = self.under(Kind::Numbers, &row).skip(unnamed_index).all(is_name);
+        // Each level of a pandas index has an empty name.
+        let unnamed = row.fields.iter().take_while(|name| name.is_empty()).count();
+        let names_all =
+            (unnamed..width).all(|c| self.kinds[c] != Kind::Numbers || is_name(row.field(c)));
         (self.has_expected_name(&row) || (names_all && row.filled() <= width)).then_some(row)
     }
 
@@ -95,16 +109,25 @@ impl Survey<'_> {
         if is_list && (self.kinds[0] == Kind::Text || is_quoted || labels == Sequence::Counting) {
             return true;
         }
-        // One name over `1,5` may also be that of a column with decimal commas.
-        let is_split = row.fields.len() == 1 && self.delimiter == Delimiter::Byte(b',');
         let is_name = |name: &String| {
             self.selection.expects(name) || name.ends_with(|last: char| last.is_ascii_digit())
         };
         let has_fractions = || (1..self.kinds.len()).any(|c| self.below(0, c).all(is_fraction));
-        row.line + 1 == self.body[0].line
-            && labels >= Sequence::Distinct
+        let is_unlike_data = labels == Sequence::Counting || has_fractions();
+        self.may_skip_row_labels(row)
+            && (row.indent > 0
+                || row.fields.iter().all(is_name)
+                || (row.fields.len() > 1 && is_unlike_data))
+    }
+
+    /// Whether `row` and the first column have the form for [that](Self::skips_row_labels).
+    pub(super) fn may_skip_row_labels(&self, row: &Row) -> bool {
+        // One name over `1,5` may also be that of a column with decimal commas.
+        let is_split = row.fields.len() == 1 && self.delimiter == Delimiter::Byte(b',');
+        row.fields.len() + 1 == self.kinds.len()
+            && row.line + 1 == self.body[0].line
             && !is_split
-            && (row.fields.iter().all(is_name) || (row.fields.len() > 1 && has_fractions()))
+            && Sequence::of(self.below(row.line, 0)) >= Sequence::Distinct
     }
 
     /// The first row, if it numbers the columns and nothing `above` it names them.
@@ -141,8 +164,20 @@ impl Survey<'_> {
         if named.iter().any(is_usual) || (is_wide && has_fractions) {
             return Ok(Some(first.clone()));
         }
-        if !named.is_empty() && numbered.len() > 1 && has_fractions {
-            notes.doubt(format!("if line {} is a point, pass --header no", first.line));
+        // `cell` over c0, c1, ..., or `species` over a few words that recur.
+        let stands_out = |&column: &usize| {
+            let has_digit = |field: &str| field.contains(|c: char| c.is_ascii_digit());
+            let words: BTreeSet<&str> = self.below(first.line, column).collect();
+            (!has_digit(first.field(column)) && words.iter().all(|word| has_digit(word)))
+                || UNLIKELY_BY_CHANCE * words.len() <= rows
+        };
+        if named.iter().any(stands_out)
+            || (!named.is_empty() && numbered.len() > 1 && has_fractions)
+        {
+            notes.doubt(format!(
+                "took line {} for a header; if it is a point, pass --header no",
+                first.line
+            ));
             return Ok(Some(first.clone()));
         }
         if (is_wide && rows == numbered.len()) || (rows >= UNLIKELY_BY_CHANCE && has_fractions) {

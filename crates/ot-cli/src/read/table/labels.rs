@@ -12,7 +12,7 @@ use crate::read::names::{is_identifier, is_saved_index};
 use crate::read::selection::{Column, Kind, Purpose, Selection};
 
 /// Fewer rows than this count 1, 2, 3 by chance, in examples that people type.
-const FEWEST_COUNTED: usize = 5;
+const FEWEST_COUNTED: usize = 4;
 
 /// So many values decide whether a column of text holds dates, which are slow to try.
 const DATES_TRIED: usize = 16;
@@ -63,7 +63,8 @@ impl Survey<'_> {
         let before_numbers = header.fields.iter().position(|name| is_numbered && name == "0");
         // R's read.csv calls unnamed labels X, and X.1 the next time.
         let has = |name: &str| header.fields.iter().any(|own| own == name);
-        let has_second_x = (unnamed > 0 || has("x") || has("V1")) && !has("Y");
+        let is_from_r = unnamed > 0 || has("V1") || (header.has_quotes && self.kinds.len() > 2);
+        let has_second_x = (is_from_r || has("x")) && !has("Y");
 
         let column = |(column, name): (usize, &String)| {
             let sequence = || Sequence::of(self.below(header.line, column));
@@ -97,17 +98,24 @@ impl Survey<'_> {
     }
 }
 
-/// A first coordinate that counts the `rows` is either their labels or the axis of a series.
+/// A first coordinate that counts the `rows` is either their labels or the axis of a series. So is
+/// an `X` of distinct whole numbers that has no `Y`.
 pub(super) fn doubt(choice: &Choice, selection: &Selection, rows: &[Row]) -> Option<String> {
-    let &[first, _, ..] = &choice.coordinates[..] else { return None };
-    let is_expected = choice.columns[first].name.iter().any(|name| selection.expects(name));
+    let &[first, second, ..] = &choice.coordinates[..] else { return None };
     let is_open = selection.columns.is_empty() && selection.purpose != Purpose::Weights;
-    let counts = || Sequence::of(rows.iter().map(|row| row.field(first))) == Sequence::Counting;
-    (is_open && !is_expected && rows.len() >= FEWEST_COUNTED && counts()).then(|| {
-        let remedy = match selection.purpose {
-            Purpose::Points(_) => "leave it out with --columns",
-            _ => "delete it",
-        };
-        format!("column {} counts the rows; if it only labels them, {remedy}", choice.label(first))
-    })
+    if !is_open || rows.len() < FEWEST_COUNTED {
+        return None;
+    }
+    let label = choice.label(first);
+    let suspect = match label.as_str() {
+        "X" if choice.label(second) != "Y" => Sequence::Distinct,
+        name if selection.expects(name) => return None,
+        _ => Sequence::Counting,
+    };
+    let remedy = match selection.purpose {
+        Purpose::Points(_) => "leave it out with --columns",
+        _ => "delete it",
+    };
+    (Sequence::of(rows.iter().map(|row| row.field(first))) >= suspect)
+        .then(|| format!("column {label} numbers the rows; if it only labels them, {remedy}"))
 }

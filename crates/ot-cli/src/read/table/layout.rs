@@ -53,6 +53,15 @@ impl Layout {
             None => {
                 if has_header.is_none() {
                     survey.reject_lone_column_with_commas(above.last().copied())?;
+                    if let Some(row) = above.last().filter(|row| survey.may_skip_row_labels(row))
+                        && selection.columns.is_empty()
+                    {
+                        notes.doubt(format!(
+                            "took line {} for a title; if it is a header and column 1 labels the \
+                             rows, leave that out with --columns",
+                            row.line
+                        ));
+                    }
                 }
                 let is_title = |row: &&&Row| declared_rows.is_some() || !survey.is_damaged(row);
                 above.iter().take_while(is_title).map(|row| row.line).collect()

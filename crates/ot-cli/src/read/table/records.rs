@@ -29,6 +29,11 @@ pub(super) struct Record {
 }
 
 impl Record {
+    /// The number of spaces that it starts with.
+    pub(super) fn indent(&self) -> usize {
+        self.text.iter().take_while(|&&byte| byte == b' ').count()
+    }
+
     pub(super) fn len(&self) -> usize {
         self.fields.len()
     }

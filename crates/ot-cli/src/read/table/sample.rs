@@ -22,6 +22,7 @@ pub(super) struct Row {
     pub(super) fields: Vec<String>,
     pub(super) is_comment: bool,
     pub(super) has_quotes: bool,
+    pub(super) indent: usize,
 }
 
 impl Row {
@@ -78,9 +79,16 @@ pub(super) fn rows(text: &[u8], delimiter: Delimiter) -> (Vec<Row>, Result<()>) 
             rows.pop_if(|row: &mut Row| row.is_comment);
         }
         let field = |column| decode(record.field(column)).trim().to_owned();
+        let mut fields: Vec<String> = (0..record.len()).map(field).collect();
+        // Between blanks, pandas does not quote the name "Unnamed: 0".
+        fields.dedup_by(|next, name| {
+            let is_split = delimiter == Delimiter::Blanks && name == "Unnamed:";
+            is_split.then(|| *name = format!("{name} {next}")).is_some()
+        });
         rows.push(Row {
             line: record.line,
-            fields: (0..record.len()).map(field).collect(),
+            fields,
+            indent: record.indent(),
             is_comment: record.is_comment,
             has_quotes: record.has_quotes,
         });
@@ -123,10 +131,13 @@ pub(super) fn delimiter(text: &[u8]) -> Delimiter {
     {
         return Delimiter::Byte(byte);
     }
-    let all_numbers = by_blanks.iter().filter(|row| row.numbers().count() == row.fields.len());
-    let blanks_fit = 2 * all_numbers.count() > by_blanks.len();
+    let mut all_numbers = by_blanks.clone();
+    all_numbers.retain(|row| row.numbers().count() == row.fields.len());
+    let blanks_fit = 2 * all_numbers.len() > by_blanks.len();
     match best {
-        Some((byte, score)) if !(blanks_fit && digits(&by_blanks) > score) => Delimiter::Byte(byte),
+        Some((byte, score)) if !(blanks_fit && digits(&all_numbers) > score) => {
+            Delimiter::Byte(byte)
+        }
         // Let the reader report what kept a delimiter from splitting the rows.
         None if by_blanks.is_empty() => (candidates
             .find(|&byte| rows(text, Delimiter::Byte(byte)).1.is_err()))

@@ -6,6 +6,9 @@ use super::Decoder;
 use crate::failure::Result;
 use crate::read::picture::{Pixel, damaged, unsupported};
 
+/// SGI's tag for a volume in one page.
+const IMAGE_DEPTH: Tag = Tag::Unknown(32_997);
+
 /// How the first samples of a pixel give its colour.
 #[derive(PartialEq)]
 pub(super) enum Model {
@@ -56,6 +59,9 @@ impl Page {
             (1, 1 | 2 | 4) | (1 | 2, 8) | (1..=3, 16 | 32 | 64) => {}
             (1..=3, _) => return Err(unsupported(format_args!("{bits}-bit samples"))),
             _ => return Err(unsupported("complex samples")),
+        }
+        if number(decoder, IMAGE_DEPTH, 1)? > 1 {
+            return Err(unsupported("tiles of several layers"));
         }
         let model = match number(decoder, Tag::PhotometricInterpretation, 1)? {
             0 if sample_format != 2 => Model::WhiteIsZero,
