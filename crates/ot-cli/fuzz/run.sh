@@ -24,7 +24,8 @@ ply)
 jpeg) cp $tests/samples/*.jpg "$corpus" && length=2048 ;;
 tiff) cp $tests/samples/*.tif "$corpus" && length=2048 ;;
 esac
-# Under a small address space, a header that announces a large picture is refused at once.
-ulimit -v 300000
+# Under a small address space, a header that announces a large picture is refused at once. The
+# `tiff` crate may reserve 256 MB for a tag.
+ulimit -v 600000
 exec "target/$host/release/fuzz" "$corpus" -dict=words.dict -artifact_prefix=artifacts/ \
     -max_len=$length -len_control=0 -timeout=120 -max_total_time="${2:-600}" -print_final_stats=1

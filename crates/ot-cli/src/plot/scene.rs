@@ -79,7 +79,9 @@ impl Scene {
         let bounds = axes.map(|axis| {
             let values = points.iter().flat_map(|points| points.column(axis));
             let (low, high) = values.fold((f64::MAX, f64::MIN), |(l, h), &v| (l.min(v), h.max(v)));
-            let (low, high) = if is_picture { (low.min(0.0), high.max(1.0)) } else { (low, high) };
+            let frame = inputs.iter().filter_map(frame).fold(0.0, f64::max);
+            let (low, high) =
+                if is_picture { (low.min(0.0), high.max(frame)) } else { (low, high) };
             (low.midpoint(high), high / 2.0 - low / 2.0)
         });
         let reach =
@@ -104,7 +106,7 @@ impl Scene {
             let at = |index| place(points[side].row(index));
             match &inputs[side].content {
                 _ if dimension == 1 => bars(&rulers[0], weights[side].view(), |index| at(index).0),
-                Content::Grid(cells) => pixels(cells, &rulers),
+                Content::Grid(cells) => pixels(cells, &cell_sides(&inputs[side], cells), &rulers),
                 _ => Marks::Dots(
                     samples[side].iter().map(|&(index, mass)| (at(index), mass)).collect(),
                 ),
@@ -149,22 +151,32 @@ fn bars(ruler: &Ruler, weights: ArrayView1<f64>, place: impl Fn(usize) -> f64) -
     Marks::Cells(masses.into_iter().enumerate().filter(|&(_, mass)| mass > 0.0).map(bar).collect())
 }
 
-/// A picture, or a volume seen along its last axis.
-fn pixels(cells: &ndarray::ArrayD<f64>, [across, up]: &[Ruler; 2]) -> Marks {
-    let (height, width) = (cells.shape()[0], cells.shape()[1]);
+fn cell_sides(input: &Input, cells: &ndarray::ArrayD<f64>) -> Vec<f64> {
     let longest = cells.shape().iter().copied().max().unwrap_or(1) as f64;
+    input.spacing.clone().unwrap_or_else(|| vec![longest.recip(); cells.ndim()])
+}
+
+/// The longest side of a grid.
+fn frame(input: &Input) -> Option<f64> {
+    let Content::Grid(cells) = &input.content else { return None };
+    let sides = cell_sides(input, cells).into_iter().zip(cells.shape());
+    sides.map(|(side, &count)| side * count as f64).reduce(f64::max)
+}
+
+/// A picture with cells of these `sides`, or a volume seen along its last axis.
+fn pixels(cells: &ndarray::ArrayD<f64>, sides: &[f64], [across, up]: &[Ruler; 2]) -> Marks {
+    let (height, width) = (cells.shape()[0], cells.shape()[1]);
     let block = height.max(width).div_ceil(CELLS);
     let sums = block_sums(cells, block);
     let sums = if sums.ndim() == 3 { sums.sum_axis(Axis(2)) } else { sums };
     let sums = sums.into_dimensionality::<Ix2>().expect("a grid has at most 3 axes");
 
-    let edge = |index: usize, side: usize| (index * block).min(side) as f64 / longest;
-    let corner = |row, column| (across.place(edge(column, width)), up.place(edge(row, height)));
+    let edge =
+        |index: usize, axis: usize| (index * block).min(cells.shape()[axis]) as f64 * sides[axis];
+    let corner = |row, column| (across.place(edge(column, 1)), up.place(edge(row, 0)));
     // The last blocks may be smaller, so shade by density.
-    let area = |row, column| {
-        (edge(row + 1, height) - edge(row, height))
-            * (edge(column + 1, width) - edge(column, width))
-    };
+    let area =
+        |row, column| (edge(row + 1, 0) - edge(row, 0)) * (edge(column + 1, 1) - edge(column, 1));
     let mut cells: Vec<([Place; 2], f64)> = (sums.indexed_iter())
         .filter(|&(_, &mass)| mass > 0.0)
         .map(|((row, column), mass)| {

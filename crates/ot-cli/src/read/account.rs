@@ -47,6 +47,7 @@ impl Input {
             ("columns", json!(self.axes)),
             ("weights", json!(self.weight_name)),
             ("spacing", json!(self.spacing)),
+            ("streamed", json!(self.stream().map(|_| true))),
         ];
         for (key, value) in details.into_iter().filter(|(_, value)| !value.is_null()) {
             account.facts[key] = value;

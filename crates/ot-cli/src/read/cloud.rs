@@ -109,6 +109,13 @@ impl Reader {
     }
 
     pub(super) fn finish(mut self) -> Result<Cloud> {
+        if let Some(count) = self.announced {
+            memory::ensure_count(count as f64, "rows")?;
+            memory::ensure(
+                8.0 * count as f64 * self.cloud.choice.chosen().count() as f64,
+                "the table",
+            )?;
+        }
         while self.advance()? {}
         Ok(self.cloud)
     }

@@ -53,6 +53,9 @@ fn archives() {
     assert_close(cost(&npz(&[("arr_0", &points)]), "a.npz"), COST, 1e-9);
     assert_close(cost(&npz(&[("u", &weights), ("v", &points)]), "a.npz:v"), COST, 1e-9);
     assert_close(cost(&npz(&[("weights", &weights), ("points", &points)]), "a.npz"), 242.0, 1e-9);
+    let (column, labels) = (npy(&[3, 1], &[1.0, 0.0, 3.0]), raw_npy("<U1", false, &[1], &[0; 4]));
+    let members = [("points", &points[..]), ("weights", &column), ("labels", &labels)];
+    assert_close(cost(&npz(&members), "a.npz"), 242.0, 1e-9);
 }
 
 #[test]

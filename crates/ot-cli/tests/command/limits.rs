@@ -5,7 +5,7 @@ use std::process::Command;
 
 use image::{GrayImage, ImageFormat};
 
-use crate::support::{Folder, OT, Run, cloud, encoded, npy, npz, ply, raw_npy};
+use crate::support::{Folder, OT, Run, cloud, encoded, gzip, npy, npz, ply, raw_npy, sample};
 
 fn confined(folder: &Folder, words: &str) -> Run {
     let script = format!("ulimit -v 2000000; \"$0\" {words} --threads 2");
@@ -100,4 +100,28 @@ fn an_exact_solve_of_over_four_billion_pairs() {
     folder.write("a.npy", npy(&[70_000], &line)).write("b.npy", npy(&[70_000], &shifted));
     let found = confined(&folder, "exact a.npy b.npy --json").expect(0).json();
     crate::support::assert_close(found.get("cost"), 9.0, 1e-9);
+}
+
+#[test]
+fn files_that_unpack_past_the_memory() {
+    // Each member unpacks to a megabyte, and the file to four gigabytes.
+    let bomb = |row: &str| {
+        [gzip("x,y\n1,2\n"), gzip(row.repeat((1 << 20) / row.len())).repeat(4000)].concat()
+    };
+    let mut workbook = sample("book.xlsx");
+    // The unpacked size, in the first entry of the central directory.
+    let entry = memchr::memmem::find(&workbook, b"PK\x01\x02").unwrap();
+    workbook[entry + 24..entry + 28].copy_from_slice(&1_000_000_000_u32.to_le_bytes());
+    let mut understated = workbook.clone();
+    understated[entry + 24..entry + 28].copy_from_slice(&10_u32.to_le_bytes());
+    let array = gzip(raw_npy("<f8", false, &[1_000_000_000, 2], &[0; 64]));
+    let folder = Folder::new();
+    for (file, cause) in [
+        (bomb(&format!("{:4095}\n", "1,2")), "unpacking it to"),
+        (array, "needs 16.0 GB"),
+        (workbook, "unpacking the workbook needs"),
+        (understated, "error: a: "),
+    ] {
+        assert_refused(confined(folder.write("a", file).write("b", "1,2"), "exact a b"), 2, cause);
+    }
 }

@@ -2,6 +2,8 @@
 
 mod arrays;
 mod costs;
+mod formats;
+mod guesses;
 mod limits;
 mod malformed;
 mod outputs;

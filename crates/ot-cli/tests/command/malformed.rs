@@ -4,7 +4,7 @@ use fastrand::Rng;
 use image::{ImageFormat, Rgb, RgbImage};
 use serde_json::Value;
 
-use crate::support::{Folder, Run, cloud, csv, encoded, npy, npz, ply};
+use crate::support::{Folder, Run, cloud, csv, encoded, gzip, npy, npz, ply, sample};
 
 /// Trials for each kind of file. Set `OT_TRIALS` for a longer search.
 fn trials() -> u64 {
@@ -76,13 +76,18 @@ fn damaged_files() {
             "float tiff",
             encoded(image::DynamicImage::from(picture).into_rgb32f(), ImageFormat::Tiff),
         ),
+        ("tiled tiff", sample("bands.tif")),
+        ("parquet", sample("zstd.parquet")),
+        ("xlsx", sample("book.xlsx")),
+        ("gzip", gzip("x,y\n1,2\n")),
         ("text ply", ply("ascii", 2, b"0 1.5 2 1\n4 -2 0.5 3\n3 0 1 1\n")),
         ("binary ply", ply("binary_big_endian", 2, &[1; 31])),
     ] {
         let other = if kind.ends_with("ply") { "space.csv" } else { "plane.csv" };
+        let flags = if matches!(kind, "parquet" | "xlsx") { "--columns x,y" } else { "" };
         for seed in 0..trials() {
             folder.write("a", damage(&file, &mut Rng::with_seed(seed)));
-            let run = folder.run(&format!("exact a {other} --json --threads 1"));
+            let run = folder.run(&format!("exact a {other} --json --threads 1 {flags}"));
             assert_orderly(&run, &format!("{kind}, seed {seed}"));
         }
     }

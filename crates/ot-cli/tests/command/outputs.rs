@@ -171,19 +171,55 @@ fn a_link_stays_a_link_and_permissions_are_kept() {
 
 #[cfg(unix)]
 #[test]
-fn ctrl_c_while_writing_leaves_nothing_behind() {
-    use std::os::unix::process::ExitStatusExt;
-    let folder = Folder::new();
-    folder.write("p.npz", "old");
-    let mut child =
-        folder.command("demo --points 3000 --potentials p.npz --plot p.png").spawn().unwrap();
+fn a_link_to_nothing_stays_a_link() {
+    let folder = two_clouds();
+    fs::create_dir(folder.path("out")).unwrap();
+    std::os::unix::fs::symlink("real.csv", folder.path("out/link.csv")).unwrap();
+    folder.json("map a.csv b.csv -o out/link.csv");
+    assert!(
+        folder.path("out/link.csv").is_symlink() && folder.text("out/real.csv").starts_with("x,y")
+    );
+}
+
+/// Sends `signal` to a run that has two temporary files, and that inherits `action` for it.
+#[cfg(unix)]
+fn signalled(folder: &Folder, signal: i32, action: libc::sighandler_t) -> std::process::ExitStatus {
+    use std::os::unix::process::CommandExt;
+    let mut command = folder.command("demo --points 3000 --potentials p.npz --plot p.png");
+    // SAFETY: `signal` may be called between fork and exec.
+    unsafe {
+        command.pre_exec(move || {
+            libc::signal(signal, action);
+            Ok(())
+        });
+    }
+    let mut child = command.spawn().unwrap();
     // With two temporary files, the potentials are written and the figure is being drawn.
     while folder.names().len() < 3 {
         assert!(child.try_wait().unwrap().is_none());
         std::thread::sleep(std::time::Duration::from_millis(1));
     }
-    let interrupt = format!("kill -INT {}", child.id());
-    std::process::Command::new("sh").args(["-c", &interrupt]).status().unwrap();
-    assert_eq!(child.wait().unwrap().signal(), Some(signal_hook::consts::SIGINT));
-    assert_eq!((folder.names(), folder.text("p.npz")), (vec!["p.npz".into()], "old".into()));
+    // SAFETY: the child has not been waited for, so the number is still its own.
+    unsafe { libc::kill(child.id() as i32, signal) };
+    child.wait().unwrap()
+}
+
+#[cfg(unix)]
+#[test]
+fn a_signal_while_writing_leaves_nothing_behind() {
+    use std::os::unix::process::ExitStatusExt;
+    let folder = Folder::new();
+    folder.write("p.npz", "old");
+    for signal in [libc::SIGINT, libc::SIGHUP, libc::SIGTERM] {
+        assert_eq!(signalled(&folder, signal, libc::SIG_DFL).signal(), Some(signal));
+        assert_eq!((folder.names(), folder.text("p.npz")), (vec!["p.npz".into()], "old".into()));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn an_ignored_signal_stays_ignored() {
+    let folder = Folder::new();
+    assert!(signalled(folder.write("p.npz", "old"), libc::SIGINT, libc::SIG_IGN).success());
+    assert_eq!(folder.names(), ["p.npz", "p.png"]);
 }

@@ -6,7 +6,7 @@ use image::codecs::png::PngEncoder;
 use image::{DynamicImage, GrayImage, ImageEncoder, ImageFormat, Luma, Rgba, RgbaImage};
 use tiff::encoder::{TiffEncoder, colortype};
 
-use crate::support::{Folder, assert_close, csv, encoded, npy};
+use crate::support::{Folder, assert_close, csv, encoded, npy, sample};
 
 fn ramp() -> GrayImage {
     GrayImage::from_fn(12, 8, |x, y| Luma([(10 + 5 * x + 20 * y) as u8]))
@@ -98,5 +98,102 @@ fn a_picture_that_is_cut_short_is_refused() {
         let file = encoded(noise.clone(), format);
         let message = Folder::new().write("a", &file[..file.len() * 3 / 4]).refusal("distance a a");
         assert!(message.starts_with("error: a: "), "{message}");
+    }
+}
+
+#[test]
+fn tiffs_of_every_layout_hold_the_ramp() {
+    let ramp = levels(&ramp());
+    for name in [
+        "palette",
+        "grey-alpha",
+        "cmyk",
+        "bands",
+        "zstd",
+        "u32",
+        "float",
+        "premultiplied",
+        "white-is-zero",
+        "overview",
+    ] {
+        let found = gap(&sample(&format!("{name}.tif")), &[8, 12], &ramp, "");
+        assert!(found < 1e-14, "{name}: {found}");
+    }
+    assert_close(gap(&sample("ycbcr.tif"), &[8, 12], &ramp, ""), 0.0, 1e-4);
+}
+
+#[test]
+fn stacks_and_their_channels() {
+    let stack = [levels(&ramp()), levels(&image::imageops::flip_horizontal(&ramp()))].concat();
+    let masks: Vec<f64> = stack.iter().map(|&level| f64::from(level > 100.0)).collect();
+    let folder = Folder::new();
+    for (name, channel, masses) in [
+        ("turned", "", &stack),
+        ("imagej", "", &stack),
+        ("masks", "", &masks),
+        ("channels", ":2", &stack),
+        ("ome", ":2", &stack),
+    ] {
+        folder.write("a.tif", sample(&format!("{name}.tif"))).write("b", npy(&[2, 8, 12], masses));
+        let found = folder.json(&format!("exact a.tif{channel} b")).get("cost");
+        assert!(found < 1e-14, "{name}: {found}");
+    }
+    for (name, remedy) in
+        [("channels", "FILE.tif:1"), ("four-axes", "save one"), ("lzma", "as PNG")]
+    {
+        let message = folder.write("a", sample(&format!("{name}.tif"))).refusal("exact a a");
+        assert!(message.contains(remedy), "{name}: {message}");
+    }
+}
+
+#[test]
+fn a_black_shape_weighs_by_its_opacity() {
+    let shape = RgbaImage::from_fn(12, 8, |x, y| Rgba([0, 0, 0, ramp()[(x, y)][0]]));
+    assert_close(
+        gap(&encoded(shape, ImageFormat::Png), &[8, 12], &levels(&ramp()), ""),
+        0.0,
+        1e-14,
+    );
+}
+
+#[test]
+fn an_animation_and_a_white_zero_get_a_note() {
+    for (name, word) in [("animated.png", "animation"), ("white-is-zero.tif", "0 is white")] {
+        assert!(Folder::new().write("a", sample(name)).notes("exact a a").contains(word));
+    }
+}
+
+#[test]
+fn recolouring_finds_the_white_of_each_depth() {
+    let folder = Folder::new();
+    folder.write("a.png", encoded(ramp(), ImageFormat::Png));
+    let cost = |file: &[u8]| {
+        folder.write("b", file).json("recolor a.png b -o c.png").get("transport_cost")
+    };
+    let unit = encoded(DynamicImage::from(ramp()).into_rgb32f(), ImageFormat::Tiff);
+    let expected = cost(&folder.read("a.png"));
+    for file in [unit, sample("float.tif"), sample("palette.tif")] {
+        assert_close(cost(&file), expected, 1e-9);
+    }
+    let bright = image::Rgb32FImage::from_pixel(2, 2, image::Rgb([0.5, 1.0, 3.5]));
+    folder.write("b", encoded(bright, ImageFormat::Tiff));
+    assert!(folder.refusal("recolor a.png b -o c.png").contains("between 0 and 1"));
+}
+
+#[test]
+fn a_jpeg_with_its_middle_missing_is_refused() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let noise = GrayImage::from_fn(40, 24, |_, _| Luma([random.u8(..)]));
+    let folder = Folder::new();
+    for file in
+        [encoded(noise, ImageFormat::Jpeg), sample("progressive.jpg"), sample("restarts.jpg")]
+    {
+        assert_eq!(folder.write("a", &file).notes("exact a a --downsample 8"), "");
+        for tenth in 6..9 {
+            let [start, end] = [tenth, tenth + 1].map(|tenths| file.len() * tenths / 10);
+            folder.write("a", [&file[..start], &file[end..]].concat());
+            let run = folder.run("exact a a --downsample 8");
+            assert!(run.stderr.contains("damaged") || run.stderr.contains("cut short"), "{run:?}");
+        }
     }
 }

@@ -76,6 +76,12 @@ impl Folder {
         run.stderr
     }
 
+    /// The standard error of a run with a text report that must succeed.
+    #[track_caller]
+    pub(crate) fn notes(&self, words: &str) -> String {
+        self.run(words).expect(0).stderr
+    }
+
     /// The shape and the values of a `.npy` file.
     pub(crate) fn array(&self, name: &str) -> (Vec<u64>, Vec<f64>) {
         let (_, shape, values) = parse_npy(&self.read(name));
@@ -204,6 +210,17 @@ pub(crate) fn npz(members: &[(&str, &[u8])]) -> Vec<u8> {
         archive.write_all(bytes).unwrap();
     }
     archive.finish().unwrap().into_inner()
+}
+
+pub(crate) fn gzip(content: impl AsRef<[u8]>) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
+    encoder.write_all(content.as_ref()).unwrap();
+    encoder.finish().unwrap()
+}
+
+/// A file that `samples/make.py` wrote.
+pub(crate) fn sample(name: &str) -> Vec<u8> {
+    fs::read(format!("{}/tests/command/samples/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
 
 pub(crate) fn encoded(picture: impl Into<DynamicImage>, format: ImageFormat) -> Vec<u8> {

@@ -1,6 +1,6 @@
 //! Tables as people save them give the result of their clean form, or a message.
 
-use crate::support::{Folder, assert_close, cloud, csv, npy};
+use crate::support::{Folder, assert_close, cloud, csv, npy, raw_npy};
 
 const CLEAN: &str = "x,y,mass\n1.5,-2.25,3\n1200.5,0.125,1\n7,8,4\n";
 /// The mean squared distance of the clean table from the point (10, 20).
@@ -236,4 +236,88 @@ fn what_is_left_out_is_said_also_beside_json() {
     note: b.csv: no name is shared with a.csv: matched by position
     note: a.csv: took columns lat, lon for a plane; for distances on the globe, pass --metric great-circle
     ");
+}
+
+#[test]
+fn labels_and_brackets_are_no_coordinates() {
+    let folder = Folder::new();
+    folder.write("b.npy", npy(&[2, 2], &[5.5, 6.5, 7.5, 8.5]));
+    for table in [
+        "0,1,label\n5.5,6.5,a\n7.5,8.5,b\n",
+        ",0,1,label\n0,5.5,6.5,a\n1,7.5,8.5,b\n",
+        "cell,0,1\nc0,5.5,6.5\nc1,7.5,8.5\n",
+        "cell,0,1\n17,5.5,6.5\n4,7.5,8.5\n",
+        ",,east,north\n0,0,5.5,6.5\n0,1,7.5,8.5\n",
+        "  east north\n0 0 5.5 6.5\n0 1 7.5 8.5\n",
+        " 0 1\n0 5.5 6.5\n1 7.5 8.5\n",
+        "   Unnamed: 0  east  north\n0  4  5.5  6.5\n1  9  7.5  8.5\n",
+        "\tUnnamed: 0\teast\tnorth\n0\t4\t5.5\t6.5\n1\t9\t7.5\t8.5\n",
+        "V1 V2\n3 5.5 6.5\n17 7.5 8.5\n",
+        "east north\n3 5.5 6.5\n17 7.5 8.5\n",
+        "\"\",\"X\",\"u\",\"v\"\n\"1\",3,5.5,6.5\n\"2\",17,7.5,8.5\n",
+        "\"X\",\"Y\"\n5.5,6.5\n7.5,8.5\n",
+        ",index,x,y\n0,3,5.5,6.5\n1,17,7.5,8.5\n",
+        "PointID,x,y,scan_id\n101,5.5,6.5,1\n102,7.5,8.5,1\n",
+        "index,y\n5.5,6.5\n7.5,8.5\n",
+        "[5.5, 6.5]\n[7.5, 8.5]\n",
+        "(5.5, 6.5),\n(7.5, 8.5)\n",
+        "[[5.5 6.5]\n [7.5 8.5]]\n",
+        "array([[5.5, 6.5],\n       [7.5, 8.5]])\n",
+        "[\n  [5.5, 6.5],\n  [7.5, 8.5]\n]\n",
+        "5.5 6.5d+00\n0.75D1 8.5d0\n",
+    ] {
+        let run = folder.write("a", table).run("exact a b.npy --json");
+        assert!(run.code == Some(0) && run.json().get("cost") == 0.0, "{table:?}: {run:?}");
+    }
+    folder.write("a", "id,x\n5,6.5\n7,8.5\n");
+    assert_close(folder.json("exact a b.npy --columns id,x").get("cost"), 0.25, 1e-12);
+    for (table, cause) in [
+        ("[[1 2\n  3 4]]\n", "is not a number"),
+        ("x;y\n1.200;950\n3.400;800\n", "--decimal"),
+        (&format!("{}1.200\t5\n", "950\t5\n".repeat(600)), "--decimal"),
+        (",x\n1,5\n2,6\nTotal,11\n", "totals"),
+    ] {
+        assert!(folder.write("a", table).refusal("exact a a").contains(cause), "{table:?}");
+    }
+}
+
+#[test]
+fn dates_and_times_count_in_days() {
+    /// 13 February 2024.
+    const DAY: f64 = 19_766.0;
+    let folder = Folder::new();
+    for (date, flags, days) in [
+        ("2024-02-13", "", DAY),
+        ("2024/2/13 18:00", "", DAY + 0.75),
+        ("2024-02-13T06:00:43.2Z", "", DAY + 0.2505),
+        ("2024-02-13 06:00:00+06:00", "", DAY),
+        ("2024-02-13 06:00:00-06", "", DAY + 0.5),
+        ("13.02.2024", "", DAY),
+        ("13/02/2024", "", DAY),
+        ("2/13/2024 6:00 PM", "", DAY + 0.75),
+        ("13 Feb 2024", "", DAY),
+        ("\"February 13, 2024\"", "", DAY),
+        ("2024-02", "", DAY - 12.0),
+        ("01/02/2024", "--dates dmy", DAY - 12.0),
+        ("01/02/2024", "--dates mdy", DAY - 42.0),
+        ("06:00", "", 0.25),
+    ] {
+        folder.write("b.npy", npy(&[1], &[days]));
+        for (table, columns) in
+            [(format!("day,n\n{date},5\n"), "--columns day"), (format!("day\n{date}\n"), "")]
+        {
+            let run =
+                folder.write("a", &table).run(&format!("exact a b.npy --json {columns} {flags}"));
+            assert!(run.code == Some(0) && run.json().get("distance") < 1e-9, "{table:?}: {run:?}");
+        }
+    }
+    for (dates, cause) in [
+        ("01/02/2024\n03/02/2024", "--dates"),
+        ("13/02/2024\n02/13/2024", "other order"),
+        ("2024-02-28\n2024-02-29\n2024-02-30", "no date"),
+    ] {
+        assert!(folder.write("a", dates).refusal("exact a a").contains(cause), "{dates:?}");
+    }
+    let noon = raw_npy("<M8[h]", false, &[1], &36_i64.to_le_bytes());
+    assert_close(folder.write("a", noon).write("b", "1.5").json("exact a b").get("cost"), 0.0, 0.0);
 }

@@ -10,7 +10,7 @@ use super::survey::Survey;
 use crate::failure::{Result, refuse};
 use crate::read::names::{self, is_among, is_identifier};
 use crate::read::notes::Notes;
-use crate::read::selection::Kind;
+use crate::read::selection::{Kind, Purpose, Selection};
 
 /// With this many columns, or rows of fractions below it, `0,1,2,...` is unlikely to be a point.
 const UNLIKELY_BY_CHANCE: usize = 8;
@@ -21,6 +21,16 @@ pub(super) fn numbers_its_columns(row: &Row) -> bool {
     let fields = row.fields[..row.filled()].iter().skip_while(|field| field.is_empty());
     let mut numerals = fields.filter(|field| looks_numeric(field) || is_hole(field)).peekable();
     numerals.peek().is_some() && numerals.enumerate().all(|(n, field)| *field == n.to_string())
+}
+
+/// Whether `rows` are costs that start 0, 1, 2 both across and down, as those along a line do.
+pub(super) fn is_distance_matrix<'a>(
+    selection: &Selection,
+    rows: impl Iterator<Item = &'a Row> + Clone,
+) -> bool {
+    selection.purpose == Purpose::Costs
+        && rows.clone().next().is_some_and(numbers_its_columns)
+        && rows.enumerate().all(|(number, row)| row.field(0) == number.to_string())
 }
 
 fn is_fraction(field: &str) -> bool {
@@ -142,6 +152,9 @@ impl Survey<'_> {
         let (first, rows) = (self.body[0], self.body.len() - 1);
         let is_named = |row: &Row| row.line < first.line && self.as_header(row).is_some();
         if !numbers_its_columns(first) || above.iter().any(is_named) || rows == 0 {
+            return Ok(None);
+        }
+        if is_distance_matrix(self.selection, self.body.iter().copied()) {
             return Ok(None);
         }
         let lacks_a_label = self.kinds[0] != Kind::Empty && first.field(0).is_empty();

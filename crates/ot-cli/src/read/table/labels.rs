@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::date::is_date;
-use super::header::numbers_its_columns;
+use super::header::{is_distance_matrix, numbers_its_columns};
 use super::number::{is_hole, looks_numeric};
 use super::sample::Row;
 use super::survey::Survey;
@@ -103,7 +103,7 @@ impl Survey<'_> {
 pub(super) fn doubt(choice: &Choice, selection: &Selection, rows: &[Row]) -> Option<String> {
     let &[first, second, ..] = &choice.coordinates[..] else { return None };
     let is_open = selection.columns.is_empty() && selection.purpose != Purpose::Weights;
-    if !is_open || rows.len() < FEWEST_COUNTED {
+    if !is_open || rows.len() < FEWEST_COUNTED || is_distance_matrix(selection, rows.iter()) {
         return None;
     }
     let label = choice.label(first);
