@@ -60,8 +60,9 @@ impl Floats<'_> {
 
     /// Appends a row to `values`.
     pub(crate) fn append_row(&self, row: usize, values: &mut Vec<f64>) {
-        with_view!(self, view => match view.row(row).as_slice() {
-            Some(row) => values.extend(row.iter().map(|x| x.widened())),
+        let columns = self.shape().1;
+        with_view!(self, view => match view.as_slice() {
+            Some(all) => values.extend(all[row * columns..][..columns].iter().map(|x| x.widened())),
             None => values.extend(view.row(row).iter().map(|x| x.widened())),
         });
     }
@@ -83,6 +84,11 @@ impl Floats<'_> {
         let orders = (0..self.shape().1)
             .filter_map(|axis| self.at(row, axis).partial_cmp(&other.at(other_row, axis)));
         orders.into_iter().find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+    }
+
+    /// Whether the entries of a column are nearer each other in memory than those of a row.
+    pub(crate) fn is_column_major(&self) -> bool {
+        with_view!(self, view => view.strides()[0].abs() < view.strides()[1].abs())
     }
 
     pub(crate) fn transposed(self) -> Self {

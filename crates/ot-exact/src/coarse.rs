@@ -8,8 +8,9 @@ use crate::masses::Mass;
 use crate::observer::Watch;
 use crate::program::{Flow, Optimum, Program};
 
-/// Coarse targets that seed the arcs of a source. With fewer, the pricings multiply.
-const LIKELY_TARGETS: usize = 8;
+/// Coarse targets that seed the arcs of a source. With fewer the pricings multiply, and with more
+/// the pivots do.
+const LIKELY_TARGETS: usize = 6;
 
 /// A guide whose arcs cannot carry all but one part in this many of the mass is of no use.
 const MISFIT_PARTS: Mass = 16;
@@ -37,6 +38,7 @@ impl<'a> Coarse<'a> {
             supply: source_merge.merged_masses(),
             demand: target_merge.merged_masses(),
             reservoirs: fine.reservoirs,
+            is_assignment: false,
         };
         Self { program, sources, targets }
     }

@@ -142,9 +142,10 @@ impl Exact {
         watch.check()?;
         let (mass, gap) = (problem.mass, self.gap);
         let task = Task { geometry, p: &p, q: &q, mass, start, gap, table_bytes, watch };
-        // Candidate arcs are kept by source, so the larger measure takes that role.
+        // Candidate arcs are kept by source, so the larger measure takes that role, and among
+        // equals the one whose costs lie side by side.
         let mut solution;
-        if p.len() < q.len() {
+        if p.len() < q.len() || p.len() == q.len() && geometry.is_column_major() {
             solution = method.solve(&task.transposed()).map_err(Error::transposed)?;
             solution.transpose();
         } else {

@@ -1,6 +1,6 @@
 //! Costs and potentials in fixed point. Their sums are exact, so potentials never drift.
 
-use crate::floats::sum;
+use crate::floats::{approximate, sum};
 use crate::masses::share;
 use crate::program::{Flow, Optimum};
 
@@ -20,12 +20,16 @@ pub(crate) fn from_cost(cost: f64) -> Fixed {
 /// Rounds down.
 #[inline]
 pub(crate) fn from_float(value: f64) -> Fixed {
-    let scaled = value * ONE;
-    (if scaled < 0.0 { scaled.floor() } else { scaled }) as Fixed
+    // Taking the float apart is several times faster than a cast.
+    let bits = value.to_bits();
+    let digits = (bits & ((1 << 52) - 1) | 1 << 52) as i64;
+    let digits = Fixed::from(if value < 0.0 { -digits } else { digits });
+    let shift = (bits >> 52 & 0x7ff) as i32 - 1075 + BITS;
+    if shift >= 0 { digits << shift } else { digits >> (-shift).min(64) }
 }
 
 pub(crate) fn to_float(value: Fixed) -> f64 {
-    value as f64 / ONE
+    approximate(value) / ONE
 }
 
 /// Potentials as floats, shifted so that the median of `g` is 0: an outlier then costs the other
@@ -40,7 +44,7 @@ pub(crate) fn to_potentials(f: &[Fixed], g: &[Fixed]) -> (Vec<f64>, Vec<f64>) {
 pub(crate) fn optimum(flows: Vec<Flow>, f: &[Fixed], g: &[Fixed]) -> Optimum {
     // Summed arc by arc, p·f + q·g suffers no cancellation.
     let terms =
-        flows.iter().map(|flow| share(flow.mass) * (f[flow.source] + g[flow.target]) as f64);
+        flows.iter().map(|flow| share(flow.mass) * approximate(f[flow.source] + g[flow.target]));
     let lower_bound = sum(terms) / ONE;
     let (f, g) = to_potentials(f, g);
     Optimum { flows, f, g, lower_bound }

@@ -87,6 +87,10 @@ impl<'a> Geometry<'a> {
         }
     }
 
+    pub(crate) fn is_column_major(&self) -> bool {
+        matches!(self, Self::Matrix(matrix) if matrix.values.is_column_major())
+    }
+
     /// Whether some pair is forbidden.
     pub(crate) fn forbids(&self) -> bool {
         matches!(self, Self::Matrix(matrix) if matrix.forbids())

@@ -1,7 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod arrays;
-mod basis;
+mod assignment;
 mod coarse;
 mod costs;
 mod error;

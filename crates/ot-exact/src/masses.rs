@@ -1,7 +1,7 @@
 //! Weights as integers, so that flows carry no rounding error.
 
 use crate::error::{Error, Side};
-use crate::floats::{exponent, span, sum, times_power_of_two};
+use crate::floats::{approximate, exponent, span, sum, times_power_of_two};
 
 /// A share of a measure, in units of `2^-TOTAL_BITS`.
 pub(crate) type Mass = i128;
@@ -78,6 +78,20 @@ impl Masses {
     }
 }
 
+impl Masses {
+    /// The number of sources with mass, if as many targets have mass and all masses are equal.
+    pub(crate) fn assignment_size(&self) -> Option<usize> {
+        let [sources, targets] =
+            [&self.sources, &self.targets].map(|side| side.points.iter().filter(|&&mass| mass > 0));
+        let (size, &first) = (sources.clone().count(), sources.clone().next()?);
+        let is_assignment = size == targets.clone().count()
+            && self.sources.reservoir + self.targets.reservoir == 0
+            && first >> f64::MANTISSA_DIGITS > self.noise
+            && sources.chain(targets).all(|mass| (mass - first).abs() <= self.noise);
+        is_assignment.then_some(size)
+    }
+}
+
 /// Orden's (1956) perturbation: each source gains 1, and one target gains the sum. No proper subset
 /// of sources then balances a subset of targets, so every basic plan is a spanning tree of positive
 /// flows. Each pivot lowers the cost, and none can cycle.
@@ -88,7 +102,7 @@ pub(crate) fn perturb(supply: &mut [Mass], demand: &mut [Mass]) {
 
 /// A mass as a fraction of its measure.
 pub(crate) fn share(mass: Mass) -> f64 {
-    mass as f64 / (1_i128 << TOTAL_BITS) as f64
+    approximate(mass) / (1_i128 << TOTAL_BITS) as f64
 }
 
 fn largest(masses: &mut [Mass]) -> &mut Mass {

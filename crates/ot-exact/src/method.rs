@@ -1,7 +1,7 @@
 //! The steps that all solvers share: from a problem to a program, and back to a checked solution.
 
 use crate::coarse::Guide;
-use crate::costs::{Costs, Reservoirs, WithReservoirs};
+use crate::costs::{Costs, PointCosts, Reservoirs, WithReservoirs};
 use crate::error::Error;
 use crate::floats::times_power_of_two;
 use crate::geometry::Geometry;
@@ -14,8 +14,8 @@ use crate::program::{Optimum, Program, Stop};
 use crate::solution::Solution;
 use crate::solver::Solver;
 use crate::start::Start;
-use crate::support::Support;
-use crate::{fixed, quantile, shared, simplex};
+use crate::support::{Layout, Support};
+use crate::{assignment, fixed, quantile, shared, simplex};
 
 /// The largest unit of cost. It leaves the potentials some room below overflow.
 const MAX_UNIT_COST: f64 = f64::MAX / 16.0;
@@ -71,7 +71,7 @@ struct Proof {
 impl Method {
     const SIMPLEX: Self = Self {
         solver: Solver::Simplex,
-        optimise: simplex::solve,
+        optimise: assign_or_pivot,
         accuracy: 2e-10,
         bits: fixed::BITS,
         point_bytes: 1200,
@@ -118,17 +118,36 @@ impl Method {
             }
             _ => Vec::new(),
         };
+        let assignment_size = masses
+            .assignment_size()
+            .filter(|_| self.solver == Solver::Simplex && !geometry.forbids());
+        let keeps_table = |size| {
+            geometry.points().is_some_and(|points| {
+                PointCosts::keep_table(points, (size, size), task.table_bytes)
+            })
+        };
+        let layout = match assignment_size {
+            None => Layout::Merged,
+            Some(size) if assignment::needs_order(size, keeps_table(size)) => Layout::Single,
+            Some(_) => Layout::Unordered,
+        };
         let (sources, targets) = join_if(
             q.len() >= PARALLEL_POINTS,
-            || Support::new(&geometry, std::mem::take(&mut masses.sources.points)),
-            || Support::new(&geometry.transposed(), std::mem::take(&mut masses.targets.points)),
+            || Support::new(&geometry, std::mem::take(&mut masses.sources.points), layout),
+            || {
+                Support::new(
+                    &geometry.transposed(),
+                    std::mem::take(&mut masses.targets.points),
+                    layout,
+                )
+            },
         );
         let stayed = Plan::new(&geometry, &staying, masses.noise)?;
         let Proof { plan, lower_bound, mut potentials, unit } = if sources.is_empty() {
             let potentials = Potentials { f: vec![0.0; p.len()], g: vec![0.0; q.len()] };
             Proof { plan: stayed, lower_bound: 0.0, potentials, unit: 1.0 }
         } else {
-            let mut proof = self.prove(task, &masses, &sources, &targets)?;
+            let mut proof = self.prove(task, &masses, &sources, &targets, assignment_size)?;
             proof.plan.shipments.extend(stayed.shipments);
             proof
         };
@@ -160,6 +179,7 @@ impl Method {
         masses: &Masses,
         sources: &Support,
         targets: &Support,
+        assignment_size: Option<usize>,
     ) -> Result<Proof, Error> {
         let Task { geometry, gap, .. } = *task;
         let (rows, columns) = (sources.representatives(), targets.representatives());
@@ -167,17 +187,18 @@ impl Method {
         let Units { first: mut unit, least, forbids } = Units::new(task, &rows, &columns);
         loop {
             let costs = geometry.costs(&rows, &columns, unit, task.table_bytes);
-            let program = program(
+            let mut program = program(
                 costs,
                 [(sources, masses.sources.reservoir), (targets, masses.targets.reservoir)],
             );
+            program.is_assignment = [Some(rows.len()), Some(columns.len())] == [assignment_size; 2];
             let guide = task
                 .start
                 .filter(|_| task.mass.is_none())
                 .and_then(|start| start.guide(&rows, &columns));
             let watch = Watch { total_points: program.nodes(), ..task.watch };
             let Optimum { flows, f, g, lower_bound } =
-                (self.optimise)(&program, guide, Stop { gap, watch })?;
+                (self.optimise)(&program, guide, Stop { gap, is_coarse: false, watch })?;
             drop(program);
 
             let flows = plan::between_points(flows, sources.clone(), targets.clone());
@@ -229,6 +250,16 @@ impl Method {
     }
 }
 
+/// The simplex, unless the program is an assignment that its own solver can prove.
+fn assign_or_pivot(program: &Program, guide: Option<Guide>, stop: Stop) -> Result<Optimum, Error> {
+    if program.is_assignment
+        && let Some(optimum) = assignment::solve(program, stop)?
+    {
+        return Ok(optimum);
+    }
+    simplex::solve(program, guide, stop)
+}
+
 /// The program between two supports, each with the mass of its reservoir.
 fn program<'a>(mut costs: Box<dyn Costs + 'a>, sides: [(&Support, Mass); 2]) -> Program<'a> {
     let [mut supply, mut demand] = sides.map(|(support, _)| support.node_masses());
@@ -240,7 +271,7 @@ fn program<'a>(mut costs: Box<dyn Costs + 'a>, sides: [(&Support, Mass); 2]) -> 
     supply.extend(reservoirs.source.then_some(sides[0].1));
     demand.extend(reservoirs.target.then_some(sides[1].1));
     masses::perturb(&mut supply, &mut demand);
-    Program { costs, supply, demand, reservoirs }
+    Program { costs, supply, demand, reservoirs, is_assignment: false }
 }
 
 /// The lengths that may serve as the unit. A forbidden pair costs one unit.

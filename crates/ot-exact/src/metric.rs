@@ -1,6 +1,6 @@
 //! The metrics: each one's distance to full relative accuracy, and its place in a flat space.
 
-use crate::floats::{exponent, lesser, times_power_of_two};
+use crate::floats::{dot, exponent, lesser, times_power_of_two};
 
 /// The mean radius of the Earth in kilometres, as the IUGG defines it.
 pub(crate) const EARTH_RADIUS: f64 = 6371.0088;
@@ -44,7 +44,7 @@ impl Space<'_> {
         match self.metric {
             Metric::Euclidean => {
                 let gaps = self.gaps(x, y);
-                let square: f64 = gaps.iter().map(|gap| gap * gap).sum();
+                let square = dot(gaps, gaps);
                 if square > LEAST_SQUARE && square.is_finite() {
                     square.sqrt()
                 } else {
@@ -112,10 +112,6 @@ pub(crate) fn gap(x: f64, y: f64, half_period: f64) -> f64 {
     lesser((x - y).abs(), (half_period - x.abs()) + (half_period - y.abs()))
 }
 
-fn dot(x: &[f64], y: &[f64]) -> f64 {
-    x.iter().zip(y).map(|(x, y)| x * y).sum()
-}
-
 /// Brings the largest coordinate near 1, exactly.
 fn rescale(x: &mut [f64]) {
     let shift = -exponent(x.iter().fold(0.0, |most, x| x.abs().max(most)));
@@ -132,11 +128,13 @@ fn versine(x: &mut [f64], y: &mut [f64]) -> f64 {
     if cosine < 0.5 {
         return 1.0 - cosine.max(-1.0);
     }
-    for _ in 0..2 {
+    let [first, second] = [(); 2].map(|()| {
         let along = dot(x, y) / xx;
         y.iter_mut().zip(&*x).for_each(|(y, x)| *y = x.mul_add(-along, *y));
-    }
-    dot(y, y) / yy / (1.0 + cosine)
+        dot(y, y)
+    });
+    let is_parallel = second <= ((x.len() + 4) as f64 * f64::EPSILON).powi(2) * first;
+    if is_parallel { 0.0 } else { second / yy / (1.0 + cosine) }
 }
 
 /// The angle between two places. The haversines of the angle and of its supplement are both sums

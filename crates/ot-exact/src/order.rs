@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::arrays::Floats;
-use crate::floats::span;
+use crate::floats::{greater, lesser};
 
 /// Below this many points, handing a half to another thread costs more than it saves.
 pub(crate) const PARALLEL_POINTS: usize = 1 << 12;
@@ -52,11 +52,7 @@ fn bisect(keyed: &mut [Keyed], points: &mut [f64], spare: &mut [f64]) {
     }
     let dimension = points.len() / keyed.len();
     let column = |axis| points.chunks_exact(dimension).map(move |point: &[f64]| point[axis]);
-    let widths = (0..dimension).map(|axis| {
-        let (low, high) = span(column(axis));
-        (axis, high - low)
-    });
-    let (axis, _) = widths.max_by(|a, b| a.1.total_cmp(&b.1)).expect("points have a coordinate");
+    let axis = widest_axis(points, dimension);
     for (place, (keyed, key)) in keyed.iter_mut().zip(column(axis)).enumerate() {
         (keyed.key, keyed.place) = (key, place as u32);
     }
@@ -75,6 +71,26 @@ fn bisect(keyed: &mut [Keyed], points: &mut [f64], spare: &mut [f64]) {
         || bisect(keyed.0, points.0, spare.0),
         || bisect(keyed.1, points.1, spare.1),
     );
+}
+
+fn widest_axis(points: &[f64], dimension: usize) -> usize {
+    // The axes that one pass measures: a line of the cache.
+    const AXES: usize = 8;
+    let mut widest = (0, 0.0);
+    for first in (0..dimension).step_by(AXES) {
+        let (mut lows, mut highs) = ([f64::INFINITY; AXES], [f64::NEG_INFINITY; AXES]);
+        for point in points.chunks_exact(dimension) {
+            for ((low, high), &x) in lows.iter_mut().zip(&mut highs).zip(&point[first..]) {
+                (*low, *high) = (lesser(x, *low), greater(x, *high));
+            }
+        }
+        for (axis, (low, high)) in (first..dimension).zip(lows.iter().zip(highs)) {
+            if high - low >= widest.1 {
+                widest = (axis, high - low);
+            }
+        }
+    }
+    widest.0
 }
 
 /// Runs two jobs, side by side if they are `large`.

@@ -62,7 +62,12 @@ impl Plan {
                 continue;
             }
             moves |= length != 0.0;
-            terms.push(mass * length.abs().powf(order).copysign(length));
+            let cost = match order {
+                1.0 => length,
+                2.0 => length * length,
+                _ => length.powf(order),
+            };
+            terms.push(mass * cost);
             shipments.push(Shipment { source, target, mass });
         }
         let size = sum(terms.iter().map(|term| term.abs()));

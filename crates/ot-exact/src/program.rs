@@ -4,6 +4,9 @@ use crate::costs::{Costs, Reservoirs};
 use crate::masses::Mass;
 use crate::observer::Watch;
 
+/// A coarser version is done when only one source in this many has a better arc.
+const SETTLED_SHARE: usize = 32;
+
 /// Mass on the arc between two nodes.
 #[derive(Clone, Copy)]
 pub(crate) struct Flow {
@@ -26,7 +29,21 @@ pub(crate) struct Optimum {
 pub(crate) struct Stop<'a> {
     /// The share of `Σ π |c|` by which the plan's cost may exceed the lower bound.
     pub(crate) gap: f64,
+    /// Whether the result is only a start, whose last details would not survive the refining.
+    pub(crate) is_coarse: bool,
     pub(crate) watch: Watch<'a>,
+}
+
+impl Stop<'_> {
+    /// For a coarser version. It leaves part of the gap to the finer one.
+    pub(crate) fn coarse(self) -> Self {
+        Self { gap: self.gap / 2.0, is_coarse: true, ..self }
+    }
+
+    /// Whether to end when that many of the `sources` have a better arc.
+    pub(crate) fn accepts(self, improvable: usize, sources: usize) -> bool {
+        improvable == 0 || self.is_coarse && improvable * SETTLED_SHARE <= sources
+    }
 }
 
 /// Positive, perturbed masses with equal sums, and the costs between them.
@@ -35,6 +52,8 @@ pub(crate) struct Program<'a> {
     pub(crate) supply: Vec<Mass>,
     pub(crate) demand: Vec<Mass>,
     pub(crate) reservoirs: Reservoirs,
+    /// Whether the masses are all equal but for rounding, and no pair is forbidden.
+    pub(crate) is_assignment: bool,
 }
 
 impl Program<'_> {

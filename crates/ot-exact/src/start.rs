@@ -12,7 +12,7 @@ const LARGEST_FAMILY: usize = 64;
 ///
 /// It saves most when few points were split, or the weights have changed a little. It never changes
 /// the cost, and is passed over where it would not help: if it is much coarser, if its plan does not
-/// fit the weights, in partial transport, and by the solvers other than the simplex.
+/// fit the weights, for assignments and partial transport, and by the solvers other than the simplex.
 ///
 /// ```
 /// # use ndarray::array;

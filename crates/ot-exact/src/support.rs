@@ -5,6 +5,19 @@ use std::ops::Range;
 use crate::geometry::Geometry;
 use crate::masses::Mass;
 
+/// An assignment stays one, with a node for each point, if no more than this many points coincide.
+const MAX_TIES: usize = 4;
+
+/// The nodes that a solver would like.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Layout {
+    Merged,
+    /// One for each point.
+    Single,
+    /// One for each point, in any order.
+    Unordered,
+}
+
 /// Coincident points form one node, since they would tie in every pricing.
 #[derive(Clone)]
 pub(crate) struct Support {
@@ -18,10 +31,17 @@ pub(crate) struct Support {
 
 impl Support {
     /// The support of the sources, whose masses these are.
-    pub(crate) fn new(geometry: &Geometry, masses: Vec<Mass>) -> Self {
+    pub(crate) fn new(geometry: &Geometry, masses: Vec<Mass>, layout: Layout) -> Self {
         let mut members: Vec<usize> = (0..masses.len()).filter(|&i| masses[i] > 0).collect();
-        let nodes = geometry.group_sources(&mut members);
-        let nodes = geometry.arrange_sources(&members, nodes);
+        let mut nodes = geometry.group_sources(&mut members);
+        let is_assignment = layout != Layout::Merged;
+        let is_single = is_assignment && nodes.iter().all(|node| node.len() <= MAX_TIES);
+        if is_single {
+            nodes = (0..members.len()).map(|member| member..member + 1).collect();
+        }
+        if !is_single || layout == Layout::Single {
+            nodes = geometry.arrange_sources(&members, nodes);
+        }
         Self { masses, members, nodes }
     }
 

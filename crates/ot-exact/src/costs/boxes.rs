@@ -4,12 +4,15 @@
 //! of its tangents. The difference of the two is least at a corner, which bounds the whole box.
 //! Near an optimum the two slopes agree, so the bound is tight however far the mass travels.
 
+use std::num::NonZero;
+
 use pulp::Arch;
 
-use super::bounds::{self, Cell, Extent};
-use super::clouds::{Clouds, Power};
+use super::bounds::{self, FAN, Fan};
+use super::clouds::Clouds;
+use super::level::Level;
 use super::shortlist::Shortlist;
-use crate::floats::{greater, lesser, span};
+use crate::floats::greater;
 use crate::metric::{Metric, gap};
 
 /// Targets that are priced together in vector lanes.
@@ -17,18 +20,16 @@ const LANES: usize = 16;
 
 type Lanes = [f64; LANES];
 
-/// A complete binary tree over the targets: node `k` has the children `2k` and `2k + 1`.
+/// The most levels: each has [`FAN`] times the boxes of the one above.
+const MAX_LEVELS: usize = 8;
+
+/// A tree over the targets. The children of box `k` are group `k` of the next level.
 pub(super) struct Boxes {
     arch: Arch,
-    /// The relative rounding error of a bound.
-    rounding: f64,
-    first_leaf: usize,
     /// Blocks of [`LANES`] targets in a leaf.
     leaf_blocks: usize,
-    /// For each node and axis.
-    extents: Vec<Extent>,
-    /// For each node.
-    cells: Vec<Cell>,
+    /// From the top, which has one group.
+    levels: Vec<Level>,
     /// For each block and axis.
     coordinates: Vec<Lanes>,
     /// For each block. It is `−∞` in a lane without a target.
@@ -37,85 +38,24 @@ pub(super) struct Boxes {
 
 impl Boxes {
     pub(super) fn new(clouds: &Clouds, g: &[f64]) -> Self {
-        let Clouds { dimension, power, .. } = *clouds;
-        let blocks = g.len().div_ceil(LANES);
+        let (dimension, blocks) = (clouds.dimension, g.len().div_ceil(LANES));
         // A bound costs more than a block and prunes less as the dimension grows.
         let leaf_blocks = dimension.div_ceil(2).next_power_of_two();
-        let first_leaf = blocks.div_ceil(leaf_blocks).next_power_of_two();
-        let mut boxes = Self {
-            arch: Arch::new(),
-            rounding: (dimension + 4) as f64 * power.order * f64::EPSILON,
-            first_leaf,
-            leaf_blocks,
-            extents: vec![Extent::default(); 2 * first_leaf * dimension],
-            cells: vec![Cell::EMPTY; 2 * first_leaf],
-            coordinates: vec![[0.0; LANES]; blocks * dimension],
-            g: vec![[f64::NEG_INFINITY; LANES]; blocks],
-        };
-        boxes.g.as_flattened_mut()[..g.len()].copy_from_slice(g);
+        let sizes = std::iter::successors(Some(LANES * leaf_blocks), |size| Some(size * FAN));
+        let sizes: Vec<usize> = sizes.take_while(|&size| size < g.len()).collect();
+        let mut levels = Vec::new();
+        for &size in sizes.iter().rev() {
+            levels.push(Level::new(clouds, g, size, levels.last()));
+        }
+        let mut coordinates = vec![[0.0; LANES]; blocks * dimension];
         for (target, point) in clouds.targets.chunks(dimension).enumerate() {
             for (axis, &y) in point.iter().enumerate() {
-                boxes.coordinates[target / LANES * dimension + axis][target % LANES] = y;
+                coordinates[target / LANES * dimension + axis][target % LANES] = y;
             }
         }
-        // The root is never bounded.
-        for node in 2..2 * first_leaf {
-            let size = (LANES * leaf_blocks * first_leaf) >> node.ilog2();
-            let start = (node - (1 << node.ilog2())) * size;
-            if start < g.len() {
-                let end = g.len().min(start + size);
-                let points = &clouds.targets[start * dimension..end * dimension];
-                boxes.fit(clouds, node, points, &g[start..end]);
-            }
-        }
-        boxes
-    }
-
-    /// Bounds `g` in a node. The slope is the parent's after one round of least squares an axis.
-    fn fit(&mut self, clouds: &Clouds, node: usize, points: &[f64], g: &[f64]) {
-        let dimension = clouds.dimension;
-        self.extents
-            .copy_within(node / 2 * dimension..(node / 2 + 1) * dimension, node * dimension);
-        let extents = &mut self.extents[node * dimension..][..dimension];
-        let column = |axis: usize| points.chunks_exact(dimension).map(move |point| point[axis]);
-        let mut residuals = g.to_vec();
-        let tilt = |residuals: &mut [f64], axis, slope: f64, origin: f64| {
-            residuals.iter_mut().zip(column(axis)).for_each(|(r, y)| *r -= slope * (y - origin));
-        };
-        for (axis, extent) in extents.iter_mut().enumerate() {
-            (extent.low, extent.high) = span(column(axis));
-            tilt(&mut residuals, axis, extent.slope, extent.low);
-        }
-        let mut magnitude = 0.0;
-        for (axis, extent) in extents.iter_mut().enumerate() {
-            let (mut sum_y, mut sum_r, mut sum_yy, mut sum_yr) = (0.0, 0.0, 0.0, 0.0);
-            for (y, r) in column(axis).zip(&residuals) {
-                let y = y - extent.low;
-                (sum_y, sum_r, sum_yy, sum_yr) =
-                    (sum_y + y, sum_r + r, sum_yy + y * y, sum_yr + y * r);
-            }
-            let mean = sum_y / g.len() as f64;
-            let change = (sum_yr - mean * sum_r) / (sum_yy - mean * sum_y);
-            let change = if change.is_finite() { change } else { 0.0 };
-            tilt(&mut residuals, axis, change, extent.low);
-            magnitude += (extent.slope.abs() + change.abs()) * (extent.high - extent.low);
-            extent.slope += change;
-        }
-        let height = residuals.iter().fold(f64::NEG_INFINITY, |height, &r| height.max(r));
-        self.cells[node].height = height + self.rounding * (height.abs() + 2.0 * magnitude);
-        if clouds.metric.is_curved() {
-            self.cells[node].slab = bounds::fit_slab(extents, points);
-        }
-
-        // The cost's gradient has the length order × factor^(order/2) × distance^(order − 1).
-        let Power { order, factor } = clouds.power;
-        if order >= 2.0 {
-            let steepness = extents.iter().map(|e| e.slope * e.slope).sum::<f64>().sqrt();
-            let distance =
-                (steepness / (order * factor.sqrt())).powf(1.0 / (order - 1.0)) / factor.sqrt();
-            let stretch = if steepness.is_normal() { distance / steepness } else { 0.0 };
-            extents.iter_mut().for_each(|extent| extent.reach = stretch * extent.slope);
-        }
+        let mut lanes = vec![[f64::NEG_INFINITY; LANES]; blocks];
+        lanes.as_flattened_mut()[..g.len()].copy_from_slice(g);
+        Self { arch: Arch::new(), leaf_blocks, levels, coordinates, g: lanes }
     }
 
     pub(super) fn search(&self, clouds: &Clouds, shortlists: &mut [Shortlist]) {
@@ -135,47 +75,30 @@ impl Boxes {
         );
     }
 
-    /// Visits the nodes whose bound is below the ceiling, the lower of two children first.
+    /// Visits the boxes whose bound is below the ceiling, the lowest of siblings first.
     #[inline(always)]
     fn descend<const PLAIN: bool>(&self, clouds: &Clouds, x: &[f64], shortlist: &mut Shortlist) {
-        // One node waits for each level at most.
-        let mut waiting = [(1_usize, f64::NEG_INFINITY); u32::BITS as usize];
-        let mut count = 1;
-        while count > 0 {
-            count -= 1;
-            let (mut node, mut bound) = waiting[count];
-            while bound < shortlist.ceiling() {
-                if let Some(leaf) = node.checked_sub(self.first_leaf) {
-                    let blocks = (leaf * self.leaf_blocks..self.g.len()).take(self.leaf_blocks);
-                    for block in blocks {
-                        self.scan::<PLAIN>(clouds, x, block, shortlist);
-                    }
+        // For each level on the way down, the bounds of the siblings and those that still wait.
+        let mut way = [([0.0; FAN], 0_u32); MAX_LEVELS];
+        let (mut depth, mut node) = (0, 0);
+        loop {
+            if let Some(level) = self.levels.get(depth) {
+                way[depth] = (bound::<PLAIN>(clouds, x, level, node), (1 << FAN) - 1);
+                (depth, node) = (depth + 1, node * FAN);
+            } else {
+                for block in (node * self.leaf_blocks..self.g.len()).take(self.leaf_blocks) {
+                    self.scan::<PLAIN>(clouds, x, block, shortlist);
+                }
+            }
+            loop {
+                let Some((bounds, waiting)) = way[..depth].last_mut() else { return };
+                if let Some(child) = take_lowest(bounds, waiting, shortlist.ceiling()) {
+                    node = node / FAN * FAN + child;
                     break;
                 }
-                let left = self.bound::<PLAIN>(clouds, x, 2 * node);
-                let right = self.bound::<PLAIN>(clouds, x, 2 * node + 1);
-                (node, bound) = (2 * node + usize::from(right < left), lesser(left, right));
-                waiting[count] = (node ^ 1, greater(left, right));
-                count += usize::from(waiting[count].1 < shortlist.ceiling());
+                (depth, node) = (depth - 1, node / FAN);
             }
         }
-    }
-
-    /// A lower bound on `c(x, y) − g(y)` in a node.
-    #[inline(always)]
-    fn bound<const PLAIN: bool>(&self, clouds: &Clouds, x: &[f64], node: usize) -> f64 {
-        let (cell, extents) = (&self.cells[node], &self.extents[node * x.len()..][..x.len()]);
-        if cell.height == f64::NEG_INFINITY {
-            return f64::INFINITY;
-        }
-        let (bound, magnitude) = match clouds.metric {
-            _ if PLAIN => bounds::euclidean::<false>(clouds, x, extents),
-            Metric::Euclidean => bounds::euclidean::<true>(clouds, x, extents),
-            Metric::Cityblock => bounds::cityblock(clouds, x, extents),
-            Metric::Cosine | Metric::GreatCircle => bounds::spherical(clouds, x, extents, cell),
-        };
-        // After an overflow the bound is NaN, which must not prune.
-        greater(bound - cell.height - 2.0 * self.rounding * magnitude, f64::NEG_INFINITY)
     }
 
     #[inline(always)]
@@ -218,6 +141,46 @@ impl Boxes {
             entering &= entering - 1;
         }
     }
+}
+
+/// Lower bounds on `c(x, y) − g(y)` in a group of boxes.
+#[inline(always)]
+fn bound<const PLAIN: bool>(clouds: &Clouds, x: &[f64], level: &Level, group: usize) -> Fan {
+    let (extents, group) = (&level.extents[group * x.len()..][..x.len()], &level.groups[group]);
+    let (mut bounds, magnitudes) = match clouds.metric {
+        _ if PLAIN => bounds::euclidean::<false>(clouds, x, extents),
+        Metric::Euclidean => bounds::euclidean::<true>(clouds, x, extents),
+        metric => {
+            let terms: [_; FAN] = std::array::from_fn(|k| match metric {
+                Metric::Cityblock => bounds::cityblock(clouds, x, extents, k),
+                _ => bounds::spherical(clouds, x, extents, k, group.slabs[k]),
+            });
+            (terms.map(|term| term.0), terms.map(|term| term.1))
+        }
+    };
+    let rounding = 2.0 * clouds.rounding();
+    for k in 0..FAN {
+        // After an overflow the bound is NaN, which must not prune.
+        let bound =
+            greater(bounds[k] - group.heights[k] - rounding * magnitudes[k], f64::NEG_INFINITY);
+        bounds[k] = if group.heights[k] == f64::NEG_INFINITY { f64::INFINITY } else { bound };
+    }
+    bounds
+}
+
+/// Of the boxes that are `waiting`, as bits, takes the one whose bound is lowest below the ceiling.
+#[inline(always)]
+fn take_lowest(bounds: &Fan, waiting: &mut u32, ceiling: f64) -> Option<usize> {
+    *waiting &= (0..FAN).fold(0, |below, k| below | u32::from(bounds[k] < ceiling) << k);
+    let (mut lowest, mut rest) =
+        (NonZero::new(*waiting)?.trailing_zeros() as usize % FAN, *waiting);
+    while rest != 0 {
+        let k = rest.trailing_zeros() as usize % FAN;
+        lowest = if bounds[k] < bounds[lowest] { k } else { lowest };
+        rest &= rest - 1;
+    }
+    *waiting ^= 1 << lowest;
+    Some(lowest)
 }
 
 #[cfg(test)]

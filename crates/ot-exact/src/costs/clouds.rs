@@ -3,8 +3,10 @@
 //! The sphere lies in three dimensions, where an arc is a function of its chord. One less the
 //! cosine is half the squared chord between unit vectors.
 
+use pulp::Arch;
+
 use crate::families::Merge;
-use crate::floats::{greater, lesser, times_power_of_two};
+use crate::floats::{greater, lesser, sum_over_axes, times_power_of_two};
 use crate::metric::{EARTH_RADIUS, Metric, gap};
 use crate::points::Points;
 
@@ -119,6 +121,12 @@ impl<'a> Clouds<'a> {
         self.half_periods.get(axis).copied().unwrap_or(f64::INFINITY)
     }
 
+    /// The relative rounding error of a bound on a box.
+    #[inline(always)]
+    pub(super) fn rounding(&self) -> f64 {
+        (self.dimension + 4) as f64 * self.power.order * f64::EPSILON
+    }
+
     /// The most that rounding the unit vectors has added to a chord.
     pub(super) fn blur(&self) -> f64 {
         (self.dimension + 8) as f64 * f64::EPSILON * self.radius
@@ -142,19 +150,40 @@ impl<'a> Clouds<'a> {
     pub(super) fn cost(&self, source: usize, target: usize) -> f64 {
         let (x, y) = (self.source(source), self.target(target));
         if self.is_plain() {
-            self.power.of(sum_over_axes(x, y, |gap| gap * gap))
+            self.power.of(sum_over_axes(x, y, |x, y| (y - x) * (y - x)))
         } else {
             self.other_cost(source, target)
         }
+    }
+
+    /// The costs from a source to all targets.
+    pub(super) fn fill_row(&self, source: usize, row: &mut [f64]) {
+        if !self.is_plain() {
+            return (0..)
+                .zip(row)
+                .for_each(|(target, cost)| *cost = self.other_cost(source, target));
+        }
+        Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                // A known length unrolls the loop over the axes.
+                match self.source(source) {
+                    &[a, b] => squared_distances(&[a, b], &self.targets, row),
+                    &[a, b, c] => squared_distances(&[a, b, c], &self.targets, row),
+                    x => squared_distances(x, &self.targets, row),
+                }
+                self.power.apply(row);
+            },
+        );
     }
 
     fn other_cost(&self, source: usize, target: usize) -> f64 {
         let (x, y) = (self.source(source), self.target(target));
         let gaps = x.iter().zip(y).zip(&self.half_periods).map(|((&x, &y), &half)| gap(x, y, half));
         let square = match (self.metric, self.half_periods.is_empty()) {
-            (Metric::Cityblock, true) => sum_over_axes(x, y, f64::abs).powi(2),
+            (Metric::Cityblock, true) => sum_over_axes(x, y, |x, y| (y - x).abs()).powi(2),
             (Metric::Cityblock, false) => gaps.sum::<f64>().powi(2),
-            (_, true) => sum_over_axes(x, y, |gap| gap * gap),
+            (_, true) => sum_over_axes(x, y, |x, y| (y - x) * (y - x)),
             (_, false) => gaps.map(|gap| gap * gap).sum(),
         };
         let is_arc = self.metric == Metric::GreatCircle;
@@ -211,22 +240,11 @@ impl<'a> Clouds<'a> {
     }
 }
 
-/// `Σ term(y_k − x_k)`. Long sums run in independent lanes, which the compiler vectorises.
 #[inline(always)]
-fn sum_over_axes(x: &[f64], y: &[f64], term: impl Fn(f64) -> f64) -> f64 {
-    const LANES: usize = 8;
-    let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
-    let rest: f64 = x_rest.iter().zip(y_rest).map(|(x, y)| term(y - x)).sum();
-    if x.is_empty() {
-        return rest;
+fn squared_distances(x: &[f64], points: &[f64], squares: &mut [f64]) {
+    for (square, y) in squares.iter_mut().zip(points.chunks_exact(x.len())) {
+        *square = sum_over_axes(x, y, |x, y| (y - x) * (y - x));
     }
-    let mut sums = [0.0; LANES];
-    for (x, y) in x.iter().zip(y) {
-        for lane in 0..LANES {
-            sums[lane] += term(y[lane] - x[lane]);
-        }
-    }
-    sums.iter().sum::<f64>() + rest
 }
 
 /// The angle that a chord of the unit sphere spans.

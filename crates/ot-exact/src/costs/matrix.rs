@@ -1,6 +1,6 @@
 //! Costs that are read from a borrowed matrix.
 
-use ndarray::{ArrayView2, Axis};
+use ndarray::ArrayView2;
 use pulp::Arch;
 
 use super::shortlist::{Shortlist, scan};
@@ -184,10 +184,10 @@ impl<'a> Submatrix<'a> {
                         }
                     }
                 };
-            if view.max_stride_axis() == Axis(0) {
-                gather(view.view(), rows, columns, [stride, 1]);
-            } else {
+            if self.values.is_column_major() {
                 gather(view.t(), columns, rows, [1, stride]);
+            } else {
+                gather(view.view(), rows, columns, [stride, 1]);
             }
             for (shortlist, costs) in shortlists.iter_mut().zip(tile.chunks(stride)) {
                 self.scan(&costs[..columns.len()], number * TILE_COLUMNS, g, shortlist);
@@ -199,6 +199,25 @@ impl<'a> Submatrix<'a> {
 impl Costs for Submatrix<'_> {
     fn cost(&self, source: usize, target: usize) -> f64 {
         self.scale * self.values.at(self.rows[source], self.columns[target])
+    }
+
+    fn has_rough_rows(&self) -> bool {
+        true
+    }
+
+    fn rough_row<'a>(&'a self, source: usize, row: &'a mut [f32]) -> &'a [f32] {
+        let rough = |cost: f64| (self.scale * cost) as f32;
+        with_view!(self.values, view => {
+            let costs = view.row(self.rows[source]);
+            match costs.as_slice().filter(|costs| costs.len() == row.len()) {
+                Some(costs) => Arch::new().dispatch(
+                    #[inline(always)]
+                    || row.iter_mut().zip(costs).for_each(|(x, cost)| *x = rough(cost.widened())),
+                ),
+                None => row.iter_mut().zip(&self.columns).for_each(|(x, &j)| *x = rough(costs[j].widened())),
+            }
+        });
+        row
     }
 
     fn search<'a>(&'a self, g: &'a [f64]) -> Search<'a> {

@@ -3,6 +3,7 @@
 mod bounds;
 mod boxes;
 mod clouds;
+mod level;
 mod matrix;
 mod points;
 mod reservoirs;
@@ -30,6 +31,24 @@ pub(crate) type Search<'a> = Box<dyn Fn(&mut [Shortlist]) + Sync + 'a>;
 /// Costs between nodes, in a unit that puts those of an optimal plan between −1 and 1.
 pub(crate) trait Costs: Sync {
     fn cost(&self, source: usize, target: usize) -> f64;
+
+    /// The costs from a source to all targets.
+    fn fill_row(&self, source: usize, row: &mut [f64]) {
+        row.iter_mut().enumerate().for_each(|(target, cost)| *cost = self.cost(source, target));
+    }
+
+    /// Whether [`rough_row`](Self::rough_row) is the quickest way to search one source.
+    fn has_rough_rows(&self) -> bool {
+        false
+    }
+
+    /// About the costs from a source to all targets, from a table or else in `row`.
+    fn rough_row<'a>(&'a self, source: usize, row: &'a mut [f32]) -> &'a [f32] {
+        row.iter_mut()
+            .enumerate()
+            .for_each(|(target, cost)| *cost = self.cost(source, target) as f32);
+        row
+    }
 
     /// Prepares searches against the target potentials `g`.
     fn search<'a>(&'a self, g: &'a [f64]) -> Search<'a>;

@@ -26,8 +26,14 @@ impl<'a> PointCosts<'a> {
         Self::of_clouds(Clouds::new(points, rows, columns, unit), table_bytes)
     }
 
+    /// Whether these costs would keep a table, for that many sources and targets.
+    pub(crate) fn keep_table(points: Points, shape: (usize, usize), table_bytes: u64) -> bool {
+        Table::suits(points.embedded_dimension(), shape.1) && Table::fits(shape, table_bytes)
+    }
+
     fn of_clouds(clouds: Clouds<'a>, table_bytes: u64) -> Self {
-        let table = Table::suits(&clouds).then(|| Table::new(&clouds, table_bytes));
+        let table = Table::suits(clouds.dimension, clouds.shape().1)
+            .then(|| Table::new(&clouds, table_bytes));
         Self { clouds, table, table_bytes }
     }
 }
@@ -35,6 +41,18 @@ impl<'a> PointCosts<'a> {
 impl Costs for PointCosts<'_> {
     fn cost(&self, source: usize, target: usize) -> f64 {
         self.clouds.cost(source, target)
+    }
+
+    fn fill_row(&self, source: usize, row: &mut [f64]) {
+        self.clouds.fill_row(source, row);
+    }
+
+    fn has_rough_rows(&self) -> bool {
+        self.table.as_ref().is_some_and(Table::is_kept)
+    }
+
+    fn rough_row<'a>(&'a self, source: usize, row: &'a mut [f32]) -> &'a [f32] {
+        self.table.as_ref().and_then(|table| table.row(&self.clouds, source)).unwrap_or(row)
     }
 
     fn search<'a>(&'a self, g: &'a [f64]) -> Search<'a> {

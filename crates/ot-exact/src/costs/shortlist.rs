@@ -39,6 +39,11 @@ impl<'a> Shortlist<'a> {
         Self { admits: Some(test), ..self }
     }
 
+    /// An empty list with the same room and ceiling, and no test.
+    pub(super) fn draft(&self) -> Self {
+        Self::best(self.source, self.capacity).below(self.ceiling)
+    }
+
     pub(crate) fn source(&self) -> usize {
         self.source
     }

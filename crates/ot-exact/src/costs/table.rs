@@ -6,17 +6,25 @@
 use std::sync::OnceLock;
 
 use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayViewMut2, s};
+use ndarray::{Array2, ArrayViewMut2, Axis, s};
 use pulp::Arch;
 
 use super::BLOCK;
 use super::clouds::Clouds;
 use super::shortlist::{Shortlist, scan};
-use crate::floats::{exponent, greater, lesser, span, times_power_of_two};
+use crate::floats::{dot, exponent, greater, lesser, times_power_of_two};
 use crate::metric::Metric;
+
+/// Below the first number of targets a table is not worth setting up, and below the second it beats
+/// boxes in any dimension.
+const MIN_TARGETS: usize = 64;
+const FEW_TARGETS: usize = 400;
 
 /// The targets of a tile. With [`BLOCK`] sources it fills half of a second-level cache.
 const TILE_COLUMNS: usize = 512;
+
+/// The targets whose bounds are held at once when the table is not kept.
+const STREAMED_COLUMNS: usize = 4 * TILE_COLUMNS;
 
 /// Lowering a bound by this share, and by the least normal float, outweighs its rounding to `f32`.
 const STORING: f64 = f32::EPSILON as f64;
@@ -25,8 +33,8 @@ pub(super) struct Table {
     arch: Arch,
     /// For the metrics that are functions of the Euclidean distance.
     products: Option<Products>,
-    /// The tiles of each block of sources, from its first search on. Empty if they are not kept.
-    stored: Vec<OnceLock<Vec<f32>>>,
+    /// The rows of each block of sources, from its first search on. Empty if they are not kept.
+    stored: Vec<OnceLock<Array2<f32>>>,
 }
 
 /// With `x = a + u` and `y = b + v` about the clouds' own means, and `δ = a − b`,
@@ -57,8 +65,18 @@ impl Products {
         });
         let shift: Vec<f64> = a.iter().zip(&b).map(|(a, b)| a - b).collect();
         let shift_square: f64 = shift.iter().map(|x| x * x).sum();
-        let (low, high) = span(clouds.sources.iter().chain(&clouds.targets).copied());
-        let power = -exponent(greater(high - low, 1e-140));
+        let width = |points: &[f64], mean: &[f64]| {
+            let mut widths = vec![0.0; dimension];
+            for point in points.chunks_exact(dimension) {
+                let offsets = point.iter().zip(mean).map(|(x, mean)| (x - mean).abs());
+                widths
+                    .iter_mut()
+                    .zip(offsets)
+                    .for_each(|(width, offset)| *width = greater(offset, *width));
+            }
+            widths.into_iter().fold(1e-140, greater)
+        };
+        let power = -1 - exponent(greater(width(&clouds.sources, &a), width(&clouds.targets, &b)));
         let scale = times_power_of_two(1.0, power);
 
         // A sum of d products errs by at most d roundings of Σ|u_k v_k| ≤ (|u|² + |v|²) / 2
@@ -69,13 +87,11 @@ impl Products {
         let shared_error = 4.0 * roundings * f64::EPSILON * shift_square + underflow;
         let centre = |points: &[f64], mean: &[f64], sign: f64, constant: f64| {
             let mut rows = Vec::with_capacity(points.len());
+            let mut offsets = vec![0.0; dimension];
             let term = |point: &[f64]| {
-                let offsets = || point.iter().zip(mean).map(|(x, mean)| x - mean);
-                rows.extend(offsets().map(|u| (scale * u) as f32));
-                let (square, along) = (offsets().zip(&shift))
-                    .fold((0.0, 0.0), |(square, along), (u, shift)| {
-                        (square + u * u, along + u * shift)
-                    });
+                offsets.iter_mut().zip(point).zip(mean).for_each(|((u, x), mean)| *u = x - mean);
+                rows.extend(offsets.iter().map(|u| (scale * u) as f32));
+                let (square, along) = (dot(&offsets, &offsets), dot(&offsets, &shift));
                 (1.0 - single) * square + 2.0 * sign * along + constant - shared_error
             };
             let terms: Vec<f64> = points.chunks_exact(dimension).map(term).collect();
@@ -92,15 +108,23 @@ impl Products {
 
 impl Table {
     /// Whether all pairs are searched faster than a tree of boxes is. Set by timing uniform clouds.
-    pub(super) fn suits(clouds: &Clouds) -> bool {
-        let targets = clouds.shape().1;
-        clouds.dimension > 3 && clouds.dimension + 5 > targets.ilog2() as usize
+    pub(super) fn suits(dimension: usize, targets: usize) -> bool {
+        let boxes_prune = dimension <= 3 || targets.ilog2() as usize >= dimension + 7;
+        if boxes_prune {
+            (MIN_TARGETS..FEW_TARGETS).contains(&targets)
+        } else {
+            targets >= MIN_TARGETS
+        }
+    }
+
+    /// Whether the bounds of all pairs take no more than `bytes`.
+    pub(super) fn fits((sources, targets): (usize, usize), bytes: u64) -> bool {
+        sources as u64 * targets as u64 * size_of::<f32>() as u64 <= bytes
     }
 
     /// The bounds are kept if they take no more than `bytes`, and are else computed for each search.
     pub(super) fn new(clouds: &Clouds, bytes: u64) -> Self {
-        let (sources, targets) = clouds.shape();
-        let fits = sources as u64 * targets as u64 * size_of::<f32>() as u64 <= bytes;
+        let (sources, fits) = (clouds.shape().0, Self::fits(clouds.shape(), bytes));
         let euclidean = clouds.metric != Metric::Cityblock && clouds.half_periods.is_empty();
         Self {
             arch: Arch::new(),
@@ -109,86 +133,141 @@ impl Table {
         }
     }
 
-    pub(super) fn search(&self, clouds: &Clouds, g: &[f64], shortlists: &mut [Shortlist]) {
-        let (first, rows) = (shortlists[0].source(), shortlists.len());
-        let stored = self.stored.get(first / BLOCK).map(|stored| {
-            stored.get_or_init(|| {
-                let mut tiles = vec![0.0; rows * g.len()];
-                for (number, tile) in tiles.chunks_mut(rows * TILE_COLUMNS).enumerate() {
-                    self.fill(clouds, first, rows, number * TILE_COLUMNS, tile);
-                }
-                tiles
-            })
+    pub(super) fn is_kept(&self) -> bool {
+        !self.stored.is_empty()
+    }
+
+    /// The bounds of a source, if they are kept.
+    pub(super) fn row(&self, clouds: &Clouds, source: usize) -> Option<&[f32]> {
+        let ((sources, targets), first) = (clouds.shape(), source / BLOCK * BLOCK);
+        let block = self.stored.get(source / BLOCK)?.get_or_init(|| {
+            let mut block = Array2::zeros((BLOCK.min(sources - first), targets));
+            self.fill(clouds, first, 0, block.view_mut());
+            block
         });
-        let mut streamed = Vec::new();
-        for (number, g) in g.chunks(TILE_COLUMNS).enumerate() {
-            let start = number * TILE_COLUMNS;
-            let tile = if let Some(stored) = stored {
-                &stored[rows * start..][..rows * g.len()]
-            } else {
-                streamed.resize(rows * g.len(), 0.0);
-                self.fill(clouds, first, rows, start, &mut streamed);
-                &streamed
-            };
-            self.arch.dispatch(
-                #[inline(always)]
-                || {
-                    for (shortlist, bounds) in shortlists.iter_mut().zip(tile.chunks(g.len())) {
-                        scan(
-                            bounds,
-                            g,
-                            shortlist,
-                            |bound| bound,
-                            #[inline(always)]
-                            |shortlist, place, _| {
-                                let cost = clouds.cost(shortlist.source(), start + place);
-                                shortlist.offer(start + place, cost - g[place]);
-                            },
-                        );
-                    }
-                },
-            );
+        block.row(source - first).to_slice()
+    }
+
+    pub(super) fn search(&self, clouds: &Clouds, g: &[f64], shortlists: &mut [Shortlist]) {
+        if self.is_kept() {
+            for shortlist in shortlists {
+                let bounds = self.row(clouds, shortlist.source()).expect("the table is kept");
+                self.search_row(clouds, bounds, 0, g, shortlist);
+            }
+            return;
+        }
+        let mut block = Array2::zeros((shortlists.len(), STREAMED_COLUMNS.min(g.len())));
+        for (start, g) in (0..).step_by(STREAMED_COLUMNS).zip(g.chunks(STREAMED_COLUMNS)) {
+            let mut block = block.slice_mut(s![.., ..g.len()]);
+            self.fill(clouds, shortlists[0].source(), start, block.view_mut());
+            for (shortlist, bounds) in shortlists.iter_mut().zip(block.rows()) {
+                self.search_row(
+                    clouds,
+                    bounds.to_slice().expect("rows are contiguous"),
+                    start,
+                    g,
+                    shortlist,
+                );
+            }
         }
     }
 
-    /// Lower bounds on the costs of `rows` sources from `first` on, to the targets from `start` on.
-    fn fill(&self, clouds: &Clouds, first: usize, rows: usize, start: usize, tile: &mut [f32]) {
-        let columns = tile.len() / rows;
-        if let Some(Products { sources, targets, .. }) = &self.products {
-            let u = sources.rows.slice(s![first..first + rows, ..]);
-            let v = targets.rows.slice(s![start..start + columns, ..]);
-            let mut tile =
-                ArrayViewMut2::from_shape((rows, columns), &mut *tile).expect("a whole tile");
-            general_mat_mul(1.0, &u, &v.t(), 0.0, &mut tile);
-        }
-        let mut costs = [0.0; TILE_COLUMNS];
-        let costs = &mut costs[..columns];
+    /// Searches the targets from `start` on. Those with the best bounds are measured first, which
+    /// leaves few others below the ceiling.
+    fn search_row(
+        &self,
+        clouds: &Clouds,
+        bounds: &[f32],
+        start: usize,
+        g: &[f64],
+        shortlist: &mut Shortlist,
+    ) {
         self.arch.dispatch(
             #[inline(always)]
             || {
-                for (source, row) in (first..).zip(tile.chunks_exact_mut(columns)) {
-                    if let Some(Products { sources, targets, scale }) = &self.products {
-                        let own = sources.terms[source];
-                        for ((square, &product), term) in
-                            costs.iter_mut().zip(&*row).zip(&targets.terms[start..])
-                        {
-                            *square = greater(own + term - scale * f64::from(product), 0.0);
-                        }
-                        if clouds.metric.is_curved() {
-                            clouds.bound_lengths(costs);
-                        }
-                        clouds.power.apply(costs);
-                    } else {
-                        for (cost, target) in costs.iter_mut().zip(start..) {
-                            *cost = clouds.cost(source, target);
-                        }
-                    }
-                    for (bound, &cost) in row.iter_mut().zip(&*costs) {
-                        let lowered = (1.0 - STORING) * cost - f64::from(f32::MIN_POSITIVE);
-                        *bound = lesser(lowered, f64::from(f32::MAX)) as f32;
-                    }
+                let mut draft = shortlist.draft();
+                scan(
+                    bounds,
+                    g,
+                    &mut draft,
+                    |bound| bound,
+                    |draft, place, value| draft.offer(place, value),
+                );
+                for place in draft.targets() {
+                    shortlist.offer(
+                        start + place,
+                        clouds.cost(shortlist.source(), start + place) - g[place],
+                    );
+                }
+                if draft.ceiling() < shortlist.ceiling() {
+                    scan(
+                        bounds,
+                        g,
+                        shortlist,
+                        |bound| bound,
+                        #[inline(always)]
+                        |shortlist, place, _| {
+                            if draft.targets().all(|drafted| drafted != place) {
+                                let cost = clouds.cost(shortlist.source(), start + place);
+                                shortlist.offer(start + place, cost - g[place]);
+                            }
+                        },
+                    );
                 }
             },
         );
+    }
+
+    /// Lower bounds on the costs of the sources from `first` on, to the targets from `start` on.
+    fn fill(&self, clouds: &Clouds, first: usize, start: usize, mut block: ArrayViewMut2<f32>) {
+        let mut costs = [0.0; TILE_COLUMNS];
+        let tiles = block.axis_chunks_iter_mut(Axis(1), TILE_COLUMNS);
+        for (start, mut tile) in (start..).step_by(TILE_COLUMNS).zip(tiles) {
+            let (rows, columns) = tile.dim();
+            if let Some(Products { sources, targets, .. }) = &self.products {
+                let u = sources.rows.slice(s![first..first + rows, ..]);
+                let v = targets.rows.slice(s![start..start + columns, ..]);
+                general_mat_mul(1.0, &u, &v.t(), 0.0, &mut tile);
+            }
+            for (source, row) in (first..).zip(tile.rows_mut()) {
+                let row = row.into_slice().expect("rows are contiguous");
+                self.arch.dispatch(
+                    #[inline(always)]
+                    || self.bound_row(clouds, source, start, row, &mut costs[..columns]),
+                );
+            }
+        }
+    }
+
+    /// Turns the products in `row`, if there are any, into bounds.
+    #[inline(always)]
+    fn bound_row(
+        &self,
+        clouds: &Clouds,
+        source: usize,
+        start: usize,
+        row: &mut [f32],
+        costs: &mut [f64],
+    ) {
+        if let Some(Products { sources, targets, scale }) = &self.products {
+            let own = sources.terms[source];
+            for ((square, &product), term) in
+                costs.iter_mut().zip(&*row).zip(&targets.terms[start..])
+            {
+                *square = greater(own + term - scale * f64::from(product), 0.0);
+            }
+            if clouds.metric.is_curved() {
+                clouds.bound_lengths(costs);
+            }
+            clouds.power.apply(costs);
+        } else {
+            (start..)
+                .zip(&mut *costs)
+                .for_each(|(target, cost)| *cost = clouds.cost(source, target));
+        }
+        for (bound, &cost) in row.iter_mut().zip(&*costs) {
+            let lowered = (1.0 - STORING) * cost - f64::from(f32::MIN_POSITIVE);
+            *bound = lesser(lowered, f64::from(f32::MAX)) as f32;
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! Metrics, matrices, partial transport and the ways to steer a solve, against a slow solver and
 //! against each solution's own duals.
 
+mod assignments;
 mod matrices;
 mod metrics;
 mod partial;

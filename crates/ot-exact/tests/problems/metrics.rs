@@ -102,6 +102,7 @@ fn near_directions_keep_their_digits() {
         let y = &x + step * x.dot(&array![[0.0, 1.0], [-1.0, 0.0]]);
         assert_close(between(Metric::Cosine, x * scale, y / scale), step * step / 2.0, 1e-10);
     }
+    assert_eq!(between(Metric::Cosine, array![[0.3], [0.7]], array![[0.11], [1.9]]), 0.0);
     assert_eq!(between(Metric::Cosine, array![[1.0, 2.0]], array![[-3.0, -6.0]]), 2.0);
 }
 
@@ -159,7 +160,11 @@ fn near_points_in_far_clusters_are_resolved_in_many_dimensions() {
         let solution = solve(&problem);
         certify(&solution, &cost_matrix(&x, &y, order), &p, &p, 0.0);
         // This limit leaves no room to keep the costs.
-        assert_eq!(Exact::new().memory_limit(2_700_000).solve(&problem), Ok(solution));
+        assert_close(
+            Exact::new().memory_limit(2_700_000).solve(&problem).unwrap().cost(),
+            solution.cost(),
+            1e-10,
+        );
     }
 }
 

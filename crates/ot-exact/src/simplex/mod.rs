@@ -1,0 +1,99 @@
+//! The network simplex: pivots among a few candidate arcs, and pricing over all pairs to renew them.
+
+mod basis;
+mod candidates;
+mod descent;
+
+use self::basis::Basis;
+use self::candidates::Violations;
+use self::descent::Descent;
+use crate::coarse::{Coarse, Guide};
+use crate::costs::best_targets;
+use crate::error::Error;
+use crate::fixed::{self, Fixed};
+use crate::masses::{MAX_NOISE, share};
+use crate::program::{Flow, Optimum, Program, Stop};
+
+/// The first arcs of each source when there is no coarser version.
+const FIRST_ARCS: usize = 16;
+
+/// Pivots pause for a pricing once the candidates alone leave this share of the allowed gap.
+const CANDIDATE_GAP: f64 = 0.7;
+
+/// Solves a program, starting from the optimum of a coarser version if it has one: the one that
+/// the guide leads to, or else its own.
+pub(crate) fn solve(program: &Program, guide: Option<Guide>, stop: Stop) -> Result<Optimum, Error> {
+    let (coarse, optimum) =
+        if let Some((coarse, flows)) = guide.and_then(|guide| Coarse::guided(program, guide)) {
+            let targets = vec![Vec::new(); coarse.program.supply.len()];
+            let optimum = optimise(&coarse.program, flows, targets, stop.coarse())?;
+            (coarse, optimum)
+        } else if let Some(coarse) = Coarse::halved(program) {
+            let optimum = solve(&coarse.program, None, stop.coarse())?;
+            (coarse, optimum)
+        } else {
+            return solve_from_nothing(program, stop);
+        };
+    let targets = coarse.likely_targets(&optimum, stop.watch)?;
+    let flows = coarse.refined_plan(program, optimum.flows);
+    drop(coarse);
+    optimise(program, flows, targets, stop)
+}
+
+/// Starts from a greedy plan on the cheapest arcs.
+fn solve_from_nothing(program: &Program, stop: Stop) -> Result<Optimum, Error> {
+    let g = vec![0.0; program.demand.len()];
+    let targets = best_targets(&*program.costs, program.supply.len(), &g, FIRST_ARCS, stop.watch)?;
+    let arcs =
+        targets.iter().enumerate().flat_map(|(i, targets)| targets.iter().map(move |&j| (i, j)));
+    optimise(program, program.plan_along(arcs).0, targets, stop)
+}
+
+/// Improves a basic plan, at first by arcs to the given targets of each source.
+fn optimise(
+    program: &Program,
+    mut flows: Vec<Flow>,
+    targets: Vec<Vec<usize>>,
+    stop: Stop,
+) -> Result<Optimum, Error> {
+    let Stop { gap, watch, .. } = stop;
+    let cost = |flow: Flow| fixed::from_cost(program.costs.cost(flow.source, flow.target));
+    let mut candidates = candidates::seed(program, targets);
+    let mut rounds = 0;
+    watch.report(program.nodes(), rounds)?;
+    loop {
+        let (mut basis, potentials) = Basis::new(program.supply.len(), &flows, cost);
+        let (f, g) = potentials.split_at(program.supply.len());
+        let allowed = if gap > 0.0 { gap * size(&flows, f, g) } else { 0.0 };
+        let mut violations = Violations::new(program, &candidates, (f, g));
+        if violations.count == 0 || violations.loss < CANDIDATE_GAP * allowed {
+            candidates::renew(program, &mut candidates, (f, g), watch)?;
+            let excesses = || candidates.iter().map(|candidates| candidates.excess);
+            let losses = excesses()
+                .zip(&program.supply)
+                .filter_map(|(excess, &mass)| Some(excess? * share(mass)));
+            if losses.sum::<f64>() < allowed || stop.accepts(excesses().flatten().count(), f.len())
+            {
+                let feasible = f
+                    .iter()
+                    .zip(excesses())
+                    .map(|(f, excess)| f - excess.map_or(0, fixed::from_float));
+                return Ok(fixed::optimum(flows, &feasible.collect::<Vec<_>>(), g));
+            }
+            rounds += 1;
+            watch.report(program.nodes(), rounds)?;
+            violations = Violations::new(program, &candidates, (f, g));
+        }
+        Descent::new(&candidates, (f, g), violations).run(&mut basis, watch)?;
+        flows = basis.flows();
+    }
+}
+
+/// `Σ π |c|`, or 0 if an arc whose cost is cut off carries more than rounding.
+fn size(flows: &[Flow], f: &[Fixed], g: &[Fixed]) -> f64 {
+    let term = |&Flow { source, target, mass }: &Flow| {
+        let cost = fixed::to_float(f[source] + g[target]);
+        (cost < 1.0 || mass <= MAX_NOISE).then(|| share(mass) * cost.abs())
+    };
+    flows.iter().map(term).sum::<Option<f64>>().unwrap_or(0.0)
+}
