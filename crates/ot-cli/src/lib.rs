@@ -9,6 +9,8 @@ mod commands;
 mod console;
 mod failure;
 mod flags;
+#[cfg(target_os = "linux")]
+mod huge_pages;
 mod memory;
 mod plot;
 mod progress;

@@ -168,15 +168,6 @@ impl Input {
         }
     }
 
-    /// Loads the points, if they are still in their file.
-    pub(crate) fn hold(&mut self) -> Result<()> {
-        if let Some(stream) = self.stream() {
-            let (coordinates, weights) = stream.load()?;
-            self.content = points(coordinates, weights, stream.dimension());
-        }
-        Ok(())
-    }
-
     /// The numbers, lent to the solver.
     pub(crate) fn measure(&self) -> Result<Measure<'_>> {
         let measure = match &self.content {

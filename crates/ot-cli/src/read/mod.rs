@@ -49,6 +49,7 @@ pub(crate) use self::table::{DateOrder, Delimiter, Dialect, Mark};
 use crate::failure::{Result, refuse};
 
 /// What the files of a command that also takes a cost matrix turned out to be.
+#[expect(clippy::large_enum_variant, reason = "a run has one")]
 pub(crate) enum Operands {
     Measures([Input; 2]),
     Costs(Costs),

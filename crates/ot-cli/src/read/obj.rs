@@ -10,18 +10,18 @@ use crate::failure::{Result, counted};
 const KEYWORDS: [&[u8]; 12] =
     [b"v", b"vt", b"vn", b"vp", b"f", b"l", b"p", b"o", b"g", b"s", b"mtllib", b"usemtl"];
 
-/// Whether the lines of `head` hold a vertex, and none but OBJ's statements.
+/// Whether the lines of `head` hold a vertex or a normal, and most start with a keyword.
 pub(super) fn is_obj(head: &[u8]) -> bool {
     let lines = head.split(|byte| b"\n\r".contains(byte));
     let is_vertex = |line: &[u8]| {
         let numbers = words(line).skip(1).take_while(|word| number(word).is_ok());
-        words(line).next() == Some(b"v") && numbers.count() >= 3
+        matches!(words(line).next(), Some(b"v" | b"vn")) && numbers.count() >= 3
     };
-    let is_statement = |line: &[u8]| {
-        words(line).next().is_none_or(|word| word.starts_with(b"#") || KEYWORDS.contains(&word))
-    };
-    // The last line may be cut short.
-    lines.clone().any(is_vertex) && lines.rev().skip(1).all(is_statement)
+    let starts = lines.clone().filter_map(|line| words(line).next());
+    let (known, other): (Vec<&[u8]>, Vec<&[u8]>) =
+        starts.filter(|word| !word.starts_with(b"#")).partition(|word| KEYWORDS.contains(word));
+    // The others are the rare statements, and a last line that is cut short.
+    known.len() > 3 * other.len() && lines.clone().any(is_vertex)
 }
 
 pub(super) fn read(source: impl BufRead, selection: &Selection) -> Result<Cloud> {

@@ -41,12 +41,17 @@ impl Source {
         }
         let length = packed.length();
         let packed = BufReader::new(Counted { source: packed, count: 0 });
-        let mut gzip =
-            Gzip { decoder: MultiGzDecoder::new(packed), length, count: 0, next_check: 0 };
+        let mut gzip = Gzip {
+            decoder: MultiGzDecoder::new(packed),
+            length,
+            count: 0,
+            next_check: CHECK_INTERVAL,
+        };
         let head = head(&mut gzip)?;
         // An array announces its size, and is refused for that.
-        gzip.next_check =
-            if head.starts_with(super::numpy::MAGIC) { u64::MAX } else { CHECK_INTERVAL };
+        if head.starts_with(super::numpy::MAGIC) {
+            gzip.next_check = u64::MAX;
+        }
         Ok(Self::piped(head, gzip))
     }
 
@@ -158,7 +163,7 @@ impl Read for Gzip {
             _ => error,
         })?;
         self.count += count as u64;
-        if self.count > self.next_check.max(CHECK_INTERVAL) {
+        if self.count > self.next_check {
             self.next_check = self.count + CHECK_INTERVAL;
             let taken = self.decoder.get_ref().get_ref().count;
             let ratio = self.count as f64 / taken as f64;

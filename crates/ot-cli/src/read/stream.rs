@@ -12,7 +12,6 @@ use super::open::{self, Opened};
 use super::request::Request;
 use super::source::is_standard_input;
 use crate::failure::{Failure, Result, refuse};
-use crate::memory;
 
 /// A file with more bytes of numbers is streamed. Two of this size leave room for a solve in 300 MB.
 const HELD_BYTES: usize = 64 << 20;
@@ -115,22 +114,6 @@ impl Stream {
         };
         reader.cloud.choice.coordinates.clone_from(&self.columns);
         Ok(reader)
-    }
-
-    /// All coordinates, row-major, and all weights.
-    pub(super) fn load(&self) -> Result<(Vec<f64>, Vec<f64>)> {
-        memory::ensure_count(self.count as f64, "points")?;
-        let (mut coordinates, mut weights) = (Vec::new(), Vec::new());
-        memory::reserve(&mut coordinates, self.count * self.dimension())?;
-        memory::reserve(&mut weights, if self.is_weighted { self.count } else { 0 })?;
-        for part in 0..self.parts() {
-            self.read(part, |points, masses| {
-                coordinates.extend_from_slice(points.as_slice().expect("blocks are row-major"));
-                weights.extend(masses.into_iter().flatten());
-                ControlFlow::Continue(())
-            })?;
-        }
-        Ok((coordinates, weights))
     }
 }
 

@@ -75,7 +75,7 @@ fn meshes_give_their_vertices() {
     let folder = Folder::new();
     folder.write("b.csv", "1,2,3\n4,5,-6.5");
     for file in [
-        b"# a\nmtllib a.mtl\no a\nv 1 2 3\nvn 0 0 1\nvt 0 1\nv 4 5 -6.5 1 0 0\nf 1 2 1\n".to_vec(),
+        b"# a\nmtllib a.mtl\nusemap off\no a\nv 1 2 3\nvn 0 0 1\nvt 0 1\nv 4 5 -6.5 1 0 0\nf 1 2 1\n".to_vec(),
         ply(
             b"\xef\xbb\xbfply\r\nformat ascii 1.0\r\ncomment Cr\xe9\xe9\r\n",
             "",

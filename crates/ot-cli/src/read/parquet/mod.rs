@@ -122,6 +122,7 @@ impl Rows for Groups {
         for (column, chunk) in &mut self.chunks {
             values[*column] = chunk.read(count)?;
         }
+        #[expect(clippy::needless_range_loop, reason = "the row is the inner index")]
         for row in 0..count {
             self.rows += 1;
             let has_hole = || self.chunks.iter().any(|(column, _)| values[*column][row].is_nan());
