@@ -83,4 +83,7 @@ pub enum Error {
         /// The offending cost.
         value: f64,
     },
+    /// The caller asked for the sum to be given up. Its outputs are meaningless.
+    #[error("the sum was interrupted")]
+    Interrupted,
 }

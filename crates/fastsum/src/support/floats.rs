@@ -1,6 +1,6 @@
 //! A borrowed table of numbers in either precision.
 
-use ndarray::{Array2, ArrayBase, ArrayView1, ArrayView2, Ix2, ViewRepr, s};
+use ndarray::{ArrayBase, ArrayView1, ArrayView2, Ix2, ViewRepr, s};
 
 /// An `ArrayView2` with its element type spelt out, which keeps a holder covariant in `'a`.
 type View<'a, T> = ArrayBase<ViewRepr<&'a T>, Ix2, T>;
@@ -87,32 +87,5 @@ impl Floats<'_> {
             Self::F64(view) => view.strides(),
         };
         strides[0].unsigned_abs() < strides[1].unsigned_abs()
-    }
-}
-
-/// [`Floats`], or a copy of them.
-#[derive(Debug)]
-pub(crate) enum Table<'a> {
-    Borrowed(Floats<'a>),
-    F32(Array2<f32>),
-    F64(Array2<f64>),
-}
-
-impl Table<'_> {
-    pub(crate) fn view(&self) -> Floats<'_> {
-        match self {
-            Self::Borrowed(floats) => *floats,
-            Self::F32(array) => array.view().into(),
-            Self::F64(array) => array.view().into(),
-        }
-    }
-
-    pub(crate) fn into_owned(self) -> Table<'static> {
-        match self {
-            Self::Borrowed(Floats::F32(view)) => Table::F32(view.to_owned()),
-            Self::Borrowed(Floats::F64(view)) => Table::F64(view.to_owned()),
-            Self::F32(array) => Table::F32(array),
-            Self::F64(array) => Table::F64(array),
-        }
     }
 }

@@ -6,80 +6,25 @@
 //! above that is right. The others are *doubtful*, and are streamed.
 
 use super::band::DEPTH;
+use super::layout::{CACHED_PAIRS, Layout};
 use super::stream::Mean;
 use super::sweep::{Feedback, Part, Sweep, Task};
-use super::{GROUP, PADDING, Pairs, STRIP, padded, rounding};
+use super::{Pairs, STRIP, padded, rounding};
 use crate::support::parallel;
 use crate::{Direction, elementwise};
 
 /// The error in a log-sum from rounding each entry to single precision: just over `2^−24`.
 const SINGLE_ERROR: f64 = 5.97e-8;
 
-/// The least tolerances that leave room for that error, and for the drift of the weights.
-const SINGLE_TOLERANCE: f64 = 1e-7;
-const DOUBLE_TOLERANCE: f64 = 5e-13;
-
-/// A kernel of up to so many pairs stays in the cache. Single precision would then gain nothing,
-/// nor would reading it once for two sums.
-const CACHED_PAIRS: usize = 1 << 17;
-
 /// The kernel is absorbed anew when the sums that had to be streamed add up to this share of a
 /// product, which is about half of what absorbing costs.
 const MOST_STREAMED: f64 = 0.5;
-
-/// Without room for the kernel, a thread holds a band of at most these bytes. With fewer rows
-/// than this, the multiplication would lose more than a second stream costs.
-const BAND_BYTES: u64 = 96 << 20;
-const LEAST_HEIGHT: usize = 48;
 
 /// Above this dimension, the logarithm of an entry is cheaper than its cost.
 const COSTLY_AXES: usize = 16;
 
 /// The time that a stored entry takes on one thread.
 const ENTRY_NANOSECONDS: f64 = 0.15;
-
-/// How the kernel is held.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Layout {
-    is_single: bool,
-    /// Whether all bands are kept, and not only the one that each thread is reading.
-    pub(crate) is_kept: bool,
-    /// The rows of a band and of a part.
-    height: usize,
-    part: usize,
-}
-
-impl Layout {
-    /// The best layout within `limit` bytes, if any is of use.
-    pub(crate) fn within(pairs: &Pairs, limit: u64) -> Option<Self> {
-        let (rows, columns) = pairs.counts(Direction::Forward);
-        if rows == 0 || columns == 0 || pairs.tolerance < DOUBLE_TOLERANCE {
-            return None;
-        }
-        let is_single =
-            pairs.tolerance >= SINGLE_TOLERANCE && rows.saturating_mul(columns) > CACHED_PAIRS;
-        // The entries, and a sixteenth for scales and sums.
-        let row_bytes =
-            columns.next_multiple_of(PADDING) as u64 * if is_single { 68 } else { 136 } / 16;
-        let height = pairs.band_height(rows, columns);
-        let bytes = row_bytes.saturating_mul(rows.next_multiple_of(GROUP) as u64);
-        if bytes <= limit && can_allocate(bytes) {
-            return Some(Self { is_single, is_kept: true, height, part: height });
-        }
-        let threads = rayon::current_num_threads();
-        let room = (BAND_BYTES.min(limit / threads as u64) / row_bytes) as usize;
-        let (height, part) = (height.min(room - room % GROUP), rows.div_ceil(threads));
-        (height >= LEAST_HEIGHT).then_some(Self { is_single, is_kept: false, height, part })
-    }
-}
-
-fn can_allocate(bytes: u64) -> bool {
-    let mut trial = Vec::<u8>::new();
-    let fits = usize::try_from(bytes).is_ok_and(|bytes| trial.try_reserve_exact(bytes).is_ok());
-    // The optimiser may assume that an unused allocation succeeds.
-    drop(std::hint::black_box(trial));
-    fits
-}
 
 pub(crate) struct Absorbed {
     pub(crate) layout: Layout,
@@ -112,12 +57,7 @@ impl Absorbed {
         log_sums: &mut [f64],
     ) -> f64 {
         if !self.layout.is_kept {
-            return pairs.stream_all(
-                Direction::Forward,
-                log_weights,
-                Mean::Nothing,
-                [log_sums, &mut []],
-            );
+            return pairs.log_sums(Direction::Forward, log_weights, log_sums);
         }
         let doubtful = self.rows(pairs, Task::Rows, log_weights, log_sums);
         self.repair(pairs, Direction::Forward, &doubtful, log_weights, log_sums)
@@ -173,25 +113,16 @@ impl Absorbed {
         log_weights: &[f64],
         log_sums: &mut [f64],
     ) -> f64 {
-        if summed.is_none() && self.is_current(pairs) {
-            let peaks = self.parts.iter().flat_map(|part| &part.peaks);
-            self.weights.clear();
-            self.weights.extend(log_weights.iter().zip(peaks).map(|(h, peak)| h + peak));
-            self.shift = normalise(&mut self.weights);
-            if self.allows_shift(pairs) {
-                self.sweep(pairs, Task::Columns, false);
+        let is_summed = match summed {
+            Some(Summed) => {
+                self.shift = self.parts.iter().map(|part| part.heaviest).fold(f64::MIN, f64::max);
+                self.allows_shift(pairs)
             }
-        } else if summed.is_some() {
-            self.shift = self.parts.iter().map(|part| part.heaviest).fold(f64::MIN, f64::max);
-        }
-        if !((summed.is_some() || self.is_current(pairs)) && self.allows_shift(pairs)) {
+            None => self.is_current(pairs) && self.columns(pairs, log_weights),
+        };
+        if !is_summed {
             self.streamed += 1.0;
-            return pairs.stream_all(
-                Direction::Transposed,
-                log_weights,
-                Mean::Nothing,
-                [log_sums, &mut []],
-            );
+            return pairs.log_sums(Direction::Transposed, log_weights, log_sums);
         }
         log_sums.fill(0.0);
         for part in &self.parts {
@@ -231,6 +162,19 @@ impl Absorbed {
         // Each row now holds its largest term, unless it has none.
         self.collect_rows(log_weights.len(), log_sums);
         Vec::new()
+    }
+
+    /// Adds up the columns, and returns whether the weights are near enough to the absorbed ones.
+    fn columns(&mut self, pairs: &Pairs, log_weights: &[f64]) -> bool {
+        let peaks = self.parts.iter().flat_map(|part| &part.peaks);
+        self.weights.clear();
+        self.weights.extend(log_weights.iter().zip(peaks).map(|(h, peak)| h + peak));
+        self.shift = normalise(&mut self.weights);
+        let is_near = self.allows_shift(pairs);
+        if is_near {
+            self.sweep(pairs, Task::Columns, false);
+        }
+        is_near
     }
 
     /// Whether all of the kernel is there, and as accurate as the tolerance now asks.

@@ -9,19 +9,21 @@ mod band;
 mod batch;
 mod expansion;
 mod gradients;
+pub(crate) mod layout;
 mod points;
 pub(crate) mod stream;
 pub(crate) mod sweep;
 mod terms;
 mod tile;
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use ndarray::ArrayView2;
 use rayon::prelude::*;
 
-use self::points::Points;
+use self::points::{Points, Table};
 use crate::kernel::cost::{Cost, Placed};
 use crate::support::check::{self, LARGEST_COST};
-use crate::support::floats::Table;
 use crate::support::parallel;
 use crate::support::simd::Arch;
 use crate::{Direction, Error, Floats};
@@ -30,6 +32,9 @@ use crate::{Direction, Error, Floats};
 /// for each tile, which costs a tenth of its speed below 200 of either.
 const BAND: usize = 256;
 const STRIP: usize = 256;
+
+/// A band asks for an interrupt after so many sources: every few milliseconds.
+const POLLED_SOURCES: usize = 16 * STRIP;
 
 /// Rows are padded to a multiple of this: two of the widest vectors.
 const PADDING: usize = 16;
@@ -52,19 +57,27 @@ const COORDINATE_NANOSECONDS: f64 = 0.06;
 enum Costs<'a> {
     Points(Points<'a>),
     /// A row for each target.
-    Matrix(Table<'a>),
+    Matrix(Floats<'a>),
 }
 
 /// The kernel `exp(−λc)` between all targets and all sources.
-#[derive(Debug)]
 pub(crate) struct Pairs<'a> {
     pub(crate) arch: Arch,
     costs: Costs<'a>,
     lambda: f64,
     pub(crate) tolerance: f64,
+    /// Asked now and then whether to give up.
+    pub(crate) interrupt: Option<Box<dyn Fn() -> bool + Send + Sync + 'a>>,
+    /// Whether it has said so. No further tile is then computed.
+    pub(crate) is_interrupted: AtomicBool,
 }
 
 impl<'a> Pairs<'a> {
+    fn new(costs: Costs<'a>, lambda: f64, tolerance: f64) -> Self {
+        let is_interrupted = AtomicBool::new(false);
+        Self { arch: Arch::new(), costs, lambda, tolerance, interrupt: None, is_interrupted }
+    }
+
     pub(crate) fn of_points(
         clouds: [Floats<'a>; 2],
         order: f64,
@@ -74,7 +87,7 @@ impl<'a> Pairs<'a> {
         check::kernel(points::diameter(clouds)?, order, lambda)?;
         check::tolerance(tolerance)?;
         let costs = Costs::Points(Points::new(clouds.map(Table::Borrowed), Cost::euclidean(order)));
-        Ok(Self { arch: Arch::new(), costs, lambda, tolerance })
+        Ok(Self::new(costs, lambda, tolerance))
     }
 
     pub(crate) fn with_cost(
@@ -86,13 +99,8 @@ impl<'a> Pairs<'a> {
         let Placed { targets, sources, cost, .. } =
             cost.place(targets.view(), sources.view(), lambda)?;
         check::tolerance(tolerance)?;
-        let clouds = [targets, sources].map(|cloud| Table::F64(cloud.into_owned()));
-        Ok(Self {
-            arch: Arch::new(),
-            costs: Costs::Points(Points::new(clouds, cost)),
-            lambda,
-            tolerance,
-        })
+        let clouds = [targets, sources].map(|cloud| Table::Owned(cloud.into_owned()));
+        Ok(Self::new(Costs::Points(Points::new(clouds, cost)), lambda, tolerance))
     }
 
     pub(crate) fn of_matrix(costs: Floats<'a>, lambda: f64, tolerance: f64) -> Result<Self, Error> {
@@ -100,24 +108,24 @@ impl<'a> Pairs<'a> {
         check::parameter(is_positive, "lambda", lambda, "positive and finite")?;
         check::tolerance(tolerance)?;
         check_costs(costs, -LARGEST_COST / lambda.max(1.0))?;
-        let costs = Costs::Matrix(Table::Borrowed(costs));
-        Ok(Self { arch: Arch::new(), costs, lambda, tolerance })
+        let costs = Costs::Matrix(costs);
+        Ok(Self::new(costs, lambda, tolerance))
     }
 
-    pub(crate) fn into_owned(self) -> Pairs<'static> {
-        let Self { arch, costs, lambda, tolerance } = self;
-        let costs = match costs {
-            Costs::Points(points) => Costs::Points(points.into_owned()),
-            Costs::Matrix(matrix) => Costs::Matrix(matrix.into_owned()),
-        };
-        Pairs { arch, costs, lambda, tolerance }
+    /// Whether to give up before the strip that begins at the source `start`.
+    fn is_interrupted_at(&self, start: usize) -> bool {
+        if start.is_multiple_of(POLLED_SOURCES) && self.interrupt.as_ref().is_some_and(|ask| ask())
+        {
+            self.is_interrupted.store(true, Ordering::Relaxed);
+        }
+        self.is_interrupted.load(Ordering::Relaxed)
     }
 
     /// The numbers of sums and of weights in this direction.
     pub(crate) fn counts(&self, direction: Direction) -> (usize, usize) {
         let (targets, sources) = match &self.costs {
             Costs::Points(points) => points.counts(),
-            Costs::Matrix(matrix) => matrix.view().dim(),
+            Costs::Matrix(matrix) => matrix.dim(),
         };
         check::orient(direction, targets, sources)
     }

@@ -1,6 +1,6 @@
 //! Two clouds of points, and their costs from the differences of their coordinates.
 
-use ndarray::ArrayViewMut1;
+use ndarray::{Array2, ArrayViewMut1};
 use pulp::{Scalar, Simd, WithSimd};
 
 use super::GROUP;
@@ -8,12 +8,27 @@ use super::tile::Block;
 use crate::kernel::cost::{Cost, Order};
 use crate::kernel::metric::Metric;
 use crate::support::check;
-use crate::support::floats::Table;
 use crate::support::simd::{vectors, vectors_mut};
 use crate::{Direction, Error, Floats};
 
 /// The points of each cloud from which the centre is taken.
 const SAMPLE: usize = 12;
+
+/// The coordinates of a cloud.
+#[derive(Debug)]
+pub(super) enum Table<'a> {
+    Borrowed(Floats<'a>),
+    Owned(Array2<f64>),
+}
+
+impl Table<'_> {
+    fn view(&self) -> Floats<'_> {
+        match self {
+            Self::Borrowed(floats) => *floats,
+            Self::Owned(array) => array.view().into(),
+        }
+    }
+}
 
 #[derive(Debug)]
 pub(super) struct Points<'a> {
@@ -41,11 +56,6 @@ impl<'a> Points<'a> {
         };
         let centre = (0..clouds[0].dim().1).map(median).collect();
         Self { clouds: tables, cost, centre }
-    }
-
-    pub(super) fn into_owned(self) -> Points<'static> {
-        let Self { clouds, cost, centre } = self;
-        Points { clouds: clouds.map(Table::into_owned), cost, centre }
     }
 
     pub(super) fn counts(&self) -> (usize, usize) {

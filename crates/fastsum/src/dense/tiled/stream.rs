@@ -26,6 +26,16 @@ pub(crate) enum Mean<'m> {
 }
 
 impl Pairs<'_> {
+    /// Writes the log-sum at every target, and returns a bound on its error.
+    pub(crate) fn log_sums(
+        &self,
+        direction: Direction,
+        log_weights: &[f64],
+        log_sums: &mut [f64],
+    ) -> f64 {
+        self.stream_all(direction, log_weights, Mean::Nothing, [log_sums, &mut []])
+    }
+
     /// As [`stream`](Self::stream), at every target.
     pub(crate) fn stream_all(
         &self,

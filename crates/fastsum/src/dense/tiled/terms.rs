@@ -1,5 +1,7 @@
 //! The large terms themselves, and the largest.
 
+use std::sync::atomic::Ordering;
+
 use pulp::Simd;
 
 use super::tile::{Exponents, Tile};
@@ -35,6 +37,9 @@ impl Pairs<'_> {
             let job = Listing { pairs: self, direction, log_weights, floors, first };
             let nanoseconds = self.nanoseconds(lists.len(), columns);
             parallel::run(self.arch, &job, &mut lists, height, nanoseconds);
+            if self.is_interrupted.load(Ordering::Relaxed) {
+                return;
+            }
             for (row, terms) in (first..).zip(&mut lists) {
                 visit(row, terms);
                 terms.clear();

@@ -56,7 +56,7 @@ impl<'t> Tile<'t> {
     pub(super) fn advance(&mut self) -> bool {
         let (_, sources) = self.pairs.counts(self.direction);
         self.columns = self.columns.end..sources.min(self.columns.end + STRIP);
-        if self.columns.is_empty() {
+        if self.columns.is_empty() || self.pairs.is_interrupted_at(self.columns.start) {
             return false;
         }
         self.stride = self.columns.len().next_multiple_of(PADDING);
@@ -72,7 +72,7 @@ impl<'t> Tile<'t> {
         let Self { pairs, direction, rows, stride, ref columns, ref mut costs, .. } = *self;
         match &pairs.costs {
             Costs::Matrix(matrix) => {
-                let (matrix, _) = check::orient(direction, matrix.view(), matrix.view().t());
+                let (matrix, _) = check::orient(direction, *matrix, matrix.t());
                 for (&row, costs) in rows.iter().zip(costs.chunks_exact_mut(stride)) {
                     matrix.read(row, columns.start, &mut costs[..columns.len()]);
                 }

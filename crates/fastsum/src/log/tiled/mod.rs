@@ -9,7 +9,8 @@ use ndarray::ArrayView2;
 
 use super::LogSum;
 use crate::dense::tiled::Pairs;
-use crate::dense::tiled::absorbed::{Absorbed, Layout};
+use crate::dense::tiled::absorbed::{Absorbed, Summed};
+use crate::dense::tiled::layout::Layout;
 use crate::dense::tiled::stream::Mean;
 use crate::dense::tiled::sweep::Feedback;
 use crate::support::check;
@@ -18,7 +19,7 @@ use crate::{Cost, Direction, Error, Floats};
 /// A [`LogSum`] over all pairs, for points in any dimension at any `r ≥ 1`, or for a cost matrix.
 ///
 /// The costs of points come from a matrix multiplication, in the precision that the tolerance
-/// calls for. By default they are streamed, in linear memory. [With room](Self::with_memory_limit)
+/// calls for. By default they are streamed, in linear memory. [With room](Self::set_memory_limit)
 /// the kernel is stored, and a sum takes one reading of it for as long as the log-weights stay
 /// within about 100 of those with which it was computed, up to a constant.
 ///
@@ -28,7 +29,8 @@ use crate::{Cost, Direction, Error, Floats};
 /// use ndarray::array;
 ///
 /// let costs = array![[1.0_f32, f32::INFINITY], [-2.0, -2.0]];
-/// let mut sum = Tiled::from_costs(costs.view().into(), 10.0, 1e-9)?.with_memory_limit(1 << 30);
+/// let mut sum = Tiled::from_costs(costs.view().into(), 10.0, 1e-9)?;
+/// sum.set_memory_limit(1 << 30);
 /// let mut log_sums = [0.0; 2];
 /// sum.apply(Direction::Forward, &[0.0, 0.0], &mut log_sums)?;
 /// assert!((log_sums[0] + 10.0).abs() <= sum.error());
@@ -88,19 +90,17 @@ impl<'a> Tiled<'a> {
         Self { pairs, memory_limit: 0, kernel: None, error: 0.0 }
     }
 
-    /// Copies what is borrowed.
-    pub fn into_owned(self) -> Tiled<'static> {
-        let Self { pairs, memory_limit, kernel, error } = self;
-        Tiled { pairs: pairs.into_owned(), memory_limit, kernel, error }
-    }
-
     /// The bytes that the kernel may take: 4¼ for each pair at a tolerance of 1e-7 or more, and
     /// 8½ below that. It is computed by the first forward sum.
-    #[must_use]
-    pub fn with_memory_limit(mut self, bytes: u64) -> Self {
+    pub fn set_memory_limit(&mut self, bytes: u64) {
         self.memory_limit = bytes;
         self.lay_out();
-        self
+    }
+
+    /// Has every thread ask `is_interrupted` every few milliseconds while it computes costs. If so,
+    /// the call ends with [`Error::Interrupted`].
+    pub fn set_interrupt(&mut self, is_interrupted: impl Fn() -> bool + Send + Sync + 'a) {
+        self.pairs.interrupt = Some(Box::new(is_interrupted));
     }
 
     /// Changes the tolerance of later sums. A stored kernel stays while it is accurate enough.
@@ -152,25 +152,12 @@ impl<'a> Tiled<'a> {
         check::length("offsets", offsets, target_sums.len())?;
         let (error, summed) = match &mut self.kernel {
             Some(kernel) => kernel.forward_with(pairs, feedback, log_weights, target_sums),
-            None => (
-                pairs.stream_all(
-                    Direction::Forward,
-                    log_weights,
-                    Mean::Nothing,
-                    [target_sums, &mut []],
-                ),
-                None,
-            ),
+            None => (pairs.log_sums(Direction::Forward, log_weights, target_sums), None),
         };
+        self.finish(error)?;
         let log_weight = |(target, &log_sum): (usize, &f64)| feedback.log_weight(target, log_sum);
         let log_weights: Vec<f64> = target_sums.iter().enumerate().map(log_weight).collect();
-        match &mut self.kernel {
-            Some(kernel) => {
-                check::arguments(pairs.counts(Direction::Transposed), &log_weights, source_sums)?;
-                self.error = kernel.transposed(pairs, summed, &log_weights, source_sums);
-            }
-            None => self.apply(Direction::Transposed, &log_weights, source_sums)?,
-        }
+        self.transposed(summed, &log_weights, source_sums)?;
         self.error = self.error.max(error);
         Ok(())
     }
@@ -225,8 +212,7 @@ impl<'a> Tiled<'a> {
     ) -> Result<(), Error> {
         check::arguments(self.pairs.counts(direction), log_weights, maxima)?;
         self.pairs.maxima(direction, log_weights, maxima);
-        self.error = 0.0;
-        Ok(())
+        self.finish(0.0)
     }
 
     /// Calls `visit(i, terms)` for each target `i` in turn, with every `(j, h_j − λ c_ij)` whose
@@ -235,7 +221,7 @@ impl<'a> Tiled<'a> {
     /// # Errors
     /// Those of [`apply`](LogSum::apply).
     pub fn for_each_row(
-        &self,
+        &mut self,
         direction: Direction,
         log_weights: &[f64],
         floors: &[f64],
@@ -245,7 +231,7 @@ impl<'a> Tiled<'a> {
         check::length("floors", floors, counts.0)?;
         check::arguments(counts, log_weights, floors)?;
         self.pairs.for_each_row(direction, log_weights, floors, &mut visit);
-        Ok(())
+        self.finish(self.pairs.tolerance)
     }
 
     fn stream(
@@ -256,7 +242,31 @@ impl<'a> Tiled<'a> {
         out: [&mut [f64]; 2],
     ) -> Result<(), Error> {
         check::arguments(self.pairs.counts(direction), log_weights, out[0])?;
-        self.error = self.pairs.stream_all(direction, log_weights, mean, out);
+        self.finish(self.pairs.stream_all(direction, log_weights, mean, out))
+    }
+
+    fn transposed(
+        &mut self,
+        summed: Option<Summed>,
+        log_weights: &[f64],
+        log_sums: &mut [f64],
+    ) -> Result<(), Error> {
+        check::arguments(self.pairs.counts(Direction::Transposed), log_weights, log_sums)?;
+        let error = match &mut self.kernel {
+            Some(kernel) => kernel.transposed(&self.pairs, summed, log_weights, log_sums),
+            None => self.pairs.log_sums(Direction::Transposed, log_weights, log_sums),
+        };
+        self.finish(error)
+    }
+
+    /// Records the error of a call, unless it was interrupted. That may have left half a kernel.
+    fn finish(&mut self, error: f64) -> Result<(), Error> {
+        if std::mem::take(self.pairs.is_interrupted.get_mut()) {
+            self.kernel = None;
+            self.lay_out();
+            return Err(Error::Interrupted);
+        }
+        self.error = error;
         Ok(())
     }
 }
@@ -268,15 +278,15 @@ impl LogSum for Tiled<'_> {
         log_weights: &[f64],
         log_sums: &mut [f64],
     ) -> Result<(), Error> {
-        let Some(kernel) = &mut self.kernel else {
-            return self.stream(direction, log_weights, Mean::Nothing, [log_sums, &mut []]);
-        };
+        if direction == Direction::Transposed {
+            return self.transposed(None, log_weights, log_sums);
+        }
         check::arguments(self.pairs.counts(direction), log_weights, log_sums)?;
-        self.error = match direction {
-            Direction::Forward => kernel.forward(&self.pairs, log_weights, log_sums),
-            Direction::Transposed => kernel.transposed(&self.pairs, None, log_weights, log_sums),
+        let error = match &mut self.kernel {
+            Some(kernel) => kernel.forward(&self.pairs, log_weights, log_sums),
+            None => self.pairs.log_sums(direction, log_weights, log_sums),
         };
-        Ok(())
+        self.finish(error)
     }
 
     fn apply_with_costs(
@@ -291,8 +301,8 @@ impl LogSum for Tiled<'_> {
             return self.stream(direction, log_weights, Mean::Cost, [log_sums, mean_costs]);
         };
         check::arguments(self.pairs.counts(direction), log_weights, log_sums)?;
-        self.error = kernel.costs(&self.pairs, log_weights, [log_sums, mean_costs]);
-        Ok(())
+        let error = kernel.costs(&self.pairs, log_weights, [log_sums, mean_costs]);
+        self.finish(error)
     }
 }
 

@@ -1,3 +1,5 @@
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use fastrand::Rng;
 use ndarray::{Array1, Array2, ArrayView2, aview1, s};
 
@@ -10,6 +12,11 @@ const LIMITS: [u64; 3] = [0, 400_000, u64::MAX];
 fn of(case: &Case, tolerance: f64) -> Tiled<'_> {
     let (targets, sources) = (case.targets.view().into(), case.sources.view().into());
     Tiled::new(targets, sources, case.order, case.lambda, tolerance).unwrap()
+}
+
+fn within(limit: u64, mut sum: Tiled) -> Tiled {
+    sum.set_memory_limit(limit);
+    sum
 }
 
 /// The awkward clouds in dimensions that take the matrix multiplication, over ten decades of lambda.
@@ -53,7 +60,7 @@ fn settings() -> impl Iterator<Item = (f64, u64)> {
 #[test]
 fn agrees_with_the_oracle_in_many_dimensions() {
     for (case, (tolerance, limit)) in wide_clouds().zip(settings()) {
-        check_against_the_oracle(of(&case, tolerance).with_memory_limit(limit), &case.answers());
+        check_against_the_oracle(within(limit, of(&case, tolerance)), &case.answers());
     }
 }
 
@@ -65,7 +72,7 @@ fn agrees_with_the_oracle_in_each_metric() {
         let (targets, sources, cost) =
             (case.targets.view(), case.sources.view(), ruler.cost(case.order));
         let sum = Tiled::with_cost(targets, sources, &cost, case.lambda, tolerance).unwrap();
-        check_against_the_oracle(sum.with_memory_limit(limit), &ruler.answers(&case));
+        check_against_the_oracle(within(limit, sum), &ruler.answers(&case));
     }
 }
 
@@ -149,7 +156,7 @@ fn the_reported_error_bounds_that_of_an_iteration_on_points() {
         let costs = Case { targets, sources, order, lambda }.costs(Direction::Forward);
         for (limit, is_stored) in LIMITS.into_iter().zip([false, false, true]) {
             let sum = Tiled::new(x.view().into(), y.view().into(), order, lambda, 1e-6).unwrap();
-            let sum = sum.with_memory_limit(limit).into_owned();
+            let sum = within(limit, sum);
             assert_eq!(sum.is_stored(), is_stored);
             check_iteration(sum, costs.view(), lambda, &mut random);
         }
@@ -174,7 +181,7 @@ fn the_reported_error_bounds_that_of_an_iteration_on_a_matrix() {
         let views: [Floats; 3] =
             [column_major.t().into(), reversed.slice(s![.., ..;-1]).into(), double.view().into()];
         for (costs, limit) in views.into_iter().zip(LIMITS) {
-            let sum = Tiled::from_costs(costs, lambda, 1e-6).unwrap().with_memory_limit(limit);
+            let sum = within(limit, Tiled::from_costs(costs, lambda, 1e-6).unwrap());
             check_iteration(sum, double.view(), lambda, &mut random);
         }
     }
@@ -238,4 +245,15 @@ fn names_what_is_wrong_with_the_input() {
     let mut sum = Tiled::from_costs(costs.view().into(), 1.0, 1e-6).unwrap();
     let result = sum.apply_both(&[0.0], &[0.0; 2], 1.0, &mut [0.0; 2], &mut [0.0]);
     assert_eq!(result, Err(Error::Weight { index: 1, value: f64::INFINITY }));
+}
+
+#[test]
+fn an_interrupt_leaves_no_trace() {
+    let costs = Array2::from_shape_fn((600, 40), |(i, j)| ((i * j) % 7) as f64);
+    let (h, mut log_sums, questions) = ([0.0; 40], [0.0; 600], AtomicUsize::new(0));
+    let mut sum = within(u64::MAX, Tiled::from_costs(costs.view().into(), 1.0, 1e-9).unwrap());
+    sum.set_interrupt(|| questions.fetch_add(1, Ordering::Relaxed) == 1);
+    assert_eq!(sum.apply(Direction::Forward, &h, &mut log_sums), Err(Error::Interrupted));
+    sum.apply(Direction::Forward, &h, &mut log_sums).unwrap();
+    assert_within(&log_sums, &softmax(costs.view(), 1.0, &h).1, sum.error());
 }
