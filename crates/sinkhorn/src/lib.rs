@@ -25,4 +25,6 @@ pub use ndarray;
 pub use output::{Gradient, Plan, Solution};
 pub use problem::{Lambda, MatrixProblem, Problem};
 pub use solvers::{Barycenter, Bracket, Pairwise, Sinkhorn, Wasserstein};
-pub use support::{Error, Floats, Method, Observer, Product, Progress, Side, Stage, StopReason};
+pub use support::{
+    BatchError, Error, Floats, Method, Observer, Product, Progress, Side, Stage, StopReason,
+};

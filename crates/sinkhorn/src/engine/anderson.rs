@@ -7,8 +7,12 @@ use std::ops::Range;
 use crate::measure::Weights;
 use crate::support::blocks::{self, BLOCK};
 
-/// The steps that are mixed. More are rarely independent in single precision.
-const DEPTH: usize = 8;
+/// The steps that are mixed. More would cost a fast product more time than they save.
+pub(super) const DEPTH: usize = 8;
+
+/// Those for a product over all pairs. Clusters in many dimensions each have a slow mode, and these
+/// save a sixth of the iterations there. More are rarely independent in single precision.
+pub(super) const DEEPEST: usize = 16;
 
 /// Long vectors get a shorter history, down to a depth of 2, to stay within this many bytes.
 const HISTORY_BYTES: usize = 400 << 20;
@@ -26,7 +30,7 @@ const LEAST_WEIGHT: f64 = 1e-15;
 const DISTRUST: usize = 5;
 
 /// The longest pause: twice the history, which is then all new.
-const LONGEST_PAUSE: usize = 2 * DEPTH;
+const LONGEST_PAUSE: usize = 2 * DEEPEST;
 
 /// What one iteration changed.
 struct Change {
@@ -43,7 +47,7 @@ pub(super) struct Anderson {
     history: VecDeque<Change>,
     spare: Vec<Change>,
     /// The inner products of the changes of the step.
-    products: [[f64; DEPTH]; DEPTH],
+    products: [[f64; DEEPEST]; DEEPEST],
     /// Whether the last point was a mixture.
     mixed: bool,
     /// It rises with each rejected mixture, and falls with each that is kept.
@@ -54,14 +58,14 @@ pub(super) struct Anderson {
 
 impl Anderson {
     /// Allocates nothing: a good start may need no history.
-    pub(super) fn new(len: usize) -> Self {
+    pub(super) fn new(len: usize, depth: usize) -> Self {
         Self {
-            depth: (HISTORY_BYTES / (2 * size_of::<f32>() * len)).clamp(2, DEPTH),
+            depth: (HISTORY_BYTES / (2 * size_of::<f32>() * len)).clamp(2, depth),
             point: Vec::new(),
             step: Vec::new(),
             history: VecDeque::new(),
             spare: Vec::new(),
-            products: [[0.0; DEPTH]; DEPTH],
+            products: [[0.0; DEEPEST]; DEEPEST],
             mixed: false,
             distrust: 0,
             pause: 0,
@@ -81,7 +85,7 @@ impl Anderson {
             return;
         }
         let shares = solve(self.products, right, self.history.len());
-        self.mixed = shares != [0.0; DEPTH];
+        self.mixed = shares != [0.0; DEEPEST];
         let mix = |values: &mut [f64], part: fn(&Change) -> &[f32]| {
             blocks::update(values, |range, values| {
                 for (change, share) in self.history.iter().zip(shares).filter(|(_, s)| *s != 0.0) {
@@ -141,7 +145,7 @@ impl Anderson {
     }
 
     /// Adds the newest change to `products`, and returns each change's product with the step.
-    fn project(&mut self, metric: &Weights) -> [f64; DEPTH] {
+    fn project(&mut self, metric: &Weights) -> [f64; DEEPEST] {
         let block = |range: Range<usize>| {
             let mut weighted = [[0.0_f32; BLOCK]; 2];
             let [newest, step] = weighted.each_mut().map(|block| &mut block[..range.len()]);
@@ -151,10 +155,10 @@ impl Anderson {
                 let weight = (weight.abs() * metric.len() as f64 + LEAST_WEIGHT) as f32;
                 (newest[k], step[k]) = (weight * changes[k], weight * steps[k] as f32);
             }
-            let mut sums = [0.0; 2 * DEPTH];
+            let mut sums = [0.0; 2 * DEEPEST];
             for (k, change) in self.history.iter().enumerate() {
                 sums[k] = blocks::dot(newest, &change.step[range.clone()]).into();
-                sums[DEPTH + k] = blocks::dot(step, &change.step[range.clone()]).into();
+                sums[DEEPEST + k] = blocks::dot(step, &change.step[range.clone()]).into();
             }
             sums
         };
@@ -165,14 +169,18 @@ impl Anderson {
             row[0] = sum;
         }
         self.products[0] = std::array::from_fn(|k| sums[k]);
-        std::array::from_fn(|k| sums[DEPTH + k])
+        std::array::from_fn(|k| sums[DEEPEST + k])
     }
 }
 
 /// Gaussian elimination from the newest change to the oldest. One that adds too little gets no share.
-fn solve(mut matrix: [[f64; DEPTH]; DEPTH], mut right: [f64; DEPTH], len: usize) -> [f64; DEPTH] {
-    let diagonal: [f64; DEPTH] = std::array::from_fn(|k| matrix[k][k]);
-    let mut used = [false; DEPTH];
+fn solve(
+    mut matrix: [[f64; DEEPEST]; DEEPEST],
+    mut right: [f64; DEEPEST],
+    len: usize,
+) -> [f64; DEEPEST] {
+    let diagonal: [f64; DEEPEST] = std::array::from_fn(|k| matrix[k][k]);
+    let mut used = [false; DEEPEST];
     for k in 0..len {
         let pivot = matrix[k];
         let independent = pivot[k] / diagonal[k];
@@ -183,12 +191,12 @@ fn solve(mut matrix: [[f64; DEPTH]; DEPTH], mut right: [f64; DEPTH], len: usize)
             right[row] -= factor * right[k];
         }
     }
-    let mut shares = [0.0; DEPTH];
+    let mut shares = [0.0; DEEPEST];
     for k in (0..len).rev().filter(|&k| used[k]) {
         let later: f64 = (k + 1..len).map(|j| matrix[k][j] * shares[j]).sum();
         shares[k] = (right[k] - later) / matrix[k][k];
     }
-    if shares.iter().all(|share| share.is_finite()) { shares } else { [0.0; DEPTH] }
+    if shares.iter().all(|share| share.is_finite()) { shares } else { [0.0; DEEPEST] }
 }
 
 #[cfg(test)]
@@ -200,7 +208,7 @@ mod tests {
     fn a_linear_map_is_solved_in_as_many_steps_as_it_has_rates() {
         let rates = [0.05, 0.3, 0.9];
         let len = 3 * BLOCK + 7;
-        let mut anderson = Anderson::new(len);
+        let mut anderson = Anderson::new(len, DEPTH);
         let mut point = vec![0.0; len];
         for _ in 0..4 {
             let mut step: Vec<_> = (0..len).map(|k| rates[k % 3] * (1.0 - point[k])).collect();

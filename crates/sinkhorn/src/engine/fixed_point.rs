@@ -1,6 +1,6 @@
 //! The one iteration loop: acceleration, its safeguard, and stopping.
 
-use super::anderson::Anderson;
+use super::anderson::{self, Anderson};
 use crate::measure::Weights;
 use crate::support::{Error, Observer, Progress, Stage, StopReason, blocks};
 
@@ -11,6 +11,11 @@ pub(crate) trait FixedPoint {
 
     /// The weights of the inner product between steps.
     fn metric(&self) -> &Weights;
+
+    /// The past steps that acceleration may mix.
+    fn depth(&self) -> usize {
+        anderson::DEPTH
+    }
 
     /// The point last evaluated is kept, and an accelerated step from it will follow.
     fn keep(&mut self, _point: &[f64], _step: &[f64], _error: f64) -> Result<(), Error> {
@@ -110,7 +115,7 @@ pub(crate) fn iterate(
     control: &Control,
 ) -> Result<Outcome, Error> {
     let mut step = vec![0.0; point.len()];
-    let mut anderson = Anderson::new(point.len());
+    let mut anderson = Anderson::new(point.len(), map.depth());
     let mut trial: Option<Trial> = None;
     let mut best = Milestone { error: f64::INFINITY, iteration: 0 };
     let mut iteration = 0;

@@ -8,9 +8,9 @@ mod updates;
 pub(crate) use self::fixed_point::{Control, Evaluation, FixedPoint, Outcome, iterate};
 use self::newton::Correction;
 pub(crate) use self::updates::{Updates, soft_c_transform};
-use crate::operator::{Geometry, Operator};
+use crate::operator::{Geometry, LogSums, Operator};
 use crate::problem::Penalty;
-use crate::support::Error;
+use crate::support::{Error, Product};
 
 /// Everything that defines Sinkhorn's iteration, but for the product and the start.
 #[derive(Clone, Copy)]
@@ -31,10 +31,16 @@ impl Task<'_> {
     ) -> Result<(Vec<f64>, Outcome), Error> {
         let Self { geometry, penalty, symmetric, .. } = *self;
         let weights = geometry.clouds.map(|cloud| &cloud.weights);
+        let is_draft = operator.begin_draft()?;
+        let is_tiled = operator.product() == Product::Tiled;
         let mut updates = Updates::new(operator, weights, penalty);
         updates.symmetric = symmetric;
         updates.correction = (!symmetric).then(|| Correction::new(geometry, penalty));
+        updates.draft_until = is_draft.then_some(self.control.tolerance);
+        updates.depth = if is_tiled { anderson::DEEPEST } else { anderson::DEPTH };
         let outcome = iterate(&mut updates, v, &self.control)?;
-        Ok((updates.into_source_potential(), outcome))
+        let u = updates.into_source_potential();
+        operator.end_draft()?;
+        Ok((u, outcome))
     }
 }

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::newton::Correction;
-use super::{Evaluation, FixedPoint};
+use super::{Evaluation, FixedPoint, anderson};
 use crate::measure::Weights;
 use crate::operator::{LogSums, Operator};
 use crate::problem::Penalty;
@@ -19,6 +19,9 @@ const ROUNDINGS: f64 = 4.0;
 
 /// A bound on the mean size of `ln p + ln q`, which is their entropy: `2 ln 2^31`.
 const LOG_WEIGHT_SIZE: f64 = 43.0;
+
+/// A step seldom lowers the error by more than this factor.
+const DRAFT_MARGIN: f64 = 4.0;
 
 /// The potential on `side` that is optimal for the `other` one.
 pub(crate) fn soft_c_transform(
@@ -41,6 +44,10 @@ pub(crate) struct Updates<'k> {
     /// potential itself, and needs one product (Feydy and others, 2019).
     pub(super) symmetric: bool,
     pub(super) correction: Option<Correction<'k>>,
+    /// While the products are drafts: the marginal error at which the iteration will stop.
+    pub(super) draft_until: Option<f64>,
+    /// The past steps that acceleration may mix.
+    pub(super) depth: usize,
     /// The source's potential at the last evaluation.
     u: Vec<f64>,
     exponents: Vec<f64>,
@@ -62,6 +69,8 @@ impl<'k> Updates<'k> {
             penalty,
             symmetric: false,
             correction: None,
+            draft_until: None,
+            depth: anderson::DEPTH,
             u,
             exponents,
             columns: None,
@@ -73,13 +82,20 @@ impl<'k> Updates<'k> {
         self.u
     }
 
-    /// Makes `u` the soft c-transform of `v`. Returns its error.
-    fn update_source(&mut self, v: &[f64]) -> Result<f64, Error> {
-        let exponents = &mut self.exponents[..v.len()];
+    /// Makes `u` the soft c-transform of `v`, and returns its error. If the same pass gives them,
+    /// it writes the target's log-sums of `u` less a constant to `next`, and returns that too.
+    fn update_source(&mut self, v: &[f64], next: &mut [f64]) -> Result<(f64, Option<f64>), Error> {
+        let (exponents, damping) =
+            (&mut self.exponents[..v.len()], self.penalty.damping(Side::Source));
         self.weights.target.tilt(1.0, v, exponents);
-        let error = self.kernel.log_sums(Side::Source, exponents, &mut self.u)?;
+        let both = match self.symmetric {
+            true => None,
+            false => self.kernel.both_log_sums(exponents, damping, Pair::new(&mut self.u, next))?,
+        };
+        let error =
+            both.map_or_else(|| self.kernel.log_sums(Side::Source, exponents, &mut self.u), Ok)?;
         self.penalty.to_potential(Side::Source, &mut self.u);
-        Ok(error)
+        Ok((error, both.map(|_| -damping * self.penalty.log_masses.target)))
     }
 
     /// Writes the soft c-transform of `u`. Returns its error.
@@ -93,8 +109,8 @@ impl<'k> Updates<'k> {
 
     /// Adds the best constant to `v`, and follows with `u` (Séjourné, Vialard and Peyré, 2022).
     /// Without this, the plan's total mass would converge at the rate `1 − 2/(λρ)`.
-    /// Returns the dual objective, up to a monotone map.
-    fn translate(&mut self, v: &mut [f64]) -> f64 {
+    /// Returns the dual objective, up to a monotone map, and the constant that `u` has gained.
+    fn translate(&mut self, v: &mut [f64]) -> (f64, f64) {
         let Penalty { leaks, log_masses } = self.penalty;
         let potentials = Pair::new(&*self.u, &*v);
         let means = Pair::from_fn(|side| {
@@ -110,23 +126,27 @@ impl<'k> Updates<'k> {
         blocks::map(&mut self.u, |u| u - damping * shift);
         let columns = self.columns.get_or_insert_with(|| Weights::uniform(1));
         columns.set_reweighted(self.weights.target, -leaks.target, v);
-        (1.0 + leaks.source) * means.source + means.target
+        ((1.0 + leaks.source) * means.source + means.target, -damping * shift)
     }
-}
 
-impl FixedPoint for Updates<'_> {
-    fn evaluate(&mut self, v: &mut [f64], step: &mut [f64]) -> Result<Evaluation, Error> {
+    fn measure(&mut self, v: &mut [f64], step: &mut [f64]) -> Result<Evaluation, Error> {
         let Self { weights, penalty, symmetric, .. } = *self;
-        let row_noise = self.update_source(v)?;
-        let merit = match penalty.is_balanced() {
-            true => weights.source.mean(&self.u) + weights.target.mean(v),
+        let (row_noise, left_out) = self.update_source(v, step)?;
+        let (merit, gained) = match penalty.is_balanced() {
+            true => (weights.source.mean(&self.u) + weights.target.mean(v), 0.0),
             false => self.translate(v),
         };
-        let column_noise = if symmetric {
-            step.copy_from_slice(&self.u);
-            row_noise
-        } else {
-            self.update_target(step)?
+        let column_noise = match left_out {
+            Some(constant) => {
+                blocks::map(step, |sum| sum + (constant + gained));
+                penalty.to_potential(Side::Target, step);
+                row_noise
+            }
+            None if symmetric => {
+                step.copy_from_slice(&self.u);
+                row_noise
+            }
+            None => self.update_target(step)?,
         };
 
         // Column j has exp(−step_j/damping) times the mass that it should have.
@@ -149,6 +169,24 @@ impl FixedPoint for Updates<'_> {
         let rounding = ROUNDINGS * f64::EPSILON * (size + LOG_WEIGHT_SIZE);
         let noise = row_noise + column_noise + rounding;
         Ok(Evaluation { error, noise, merit, slack: noise })
+    }
+}
+
+impl FixedPoint for Updates<'_> {
+    /// Drafts end when their noise begins to show. One that would stop the iteration is redone.
+    fn evaluate(&mut self, v: &mut [f64], step: &mut [f64]) -> Result<Evaluation, Error> {
+        let found = self.measure(v, step)?;
+        let Some(tolerance) = self.draft_until else { return Ok(found) };
+        let would_stop = found.error <= found.noise.max(tolerance);
+        if would_stop || found.error <= DRAFT_MARGIN * found.noise {
+            self.draft_until = None;
+            self.kernel.end_draft()?;
+        }
+        if would_stop { self.measure(v, step) } else { Ok(found) }
+    }
+
+    fn depth(&self) -> usize {
+        self.depth
     }
 
     fn metric(&self) -> &Weights {

@@ -91,15 +91,12 @@ pub(super) fn plan_sums(geometry: &Geometry, product: Product) -> Result<Box<dyn
         }
         Product::Separable => Box::new(Relative { sum: separable(geometry)?, error: tolerance }),
         Product::Recursion => Box::new(Relative { sum: recursion(geometry)?, error: 0.0 }),
-        Product::Truncated | Product::Tiled => plan_pairs(geometry, product)?,
+        Product::Truncated | Product::Tiled => unreachable!("the operator plans them as pairs"),
     })
 }
 
-pub(super) fn plan_pairs(geometry: &Geometry, product: Product) -> Result<Box<dyn Pairs>, Error> {
+pub(super) fn plan_trees(geometry: &Geometry) -> Result<Box<dyn Pairs>, Error> {
     let Geometry { clouds, lambda, tolerance, .. } = *geometry;
-    if product == Product::Tiled {
-        return super::tiled::of_points(geometry);
-    }
     let cost = geometry.cost_for_sums();
     let (x, y) = (clouds.source.points(), clouds.target.points());
     let sum = log::Truncated::with_cost(x.view(), y.view(), &cost, lambda, tolerance)?;

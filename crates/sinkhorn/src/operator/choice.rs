@@ -16,10 +16,43 @@ pub(crate) struct Shape {
     pub(crate) euclidean_power: Option<f64>,
     /// Lambda times the spread of the costs.
     pub(crate) stiffness: f64,
+    /// About the share of the pairs whose terms matter.
+    pub(crate) near_share: f64,
+    /// The most pairs for which the tiled product has room.
+    pub(crate) storable_pairs: f64,
 }
 
-/// The most pairs that `auto` stores (128 MB), so that its memory stays linear.
-const STORED_PAIRS: f64 = (1 << 24) as f64;
+/// The time that some work takes, in iterations.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Prices {
+    /// Computing every cost once.
+    pub(crate) kernel: f64,
+    /// Setting up the coarse correction.
+    pub(crate) hessian: f64,
+}
+
+/// Up to this dimension, boxes, the NFFT and trees are at home.
+const FEW_AXES: usize = 3;
+
+/// There, a plain matrix serves up to so many pairs (32 MB) and tiles up to so many (570 MB), so
+/// that memory stays linear.
+const PLAIN_PAIRS: f64 = (1 << 22) as f64;
+const TILED_PAIRS: f64 = (1 << 27) as f64;
+
+/// The problems that keep their trees whatever the estimate: up to these axes and pairs, and above
+/// this stiffness.
+const SMALL_TREE_AXES: usize = 5;
+const SMALL_PAIRS: f64 = (1 << 15) as f64;
+const SMALL_TREE_STIFFNESS: f64 = 1e3;
+
+/// Above this dimension, tiles come from a matrix multiplication.
+const MULTIPLIED_AXES: usize = 12;
+
+/// The edges that the coarse correction keeps.
+const MOST_EDGES: f64 = 1e6;
+
+/// A stored kernel serves about this many products.
+const USES: f64 = 10.0;
 
 /// Up to here, the kernel and scalings that start from 1 stay far from `exp(±708)`.
 const DENSE_STIFFNESS: f64 = 300.0;
@@ -33,6 +66,19 @@ const NFFT_STIFFNESS: f64 = 150.0;
 mod nanoseconds {
     pub(super) const STORED_PAIR: f64 = 1.0;
     pub(super) const COMPUTED_PAIR: f64 = 1.5;
+    /// What each further coordinate adds to a pair that a tree visits.
+    pub(super) const TREE_COORDINATE: f64 = 0.15;
+    /// A pair of a tile, and each of its coordinates by multiplication or by differences.
+    pub(super) const TILED_PAIR: f64 = 0.6;
+    pub(super) const MULTIPLIED_COORDINATE: f64 = 0.033;
+    pub(super) const SUBTRACTED_COORDINATE: f64 = 0.05;
+    /// What an iteration spends on each point beside its products.
+    pub(super) const ITERATED_POINT: f64 = 20.0;
+    /// A Hessian between all points: for each pair, if half of them carry mass, and each edge kept.
+    pub(super) const LISTED_PAIR: f64 = 15.0;
+    pub(super) const EDGE: f64 = 100.0;
+    /// A pair of a stored tile.
+    pub(super) const READ_PAIR: f64 = 0.1;
     /// For each point, by dimension.
     pub(super) const BOXES: [f64; 3] = [15.0, 30.0, 200.0];
     pub(super) const NFFT: [f64; 3] = [100.0, 1_000.0, 6_000.0];
@@ -72,7 +118,52 @@ impl Shape {
 
     /// The fastest product that meets the pairs one by one. Every problem has one.
     pub(super) fn fastest_over_pairs(&self) -> Product {
-        if self.is_matrix { Product::Tiled } else { Product::Truncated }
+        // Small problems at a large lambda take milliseconds either way, and have always had trees.
+        let is_small_and_stiff = !self.is_matrix
+            && self.dimension <= SMALL_TREE_AXES
+            && self.pairs() <= SMALL_PAIRS
+            && self.stiffness > SMALL_TREE_STIFFNESS;
+        if is_small_and_stiff {
+            return Product::Truncated;
+        }
+        self.fastest_of([Product::Truncated, Product::Tiled])
+    }
+
+    /// What other work costs in iterations, if those run on tiles in more than a few dimensions.
+    pub(crate) fn prices(&self) -> Option<Prices> {
+        use nanoseconds::*;
+        if self.has_few_axes() || self.fastest() != Product::Tiled {
+            return None;
+        }
+        let (pairs, streaming) = (self.pairs(), self.streaming_time());
+        let products = if self.is_storable() { 2.0 * READ_PAIR * pairs } else { streaming };
+        let iteration = products + ITERATED_POINT * (self.lens.source + self.lens.target) as f64;
+        let hessian = 3.0 * streaming + LISTED_PAIR * pairs + EDGE * pairs.min(MOST_EDGES);
+        Some(Prices { kernel: streaming / iteration, hessian: hessian / iteration })
+    }
+
+    fn has_few_axes(&self) -> bool {
+        !self.is_matrix && self.dimension <= FEW_AXES
+    }
+
+    fn is_storable(&self) -> bool {
+        self.pairs() <= self.storable_pairs
+    }
+
+    pub(crate) fn multiplies_matrices(&self) -> bool {
+        self.euclidean_power.is_some() && self.dimension > MULTIPLIED_AXES
+    }
+
+    fn pairs(&self) -> f64 {
+        self.lens.source as f64 * self.lens.target as f64
+    }
+
+    /// The time that computing every tile takes.
+    fn streaming_time(&self) -> f64 {
+        use nanoseconds::*;
+        let each =
+            if self.multiplies_matrices() { MULTIPLIED_COORDINATE } else { SUBTRACTED_COORDINATE };
+        (TILED_PAIR + each * self.dimension as f64) * self.pairs()
     }
 
     /// Whether the kernel factors along the axes of two grids.
@@ -101,8 +192,18 @@ impl Shape {
             None => f64::INFINITY,
         };
         let power = self.euclidean_power;
+        let has_few_axes = self.has_few_axes();
         match product {
-            Product::Tiled => COMPUTED_PAIR * pairs,
+            Product::Tiled
+                if has_few_axes
+                    && !(self.is_storable() && (PLAIN_PAIRS..TILED_PAIRS).contains(&pairs)) =>
+            {
+                f64::INFINITY
+            }
+            Product::Tiled if self.is_storable() => {
+                READ_PAIR * pairs + self.streaming_time() / USES
+            }
+            Product::Tiled => self.streaming_time(),
             _ if self.is_matrix => f64::INFINITY,
             Product::Recursion if power == Some(1.0) && self.dimension == 1 => RECURSION * points,
             Product::Separable if self.is_separable() => SEPARABLE * points / 2.0,
@@ -110,10 +211,16 @@ impl Shape {
             Product::NfftLog if self.is_radial && self.stiffness <= NFFT_STIFFNESS => {
                 for_each_point(NFFT)
             }
-            Product::Dense if self.stiffness <= DENSE_STIFFNESS && pairs <= STORED_PAIRS => {
+            Product::Dense
+                if has_few_axes && self.stiffness <= DENSE_STIFFNESS && pairs <= PLAIN_PAIRS =>
+            {
                 STORED_PAIR * pairs
             }
-            Product::Truncated => COMPUTED_PAIR * pairs,
+            Product::Truncated if has_few_axes && pairs <= PLAIN_PAIRS => COMPUTED_PAIR * pairs,
+            Product::Truncated => {
+                let further = self.dimension.saturating_sub(FEW_AXES) as f64;
+                (COMPUTED_PAIR + TREE_COORDINATE * further) * self.near_share * pairs
+            }
             _ => f64::INFINITY,
         }
     }
@@ -130,13 +237,16 @@ mod tests {
             (100, 2, false, 2.0, 4e3, Product::Truncated),
             (1_000_000, 2, false, 2.0, 40.0, Product::Boxes),
             (1_000_000, 3, false, 2.0, 4e4, Product::Boxes),
-            (1_000_000, 4, false, 2.0, 40.0, Product::Truncated),
+            (1_000_000, 4, false, 2.0, 40.0, Product::Tiled),
             (65_536, 2, true, 2.0, 4e4, Product::Separable),
             (65_536, 2, true, 1.0, 28.0, Product::NfftLog),
             (1_000_000, 2, false, 1.0, 28.0, Product::NfftLog),
             (1_000_000, 2, false, 1.0, 2e3, Product::Truncated),
             (1_000_000, 1, false, 1.0, 1e6, Product::Recursion),
-            (10_000, 5, false, 2.0, 40.0, Product::Truncated),
+            (10_000, 3, false, 1.0, 2e3, Product::Tiled),
+            (10_000, 5, false, 2.0, 40.0, Product::Tiled),
+            (100_000, 50, false, 2.0, 4e3, Product::Tiled),
+            (100_000, 5, false, 2.0, 4e4, Product::Truncated),
         ] {
             let shape = Shape {
                 lens: Pair::both(len),
@@ -146,6 +256,8 @@ mod tests {
                 is_radial: true,
                 euclidean_power: Some(order),
                 stiffness,
+                near_share: if stiffness > 1e4 { 0.01 } else { 1.0 },
+                storable_pairs: 1e9,
             };
             assert_eq!(shape.fastest(), expected, "{shape:?}");
             let fallback = shape.fastest_relative();

@@ -2,14 +2,25 @@
 
 use super::Shape;
 use crate::cost::{Cost, CostRange, Ground};
-use crate::measure::Cloud;
-use crate::support::{Error, Pair, memory};
+use crate::measure::{Cloud, Span};
+use crate::support::{Error, Observer, Pair, memory};
 
 /// No product is asked for less: it is the least that all of them accept.
 pub(crate) const FINEST_TOLERANCE: f64 = 1e-12;
 
 /// Above this `λ|c|`, an exponent has no digit after the point.
 pub(crate) const LARGEST_EXPONENT: f64 = 1e15;
+
+/// Trees drop terms that are this far below the largest in their logarithm, at usual tolerances.
+const NEGLIGIBLE_EXPONENT: f64 = 25.0;
+
+/// A tree visits whole leaves of so many points, which widens a neighbourhood by so many leaves.
+/// Set by timing both products on mixtures and cytometry, from 4 to 50 dimensions.
+const LEAF_POINTS: f64 = 16.0;
+const LEAVES_ACROSS: f64 = 1.5;
+
+/// From this tolerance up, the tiled product stores its kernel in single precision.
+const SINGLE_TOLERANCE: f64 = 1e-7;
 
 /// Which sums must meet the tolerance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +41,10 @@ pub(crate) struct Geometry<'c> {
     pub(crate) tolerance: f64,
     pub(crate) norm: ErrorNorm,
     pub(crate) memory_limit: Option<u64>,
+    /// The bytes in which the tiled product may store its kernel. Only an iteration has any.
+    pub(crate) room: u64,
+    /// Who may cancel a long product.
+    pub(crate) observer: Option<&'c dyn Observer>,
 }
 
 impl<'c> Geometry<'c> {
@@ -41,13 +56,22 @@ impl<'c> Geometry<'c> {
         tolerance: f64,
     ) -> Self {
         let tolerance = tolerance.max(FINEST_TOLERANCE);
-        Self { clouds, cost, lambda, tolerance, norm: ErrorNorm::Max, memory_limit: None }
+        Self {
+            clouds,
+            cost,
+            lambda,
+            tolerance,
+            norm: ErrorNorm::Max,
+            memory_limit: None,
+            room: 0,
+            observer: None,
+        }
     }
 
     /// The same kernel between other clouds, with every sum to `tolerance`.
     pub(crate) fn between(&self, clouds: Pair<&'c Cloud<'c>>, tolerance: f64) -> Self {
         let fresh = Self::new(clouds, self.cost, self.lambda, tolerance);
-        Self { memory_limit: self.memory_limit, ..fresh }
+        Self { memory_limit: self.memory_limit, observer: self.observer, ..fresh }
     }
 
     pub(crate) fn lens(&self) -> Pair<usize> {
@@ -78,7 +102,28 @@ impl<'c> Geometry<'c> {
             is_radial: self.cost.euclidean_power().is_some(),
             euclidean_power: self.cost.euclidean_power(),
             stiffness: self.stiffness(),
+            near_share: self.near_share(),
+            storable_pairs: self.storable_pairs(),
         }
+    }
+
+    /// An estimate of the share of the pairs that a tree cannot prune: on each axis, the width of a
+    /// point's neighbourhood over that of even clouds with the same variance, and that of its leaf.
+    fn near_share(&self) -> f64 {
+        let Some(cost) = self.cost.metric() else { return 1.0 };
+        let across = 2.0 * cost.reach(self.lambda / NEGLIGIBLE_EXPONENT);
+        let Pair { source, target } = self.clouds.map(|cloud| &cloud.extent.spans);
+        let width = |(a, b): (&Span, &Span)| (12.0 * a.variance.max(b.variance)).sqrt();
+        let most = self.clouds.source.len().max(self.clouds.target.len()) as f64;
+        let leaves = LEAVES_ACROSS * (LEAF_POINTS / most).powf((source.len() as f64).recip());
+        if leaves >= 1.0 {
+            return 1.0;
+        }
+        source.iter().zip(target).map(|spans| (across / width(spans) + leaves).min(1.0)).product()
+    }
+
+    fn storable_pairs(&self) -> f64 {
+        self.room as f64 / if self.tolerance >= SINGLE_TOLERANCE { 4.25 } else { 8.5 }
     }
 
     pub(crate) fn check_scale(&self) -> Result<(), Error> {

@@ -48,6 +48,9 @@ impl Operator<'_> {
         if geometry.shape().fastest_relative() == Product::Recursion {
             let mut sum = backend::recursion(&geometry)?;
             sum.apply_with_gradients(direction(side), exponents, &mut log_sums, flat)?;
+        } else if geometry.cost.euclidean_power().is_none() {
+            // Tiles have fast gradients for the Euclidean distance only.
+            self.trees()?.mean_gradients(side, exponents, &mut log_sums, flat)?;
         } else {
             self.pairs()?.mean_gradients(side, exponents, &mut log_sums, flat)?;
         }

@@ -20,15 +20,31 @@ mod tiled;
 use ndarray::{Array2, ArrayView2};
 
 use self::backend::{Pairs, Sums, direction};
-pub(crate) use self::choice::Shape;
+pub(crate) use self::choice::{Prices, Shape};
 pub(crate) use self::geometry::{ErrorNorm, FINEST_TOLERANCE, Geometry, LARGEST_EXPONENT};
-use crate::cost::Ground;
-use crate::support::{Error, Method, Product, Side, blocks};
+use self::tiled::Tiles;
+use crate::support::{Error, Method, Pair, Product, Side, blocks};
 
-/// The one question that Sinkhorn's iteration asks.
+/// What Sinkhorn's iteration asks.
 pub(crate) trait LogSums {
     /// Writes the log-sum at each point of `side`. Returns a bound on its error.
     fn log_sums(&mut self, side: Side, exponents: &[f64], sums: &mut [f64]) -> Result<f64, Error>;
+
+    /// Writes the source's log-sums `L`, and the target's of the exponents `ln p − damping × L`, if
+    /// one pass can give both. Returns a bound on the error of each.
+    fn both_log_sums(
+        &mut self,
+        _exponents: &[f64],
+        _damping: f64,
+        _sums: Pair<&mut [f64]>,
+    ) -> Result<Option<f64>, Error> {
+        Ok(None)
+    }
+
+    /// Returns from a [draft](Operator::begin_draft) to the geometry's tolerance.
+    fn end_draft(&mut self) -> Result<(), Error> {
+        Ok(())
+    }
 }
 
 /// A target's index, and the exponent of its term.
@@ -44,8 +60,8 @@ pub(crate) struct Means {
 pub(crate) struct Operator<'c> {
     geometry: Geometry<'c>,
     planned: Planned,
-    /// The back end of a cost matrix, which borrows it.
-    of_matrix: Option<Box<dyn Pairs + 'c>>,
+    /// The one back end that borrows its input. It is quick to plan again.
+    tiles: Option<Tiles<'c>>,
 }
 
 /// The part of an operator that borrows nothing, and can be kept for later questions.
@@ -54,13 +70,13 @@ pub(crate) struct Planned {
     /// Whether a product that reaches its noise floor hands over to one that has none.
     may_fall_back: bool,
     sums: Option<Box<dyn Sums>>,
-    pairs: Option<Box<dyn Pairs>>,
+    trees: Option<Box<dyn Pairs>>,
 }
 
 impl Planned {
     /// Nothing yet, but `product` will be tried first.
     pub(crate) fn preferring(product: Product) -> Self {
-        Self { product, may_fall_back: true, sums: None, pairs: None }
+        Self { product, may_fall_back: true, sums: None, trees: None }
     }
 }
 
@@ -94,7 +110,7 @@ impl<'c> Operator<'c> {
 
     /// `planned` must come from the same geometry.
     pub(crate) fn resume(geometry: Geometry<'c>, planned: Planned) -> Self {
-        Self { geometry, planned, of_matrix: None }
+        Self { geometry, planned, tiles: None }
     }
 
     pub(crate) fn into_planned(self) -> Planned {
@@ -107,6 +123,13 @@ impl<'c> Operator<'c> {
 
     pub(crate) fn product(&self) -> Product {
         self.planned.product
+    }
+
+    /// Lets the product work in single precision, beyond its tolerance but with true bounds on its
+    /// errors. Returns whether that is any faster.
+    pub(crate) fn begin_draft(&mut self) -> Result<bool, Error> {
+        let geometry = self.geometry;
+        Ok(self.product() == Product::Tiled && self.tiles()?.begin_draft(&geometry)?)
     }
 
     /// The log-sums at each point of `side`, as a new vector.
@@ -208,22 +231,47 @@ impl<'c> Operator<'c> {
     }
 
     fn pairs(&mut self) -> Result<&mut (dyn Pairs + 'c), Error> {
-        let Self { geometry, planned, of_matrix } = self;
-        if let Ground::Matrix(matrix) = geometry.cost {
-            let pairs = of_matrix.take().map_or_else(|| tiled::of_matrix(geometry, matrix), Ok)?;
-            return Ok(&mut **of_matrix.insert(pairs));
-        }
-        let plan = || match planned.product {
-            Product::Truncated | Product::Tiled => backend::plan_pairs(geometry, planned.product),
-            _ => backend::plan_pairs(geometry, geometry.shape().fastest_over_pairs()),
+        let product = match self.product() {
+            product @ (Product::Truncated | Product::Tiled) => product,
+            _ => self.geometry.shape().fastest_over_pairs(),
         };
-        let pairs = planned.pairs.take().map_or_else(plan, Ok)?;
-        Ok(&mut **planned.pairs.insert(pairs))
+        if product == Product::Tiled { Ok(self.tiles()?) } else { self.trees() }
+    }
+
+    fn tiles(&mut self) -> Result<&mut Tiles<'c>, Error> {
+        match &mut self.tiles {
+            Some(tiles) => Ok(tiles),
+            empty => Ok(empty.insert(Tiles::new(&self.geometry)?)),
+        }
+    }
+
+    fn trees(&mut self) -> Result<&mut (dyn Pairs + 'c), Error> {
+        let plan = || backend::plan_trees(&self.geometry);
+        let trees = self.planned.trees.take().map_or_else(plan, Ok)?;
+        Ok(&mut **self.planned.trees.insert(trees))
     }
 }
 
 impl LogSums for Operator<'_> {
     fn log_sums(&mut self, side: Side, exponents: &[f64], sums: &mut [f64]) -> Result<f64, Error> {
         self.ask(|backend, geometry| backend.log_sums(geometry, side, exponents, sums))
+    }
+
+    fn both_log_sums(
+        &mut self,
+        exponents: &[f64],
+        damping: f64,
+        sums: Pair<&mut [f64]>,
+    ) -> Result<Option<f64>, Error> {
+        let geometry = self.geometry;
+        // Where pairs are forbidden a sum may have no term, and its potential is then not `−L`.
+        if self.product() != Product::Tiled || geometry.cost.forbids_pairs() {
+            return Ok(None);
+        }
+        self.tiles()?.both_log_sums(&geometry, exponents, damping, sums).map(Some)
+    }
+
+    fn end_draft(&mut self) -> Result<(), Error> {
+        self.tiles.iter_mut().try_for_each(|tiles| tiles.end_draft(&self.geometry))
     }
 }

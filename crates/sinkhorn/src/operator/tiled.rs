@@ -6,25 +6,72 @@ use ndarray::ArrayView2;
 
 use super::backend::{Pairs, Sums, direction};
 use super::{Geometry, Term};
-use crate::cost::CostMatrix;
-use crate::support::{Error, Side};
+use crate::cost::Ground;
+use crate::measure::Cloud;
+use crate::support::{Error, Pair, Side};
 
-pub(super) fn of_points(geometry: &Geometry) -> Result<Box<dyn Pairs>, Error> {
-    let Geometry { clouds, lambda, tolerance, .. } = *geometry;
-    let (x, y) = (clouds.source.points(), clouds.target.points());
-    let sum =
-        Tiled::new(x.view().into(), y.view().into(), geometry.metric().power(), lambda, tolerance)?;
-    Ok(Box::new(sum.into_owned()))
+/// The tolerance of a draft. It admits single precision, whose bound is 1e-4 to 1e-3 on embeddings.
+const DRAFT_TOLERANCE: f64 = 1e-2;
+
+/// The tiled sum of a geometry, whose points or costs it borrows.
+pub(super) struct Tiles<'c> {
+    sum: Tiled<'c>,
+    /// The logarithms of the source's weights, once they are needed.
+    log_weights: Vec<f64>,
 }
 
-pub(super) fn of_matrix<'c>(
-    geometry: &Geometry,
-    matrix: &CostMatrix<'c>,
-) -> Result<Box<dyn Pairs + 'c>, Error> {
-    Ok(Box::new(Tiled::from_costs(matrix.entries, geometry.lambda, geometry.tolerance)?))
+impl<'c> Tiles<'c> {
+    pub(super) fn new(geometry: &Geometry<'c>) -> Result<Self, Error> {
+        let Geometry { clouds, cost, lambda, tolerance, .. } = *geometry;
+        let listed = clouds.map(|cloud| cloud.stored.listed());
+        let mut sum = match (cost, cost.euclidean_power(), listed) {
+            (Ground::Matrix(matrix), ..) => Tiled::from_costs(matrix.entries, lambda, tolerance)?,
+            (_, Some(order), Pair { source: Some(x), target: Some(y) }) => {
+                Tiled::new(x, y, order, lambda, tolerance)?
+            }
+            _ => {
+                let Pair { source: x, target: y } = clouds.map(Cloud::points);
+                Tiled::with_cost(x.view(), y.view(), &geometry.cost_for_sums(), lambda, tolerance)?
+            }
+        };
+        sum.set_memory_limit(geometry.room);
+        if let Some(observer) = geometry.observer {
+            sum.set_interrupt(|| observer.is_cancelled());
+        }
+        Ok(Self { sum, log_weights: Vec::new() })
+    }
+
+    /// As [`LogSums::both_log_sums`](super::LogSums::both_log_sums).
+    pub(super) fn both_log_sums(
+        &mut self,
+        geometry: &Geometry,
+        exponents: &[f64],
+        damping: f64,
+        sums: Pair<&mut [f64]>,
+    ) -> Result<f64, Error> {
+        if self.log_weights.is_empty() {
+            let weights = &geometry.clouds.source.weights;
+            self.log_weights.extend((0..weights.len()).map(|index| weights.log(index)));
+        }
+        self.sum.apply_both(exponents, &self.log_weights, damping, sums.source, sums.target)?;
+        Ok(self.sum.error())
+    }
+
+    /// Loosens the tolerance, unless the kernel is stored and would gain nothing. Returns whether.
+    pub(super) fn begin_draft(&mut self, geometry: &Geometry) -> Result<bool, Error> {
+        let pays = !self.sum.is_stored() && geometry.shape().multiplies_matrices();
+        if pays {
+            self.sum.set_tolerance(DRAFT_TOLERANCE)?;
+        }
+        Ok(pays)
+    }
+
+    pub(super) fn end_draft(&mut self, geometry: &Geometry) -> Result<(), Error> {
+        Ok(self.sum.set_tolerance(geometry.tolerance)?)
+    }
 }
 
-impl Sums for Tiled<'_> {
+impl Sums for Tiles<'_> {
     fn log_sums(
         &mut self,
         _: &Geometry,
@@ -32,8 +79,8 @@ impl Sums for Tiled<'_> {
         exponents: &[f64],
         sums: &mut [f64],
     ) -> Result<f64, Error> {
-        self.apply(direction(side), exponents, sums)?;
-        Ok(self.error())
+        self.sum.apply(direction(side), exponents, sums)?;
+        Ok(self.sum.error())
     }
 
     fn mean_costs(
@@ -43,7 +90,7 @@ impl Sums for Tiled<'_> {
         sums: &mut [f64],
         means: &mut [f64],
     ) -> Result<(), Error> {
-        Ok(self.apply_with_costs(Direction::Forward, exponents, sums, means)?)
+        Ok(self.sum.apply_with_costs(Direction::Forward, exponents, sums, means)?)
     }
 
     fn means(
@@ -54,14 +101,14 @@ impl Sums for Tiled<'_> {
         sums: &mut [f64],
         means: &mut [f64],
     ) -> Result<bool, Error> {
-        self.apply_with_means(direction(side), exponents, values, sums, means)?;
+        self.sum.apply_with_means(direction(side), exponents, values, sums, means)?;
         Ok(true)
     }
 }
 
-impl Pairs for Tiled<'_> {
+impl Pairs for Tiles<'_> {
     fn maxima(&mut self, side: Side, exponents: &[f64], maxima: &mut [f64]) -> Result<(), Error> {
-        Ok(self.apply_max(direction(side), exponents, maxima)?)
+        Ok(self.sum.apply_max(direction(side), exponents, maxima)?)
     }
 
     fn mean_gradients(
@@ -71,7 +118,7 @@ impl Pairs for Tiled<'_> {
         sums: &mut [f64],
         gradients: &mut [f64],
     ) -> Result<(), Error> {
-        Ok(self.apply_with_gradients(direction(side), exponents, sums, gradients)?)
+        Ok(self.sum.apply_with_gradients(direction(side), exponents, sums, gradients)?)
     }
 
     fn for_each_row(
@@ -80,6 +127,6 @@ impl Pairs for Tiled<'_> {
         thresholds: &[f64],
         visit: &mut dyn FnMut(usize, &[Term]),
     ) -> Result<(), Error> {
-        Ok(Tiled::for_each_row(self, Direction::Forward, exponents, thresholds, visit)?)
+        Ok(self.sum.for_each_row(Direction::Forward, exponents, thresholds, visit)?)
     }
 }

@@ -1,6 +1,7 @@
 //! The entry points: Sinkhorn's solver, the bracket, barycentres and distance matrices.
 
 mod barycenter;
+mod batch;
 mod bracket;
 mod footprint;
 mod occupied;

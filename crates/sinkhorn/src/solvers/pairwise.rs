@@ -1,5 +1,4 @@
 use ndarray::{Array2, ArrayView2};
-use rayon::prelude::*;
 
 use super::{Sinkhorn, stages};
 use crate::cost::{Cost, Metric};
@@ -7,9 +6,6 @@ use crate::measure::Measure;
 use crate::output::divergence;
 use crate::problem::Problem;
 use crate::support::{Error, Pair, Stage, StopReason};
-
-/// Problems with fewer points than this keep one thread busy each, rather than all together.
-const SMALL: usize = 1 << 14;
 
 /// The values between every two of a set of measures, as symmetric matrices.
 #[derive(Clone, Debug)]
@@ -88,18 +84,13 @@ impl Sinkhorn<'_> {
         };
         (0..count).try_for_each(|k| problem((0, k)).map(drop))?;
 
-        let cold = Self { warm_start: None, ..*self };
-        let solve = |&pair: &(usize, usize)| {
-            let found = stages::solve(&cold, &problem(pair)?.0, Stage::Main)?;
+        let solve = |solver: &Sinkhorn, &pair: &(usize, usize)| {
+            let found = stages::solve(solver, &problem(pair)?.0, Stage::Main)?;
             Ok((found.objectives, found.outcome.stop_reason))
         };
         let pairs: Vec<_> = (0..count).flat_map(|i| (0..=i).map(move |j| (j, i))).collect();
-        let values: Result<Vec<_>, Error> = if measures.iter().all(|measure| measure.len() < SMALL)
-        {
-            pairs.par_iter().map(solve).collect()
-        } else {
-            pairs.iter().map(solve).collect()
-        };
+        let largest = measures.iter().map(Measure::len).max().unwrap_or(0);
+        let values = self.side_by_side(&pairs, largest, solve).map_err(|failed| failed.error);
 
         let [mut kl_costs, mut transport_costs, mut divergences] =
             [(); 3].map(|()| Array2::zeros((count, count)));

@@ -6,6 +6,9 @@ use crate::output::{Solution, Transport};
 use crate::problem::{Instance, Lambda, MatrixProblem, Problem};
 use crate::support::{Error, Method, Observer, Pair, Side, Stage, View, check};
 
+/// The most that `auto` spends on stored kernels: 32,000 points against as many.
+const MOST_ROOM: u64 = 4 << 30;
+
 /// The solver for entropic transport, with its settings.
 ///
 /// ```
@@ -29,6 +32,8 @@ pub struct Sinkhorn<'s> {
     pub(super) plain: bool,
     pub(super) divergence: bool,
     pub(super) memory_limit: Option<u64>,
+    /// The solves that run side by side, and share the memory.
+    pub(super) sharers: u64,
     pub(super) warm_start: Option<View<'s, Ix1>>,
     pub(super) observer: Option<&'s dyn Observer>,
 }
@@ -44,6 +49,7 @@ impl<'s> Sinkhorn<'s> {
             plain: false,
             divergence: false,
             memory_limit: None,
+            sharers: 1,
             warm_start: None,
             observer: None,
         }
@@ -78,6 +84,7 @@ impl<'s> Sinkhorn<'s> {
 
     /// The bytes that a solve may take beside its input; one that is expected to need more is
     /// refused before it starts. Without a limit, only an `n × m` matrix above 8 GiB is.
+    /// [`Product::Tiled`](crate::Product) stores its kernel if that fits the limit and 4 GiB.
     pub fn memory_limit(self, bytes: u64) -> Self {
         Self { memory_limit: Some(bytes), ..self }
     }
@@ -114,7 +121,7 @@ impl<'s> Sinkhorn<'s> {
         self.solve_instance(&problem.0)
     }
 
-    fn solve_instance<'a>(&self, problem: &Instance<'a>) -> Result<Solution<'a>, Error> {
+    pub(super) fn solve_instance<'a>(&self, problem: &Instance<'a>) -> Result<Solution<'a>, Error> {
         self.check()?;
         if let Some(g) = self.warm_start {
             check::length("starting potentials", problem.measures.target.len(), g.len())?;
@@ -142,6 +149,13 @@ impl<'s> Sinkhorn<'s> {
         check::positive("the tolerance", self.tolerance)?;
         let cap = self.max_iterations;
         check::parameter("the iteration cap", cap as f64, cap > 0, "at least 1")
+    }
+
+    /// The bytes for a stored kernel, when so many are `taken` already. A quarter of what the limit
+    /// leaves is kept for the coarse correction and for tiles.
+    pub(super) fn room(&self, taken: u64) -> u64 {
+        let left = |limit: u64| (limit / self.sharers).saturating_sub(taken) / 4 * 3;
+        self.memory_limit.map_or(u64::MAX, left).min(MOST_ROOM / self.sharers)
     }
 
     pub(super) fn control(&self, stage: Stage) -> Control<'s> {

@@ -47,6 +47,8 @@ struct Prepared<'p> {
     solver: &'p Sinkhorn<'p>,
     problem: &'p Instance<'p>,
     lambda: f64,
+    /// The bytes that are left for a stored kernel.
+    room: u64,
     full: Pair<Cloud<'p>>,
     /// Where points without mass are left out.
     occupied: Pair<Option<Occupied<'p>>>,
@@ -58,7 +60,7 @@ impl<'p> Prepared<'p> {
             working_lambda(problem, solver.lambda).ok_or(problem.out_of_range(solver.lambda))?;
         let (measures, stiffness) =
             (problem.measures.as_ref(), lambda * problem.cost_range().spread());
-        footprint::check(measures, problem.ground(), stiffness, solver.memory_limit)?;
+        let taken = footprint::check(measures, problem.ground(), stiffness, solver.memory_limit)?;
         let full = measures.map(Cloud::of);
         problem.check_feasible(full.as_ref().map(|cloud| &cloud.weights))?;
 
@@ -70,7 +72,7 @@ impl<'p> Prepared<'p> {
         let occupied = Pair::from_fn(|side| {
             (lens[side] < full[side].len() && !keeps_all).then(|| Occupied::new(&full[side]))
         });
-        Ok(Self { solver, problem, lambda, full, occupied })
+        Ok(Self { solver, problem, lambda, room: solver.room(taken), full, occupied })
     }
 
     fn task(&self, stage: Stage) -> Task<'_> {
@@ -82,6 +84,8 @@ impl<'p> Prepared<'p> {
             // A penalty lets the marginals stray from the weights that a mean would be taken under.
             norm: if problem.is_balanced() { ErrorNorm::Mean } else { ErrorNorm::Max },
             memory_limit: solver.memory_limit,
+            room: self.room,
+            observer: solver.observer,
             ..Geometry::new(clouds, problem.ground(), lambda, self.product_tolerance())
         };
         let (penalty, symmetric) = (Penalty::of(problem, lambda), problem.is_symmetric());

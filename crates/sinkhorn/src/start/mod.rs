@@ -3,6 +3,7 @@
 mod compress;
 mod lattice;
 mod prolong;
+mod sample;
 mod scaling;
 mod stencil;
 

@@ -2,9 +2,10 @@
 //! kernel's reach at that step.
 
 use super::prolong::prolong;
+use super::sample;
 use crate::engine::{Control, Task};
 use crate::measure::{Cells, Cloud};
-use crate::operator::{Geometry, Operator};
+use crate::operator::{Geometry, Operator, Prices};
 use crate::support::{Error, Pair, Side, Stage};
 
 /// Lambda grows by this factor from one step to the next, which at order 2 halves the cells.
@@ -12,6 +13,9 @@ const GROWTH: f64 = 4.0;
 
 /// Up to this lambda times the largest cost, the iteration converges quickly from any start.
 const EASY_STIFFNESS: f64 = 64.0;
+
+/// A kernel that costs up to this many iterations is worth computing for each step. Set on mixtures.
+const CHEAP_KERNEL: f64 = 12.0;
 
 /// The marginal error at which a step ends; the next step starts from a larger one anyway.
 pub(crate) const STEP_TOLERANCE: f64 = 1e-3;
@@ -37,24 +41,52 @@ pub(crate) fn lambdas(lambda: f64, stiffness: f64) -> impl DoubleEndedIterator<I
 
 /// A step that has been solved.
 struct Solved<'c> {
-    source: &'c Cloud<'c>,
-    u: Vec<f64>,
+    clouds: Pair<&'c Cloud<'c>>,
+    potentials: Pair<Vec<f64>>,
     lambda: f64,
 }
 
 pub(super) fn potential(task: &Task) -> Result<Vec<f64>, Error> {
-    let lambdas: Vec<f64> = lambdas(task.geometry.lambda, task.geometry.stiffness()).collect();
-    let levels = Levels::new(task.geometry, &lambdas);
-    let mut last = None;
+    let Geometry { clouds: fine, lambda, .. } = task.geometry;
+    let shape = task.geometry.shape();
+    let prices = shape.prices();
+    let stiffness =
+        prices.map_or(shape.stiffness, |prices| stiffness_on_tiles(task.geometry, prices));
+    let lambdas: Vec<f64> = lambdas(lambda, stiffness).collect();
+    let levels = Levels::new(task.geometry, &lambdas, !shape.multiplies_matrices());
+
+    // Samples take the first two steps, and the second is then repeated on the clouds themselves.
+    let handover = lambdas.len().saturating_sub(2);
+    let pays = !shape.is_matrix && prices.is_some_and(sample::pays);
+    let whole = levels.clouds(handover, fine);
+    let samples = whole.map(|cloud| pays.then(|| sample::of(cloud)).flatten());
+    let sampled = Pair::from_fn(|side| samples[side].as_ref().unwrap_or(whole[side]));
+    let mut steps = Vec::new();
+    let mut last_level = lambdas.len() - 1;
+    if samples.as_ref().into_iter().any(Option::is_some) {
+        steps.extend(lambdas[handover..].iter().rev().map(|&lambda| (sampled, lambda)));
+        last_level = handover;
+    }
     // The step at the task's own lambda is the task itself, unless a cloud was coarsened for it.
-    let first = usize::from(!levels.is_coarse_at_first());
-    for (level, &lambda) in lambdas.iter().enumerate().skip(first).rev() {
-        let step = step(task, levels.clouds(level, task.geometry.clouds), lambda);
+    let first_level = usize::from(!levels.is_coarse_at_first());
+    steps.extend(
+        (first_level..=last_level).rev().map(|level| (levels.clouds(level, fine), lambdas[level])),
+    );
+
+    let mut last = None;
+    for (clouds, lambda) in steps {
+        let step = step(task, clouds, lambda);
         let mut v = start(&step, last)?;
         let (u, _) = step.run(&mut Operator::auto(step.geometry), &mut v)?;
-        last = Some(Solved { source: step.geometry.clouds.source, u, lambda });
+        last = Some(Solved { clouds, potentials: Pair::new(u, v), lambda });
     }
     start(task, last)
+}
+
+/// In many dimensions no cost comes near that across the box, so the typical one sets the steps.
+/// Each step computes the kernel anew, and the dearer that is, the fewer there are.
+fn stiffness_on_tiles(geometry: Geometry, prices: Prices) -> f64 {
+    geometry.lambda * geometry.cost_range().typical / (prices.kernel / CHEAP_KERNEL).max(1.0).sqrt()
 }
 
 /// The task between other clouds at a smaller lambda, to a looser tolerance.
@@ -66,26 +98,44 @@ fn step<'t>(task: &Task<'t>, clouds: Pair<&'t Cloud<'t>>, lambda: f64) -> Task<'
         lambda,
         ..task.control
     };
-    let geometry = Geometry { lambda, ..task.geometry.between(clouds, PRODUCT_TOLERANCE) };
+    let geometry = Geometry {
+        lambda,
+        room: task.geometry.room,
+        ..task.geometry.between(clouds, PRODUCT_TOLERANCE)
+    };
     let penalty = task.penalty.rescaled(lambda / task.geometry.lambda);
     Task { geometry, penalty, control, symmetric: task.symmetric }
 }
 
 fn start(task: &Task, last: Option<Solved>) -> Result<Vec<f64>, Error> {
-    let Some(Solved { source, u, lambda }) = last else {
+    let Some(Solved { clouds, potentials, lambda }) = last else {
         return Ok(vec![0.0; task.geometry.lens().target]);
     };
     let growth = task.geometry.lambda / lambda;
-    prolong(task, source, u.into_iter().map(|u| growth * u).collect())
+    let Pair { source: u, target: v } =
+        potentials.map(|x| x.into_iter().map(|x| growth * x).collect());
+    let is_same = |side| std::ptr::eq(clouds[side], task.geometry.clouds[side]);
+    // Prolongation would stream the kernel, for what half an iteration does.
+    if Side::BOTH.into_iter().all(is_same) && task.geometry.shape().prices().is_some() {
+        return Ok(v);
+    }
+    prolong(task, clouds.source, u)
 }
 
 /// Each side's cloud at each lambda, from the largest down; `None` where the one before serves.
 struct Levels(Pair<Vec<Option<Cloud<'static>>>>);
 
 impl Levels {
-    fn new(geometry: Geometry, lambdas: &[f64]) -> Self {
-        let reaches = || lambdas.iter().map(|&lambda| Geometry { lambda, ..geometry }.reach());
-        let mut levels = Self(Pair::in_parallel(|side| coarsen(geometry.clouds[side], reaches())));
+    fn new(geometry: Geometry, lambdas: &[f64], has_cells: bool) -> Self {
+        let reaches = || {
+            lambdas
+                .iter()
+                .map(|&lambda| Geometry { lambda, ..geometry }.reach().filter(|_| has_cells))
+        };
+        let coarsen = |side| coarsen(geometry.clouds[side], reaches());
+        let is_small = geometry.lens().into_iter().all(|len| len <= FEW_POINTS);
+        let mut levels =
+            Self(if is_small { Pair::from_fn(coarsen) } else { Pair::in_parallel(coarsen) });
         if geometry.shape().grids {
             levels.leave_grids_together();
         }

@@ -115,7 +115,7 @@ pub enum Error {
     NoDivergence,
     /// A kernel sum failed.
     #[error("a kernel sum failed: {0}")]
-    Sum(#[from] fastsum::Error),
+    Sum(#[source] fastsum::Error),
     /// A point has no place under the chosen metric.
     #[error("point {index} {reason}")]
     OutsideMetric {
@@ -158,6 +158,23 @@ pub enum Error {
     /// The [observer](crate::Observer::is_cancelled) asked to stop.
     #[error("the solve was cancelled")]
     Cancelled,
+}
+
+impl From<fastsum::Error> for Error {
+    fn from(error: fastsum::Error) -> Self {
+        if error == fastsum::Error::Interrupted { Self::Cancelled } else { Self::Sum(error) }
+    }
+}
+
+/// The first problem of a batch that could not be solved.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("problem {index}: {error}")]
+#[non_exhaustive]
+pub struct BatchError {
+    /// The place of the problem in the batch.
+    pub index: usize,
+    /// Why it failed.
+    pub error: Error,
 }
 
 impl Error {

@@ -11,7 +11,7 @@ mod progress;
 pub use fastsum::Floats;
 use ndarray::{ArrayBase, ViewRepr};
 
-pub use self::error::Error;
+pub use self::error::{BatchError, Error};
 pub(crate) use self::pair::Pair;
 pub use self::pair::Side;
 pub use self::product::{Method, Product};

@@ -5,6 +5,7 @@ mod brackets;
 mod convergence;
 mod errors;
 mod gradients;
+mod many_dimensions;
 mod matrices;
 mod methods;
 mod metrics;

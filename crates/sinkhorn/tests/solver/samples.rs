@@ -155,6 +155,8 @@ pub(crate) fn for_each_product(mut test: impl FnMut(&Case, sinkhorn::Method, Pro
         (Auto, Product::Recursion, 300, 1, 1.0, 2e3),
         (Auto, Product::Truncated, 150, 2, 1.0, 400.0),
         (Auto, Product::Truncated, 150, 5, 2.0, 300.0),
+        (Auto, Product::Tiled, 90, 14, 2.0, 3.0),
+        (Auto, Product::Tiled, 90, 6, 1.0, 30.0),
     ] {
         let [source, target] = match len {
             0 => [[19, 14], [13, 22]].map(|shape| Sample::image(&mut random, &shape)),

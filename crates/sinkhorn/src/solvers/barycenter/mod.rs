@@ -104,7 +104,7 @@ impl Sinkhorn<'_> {
         measures.iter().try_for_each(|m| check::dimensions(m.dimension(), support.dimension()))?;
         // Each measure has a product of its own with the support.
         let all = measures.iter().flat_map(|measure| [measure, support]).chain([support; 2]);
-        footprint::check(all, Ground::Metric(cost), f64::INFINITY, self.memory_limit)?;
+        let taken = footprint::check(all, Ground::Metric(cost), f64::INFINITY, self.memory_limit)?;
         let (clouds, shares): (Vec<_>, Vec<_>) = (measures.iter().zip(shares))
             .filter(|(_, share)| **share > 0.0)
             .map(|(measure, share)| Ok((Cloud::of(&cost.embed(measure)?), share / total)))
@@ -112,9 +112,12 @@ impl Sinkhorn<'_> {
         let support = Cloud::support_of(&cost.embed(support)?);
         let geometries = |lambda: f64, tolerance: f64| {
             let (support, memory_limit) = (&support, self.memory_limit);
+            let (room, observer) = (self.room(taken) / (clouds.len() + 1) as u64, self.observer);
             let tolerance = PRODUCT_SHARE * tolerance.min(1e-2);
             clouds.iter().chain([support]).map(move |cloud| Geometry {
                 memory_limit,
+                room,
+                observer,
                 ..Geometry::new(Pair::new(cloud, support), Ground::Metric(cost), lambda, tolerance)
             })
         };

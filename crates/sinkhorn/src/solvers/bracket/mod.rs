@@ -186,7 +186,7 @@ impl<'s> Wasserstein<'s> {
         let balanced = "absent: the bracket is for balanced transport";
         check::parameter("the marginal penalty", penalty, problem.is_balanced(), balanced)?;
         let (measures, limit) = (problem.measures.as_ref(), self.solver.memory_limit);
-        footprint::check(measures, problem.ground(), f64::INFINITY, limit)
+        footprint::check(measures, problem.ground(), f64::INFINITY, limit).map(drop)
     }
 }
 

@@ -1,0 +1,38 @@
+//! Samples of a measure: coarsening for many dimensions, where cells merge no points.
+
+use crate::measure::{Cloud, Weights};
+use crate::operator::Prices;
+
+/// A sample takes one point in so many, so that its products cost next to nothing.
+const THINNING: usize = 5;
+
+/// Smaller samples say too little of their measure. Larger ones would take 270 MB.
+const SIZES: std::ops::RangeInclusive<usize> = 500..=8_000;
+
+/// The iterations that a start from samples saves, at the least. On mixtures it is ten.
+const SAVED_ITERATIONS: f64 = 5.0;
+
+/// Whether that outweighs the costs between a sample and a whole cloud, which carry the potential over.
+pub(super) fn pays(prices: Prices) -> bool {
+    prices.kernel / THINNING as f64 <= SAVED_ITERATIONS
+}
+
+/// Stratified sampling: one draw from each of equal shares of the mass. A small cloud has none.
+pub(super) fn of(cloud: &Cloud) -> Option<Cloud<'static>> {
+    let size = (cloud.len() / THINNING).min(*SIZES.end());
+    if size < *SIZES.start() {
+        return None;
+    }
+    let mut random = fastrand::Rng::with_seed(cloud.len() as u64);
+    let mut draws = (0..size).map(|k| (k as f64 + random.f64()) / size as f64).peekable();
+    let (mut kept, mut masses, mut total) = (Vec::new(), Vec::new(), 0.0);
+    for index in 0..cloud.len() {
+        total += cloud.weights.value(index);
+        let count = std::iter::from_fn(|| draws.next_if(|&draw| draw < total)).count();
+        if count > 0 {
+            kept.push(index);
+            masses.push(count as f64 / size as f64);
+        }
+    }
+    Some(Cloud::listed(cloud.stored.select(&kept), Weights::listed(masses)))
+}
