@@ -1,10 +1,12 @@
 //! The iteration: one fixed-point loop, Sinkhorn's map, and their acceleration.
 
 mod anderson;
+mod delay;
 mod fixed_point;
 mod newton;
 mod updates;
 
+use self::delay::Delay;
 pub(crate) use self::fixed_point::{Control, Evaluation, FixedPoint, Outcome, iterate};
 use self::newton::Correction;
 pub(crate) use self::updates::{Updates, soft_c_transform};
@@ -36,6 +38,7 @@ impl Task<'_> {
         let mut updates = Updates::new(operator, weights, penalty);
         updates.symmetric = symmetric;
         updates.correction = (!symmetric).then(|| Correction::new(geometry, penalty));
+        updates.delay = geometry.shape().prices().map(Delay::new);
         updates.draft_until = is_draft.then_some(self.control.tolerance);
         updates.depth = if is_tiled { anderson::DEEPEST } else { anderson::DEPTH };
         let outcome = iterate(&mut updates, v, &self.control)?;

@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::delay::Delay;
 use super::newton::Correction;
 use super::{Evaluation, FixedPoint, anderson};
 use crate::measure::Weights;
@@ -44,6 +45,8 @@ pub(crate) struct Updates<'k> {
     /// potential itself, and needs one product (Feydy and others, 2019).
     pub(super) symmetric: bool,
     pub(super) correction: Option<Correction<'k>>,
+    /// While the correction would cost more than it saves.
+    pub(super) delay: Option<Delay>,
     /// While the products are drafts: the marginal error at which the iteration will stop.
     pub(super) draft_until: Option<f64>,
     /// The past steps that acceleration may mix.
@@ -69,6 +72,7 @@ impl<'k> Updates<'k> {
             penalty,
             symmetric: false,
             correction: None,
+            delay: None,
             draft_until: None,
             depth: anderson::DEPTH,
             u,
@@ -194,6 +198,10 @@ impl FixedPoint for Updates<'_> {
     }
 
     fn keep(&mut self, _: &[f64], step: &[f64], error: f64) -> Result<(), Error> {
+        if self.delay.as_mut().is_some_and(|delay| delay.goes_on(error)) {
+            return Ok(());
+        }
+        self.delay = None;
         let columns = self.columns.as_ref().unwrap_or(self.weights.target);
         match &mut self.correction {
             Some(correction) => correction.keep(&self.u, columns, step, error),

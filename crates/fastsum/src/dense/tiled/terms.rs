@@ -12,6 +12,9 @@ use crate::support::parallel::{self, Job};
 /// A source's index and the exponent of its term.
 type Term = (usize, f64);
 
+/// The most terms that a thread may have to hold (64 MB), unless one row has more.
+const LISTED_TERMS: usize = 1 << 22;
+
 impl Pairs<'_> {
     /// Writes `max_j (h_j − λ c_ij)`. The tiles only propose; a candidate's cost is recomputed.
     pub(crate) fn maxima(&self, direction: Direction, log_weights: &[f64], maxima: &mut [f64]) {
@@ -30,7 +33,8 @@ impl Pairs<'_> {
         visit: &mut dyn FnMut(usize, &[Term]),
     ) {
         let (rows, columns) = self.counts(direction);
-        let (log_weights, height) = (&padded(log_weights), self.band_height(rows, columns));
+        let log_weights = &padded(log_weights);
+        let height = self.band_height(rows, columns).min((LISTED_TERMS / columns.max(1)).max(1));
         let mut lists = vec![Vec::new(); rows.min(height * rayon::current_num_threads())];
         for first in (0..rows).step_by(lists.len().max(1)) {
             lists.truncate(rows - first);
