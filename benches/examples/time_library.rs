@@ -6,13 +6,16 @@ use std::time::Instant;
 
 use ndarray::{Array2, ArrayView2, Axis};
 use ot_exact::Exact;
-use sinkhorn::{Lambda, Measure, Problem, Side, Sinkhorn};
+use sinkhorn::{Lambda, Measure, Problem, Side, Sinkhorn, Solution};
 use xtask::Clouds;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
+/// The two clouds of one problem of a batch.
+type Part<'a> = (ArrayView2<'a, f64>, ArrayView2<'a, f64>);
+
 const USAGE: &str = "usage: time_library TASK uniform|blobs|mixture DIMENSION COUNT
-tasks: solve LAMBDA, gradient LAMBDA, exact-batch PROBLEMS";
+tasks: solve LAMBDA, gradient LAMBDA, batch LAMBDA PROBLEMS, exact-batch PROBLEMS";
 
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -35,6 +38,9 @@ fn main() -> Result<()> {
     let (name, value) = match task {
         ["solve", lambda] => ("kl_cost", solve(x.view(), y.view(), lambda.parse()?, false)?),
         ["gradient", lambda] => ("kl_cost", solve(x.view(), y.view(), lambda.parse()?, true)?),
+        ["batch", lambda, problems] => {
+            ("kl_cost", batch(parts(problems.parse()?), lambda.parse()?)?)
+        }
         ["exact-batch", problems] => ("cost", exact_batch(parts(problems.parse()?))?),
         _ => return Err(USAGE.into()),
     };
@@ -48,17 +54,24 @@ fn solve(x: ArrayView2<f64>, y: ArrayView2<f64>, lambda: f64, with_gradient: boo
     if with_gradient {
         black_box(solution.kl_cost_gradient(Side::Source)?);
     }
-    if solution.converged() {
-        Ok(solution.kl_cost())
-    } else {
-        Err("the solve did not converge".into())
-    }
+    kl_cost(&solution)
+}
+
+/// The mean of the entropic costs.
+fn batch<'a>(parts: impl Iterator<Item = Part<'a>>, lambda: f64) -> Result<f64> {
+    let problems =
+        parts.map(|(x, y)| Ok(Problem::new(Measure::uniform(x)?, Measure::uniform(y)?)?));
+    let solutions =
+        Sinkhorn::new(Lambda(lambda)).solve_batch(&problems.collect::<Result<Vec<_>>>()?)?;
+    Ok(solutions.iter().map(kl_cost).sum::<Result<f64>>()? / solutions.len() as f64)
+}
+
+fn kl_cost(solution: &Solution) -> Result<f64> {
+    Ok(solution.converged().then(|| solution.kl_cost()).ok_or("a solve did not converge")?)
 }
 
 /// The mean of the exact costs.
-fn exact_batch<'a>(
-    parts: impl Iterator<Item = (ArrayView2<'a, f64>, ArrayView2<'a, f64>)>,
-) -> Result<f64> {
+fn exact_batch<'a>(parts: impl Iterator<Item = Part<'a>>) -> Result<f64> {
     let problems = parts.map(|(x, y)| Ok(ot_exact::Problem::from_points(x, y)?));
     let solutions = Exact::new().solve_batch(&problems.collect::<Result<Vec<_>>>()?, &())?;
     Ok(solutions.iter().map(ot_exact::Solution::cost).sum::<f64>() / solutions.len() as f64)

@@ -221,6 +221,8 @@ const LISTED: &[(&str, Check)] = &[
 
     ("batch-exact-30", batch(10.0, points(Uniform, 2, 5e3 * 30.0), "emd --batch 5000", "exact-batch 5000")),
     ("batch-exact-256", batch(5.0, points(Mixture, 50, 100.0 * 256.0), "emd --batch 100", "exact-batch 100")),
+    ("batch-entropic-30", batch(1.0, points(Uniform, 2, 5e3 * 30.0), "pot --lambda 20 --batch 5000", "batch 20 5000")),
+    ("batch-entropic-256", batch(1.0, points(Mixture, 50, 100.0 * 256.0), "pot --lambda 2 --batch 100", "batch 2 100")),
 
     ("transforms-complex", Transforms(1.0, "complex")),
     ("transforms-real", Transforms(1.5, "real")),
