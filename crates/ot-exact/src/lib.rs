@@ -30,6 +30,7 @@ mod solution;
 mod solver;
 mod start;
 mod support;
+mod units;
 
 pub use arrays::Floats;
 pub use error::{BatchError, Error, Side};

@@ -15,10 +15,8 @@ use crate::solution::Solution;
 use crate::solver::Solver;
 use crate::start::Start;
 use crate::support::{Layout, Support};
+use crate::units::Units;
 use crate::{assignment, fixed, quantile, shared, simplex};
-
-/// The largest unit of cost. It leaves the potentials some room below overflow.
-const MAX_UNIT_COST: f64 = f64::MAX / 16.0;
 
 /// Weights that balance across forbidden pairs only up to their own rounding leave at most this
 /// share of the mass without a way. More makes a problem infeasible.
@@ -121,16 +119,7 @@ impl Method {
         let assignment_size = masses
             .assignment_size()
             .filter(|_| self.solver == Solver::Simplex && !geometry.forbids());
-        let keeps_table = |size| {
-            geometry.points().is_some_and(|points| {
-                PointCosts::keep_table(points, (size, size), task.table_bytes)
-            })
-        };
-        let layout = match assignment_size {
-            None => Layout::Merged,
-            Some(size) if assignment::needs_order(size, keeps_table(size)) => Layout::Single,
-            Some(_) => Layout::Unordered,
-        };
+        let layout = self.layout(task, assignment_size);
         let (sources, targets) = join_if(
             q.len() >= PARALLEL_POINTS,
             || Support::new(&geometry, std::mem::take(&mut masses.sources.points), layout),
@@ -170,6 +159,18 @@ impl Method {
         Ok(Solution { cost, lower_bound, plan, f, g, solver: self.solver })
     }
 
+    fn layout(&self, task: &Task, assignment_size: Option<usize>) -> Layout {
+        let shape = task.geometry.shape();
+        let keeps_table = |points| PointCosts::keep_table(points, shape, task.table_bytes);
+        let has_rough_rows =
+            self.solver == Solver::Simplex && task.geometry.points().is_some_and(keeps_table);
+        let ordered = match assignment_size {
+            Some(size) => assignment::needs_order(size, has_rough_rows),
+            None => simplex::needs_order(shape, has_rough_rows),
+        };
+        Layout { single: assignment_size.is_some(), ordered }
+    }
+
     /// A solver resolves costs only to a fixed fraction of a unit, at first the largest cost. If
     /// that leaves a gap between the plan's true cost and the lower bound, the unit is lowered
     /// towards the optimum. Costs above the unit are cut off, which keeps the bound valid.
@@ -184,7 +185,8 @@ impl Method {
         let Task { geometry, gap, .. } = *task;
         let (rows, columns) = (sources.representatives(), targets.representatives());
         let order = geometry.order();
-        let Units { first: mut unit, least, forbids } = Units::new(task, &rows, &columns);
+        let Units { first: mut unit, least, forbids } =
+            Units::new(&geometry, &rows, &columns, task.mass.is_some());
         loop {
             let costs = geometry.costs(&rows, &columns, unit, task.table_bytes);
             let mut program = program(
@@ -272,26 +274,4 @@ fn program<'a>(mut costs: Box<dyn Costs + 'a>, sides: [(&Support, Mass); 2]) -> 
     demand.extend(reservoirs.target.then_some(sides[1].1));
     masses::perturb(&mut supply, &mut demand);
     Program { costs, supply, demand, reservoirs, is_assignment: false }
-}
-
-/// The lengths that may serve as the unit. A forbidden pair costs one unit.
-struct Units {
-    first: f64,
-    /// It keeps every cost above −1/2, so that moving more mass cannot pay for a forbidden pair.
-    least: f64,
-    /// From this unit up, any path of allowed pairs is cheaper than a forbidden pair.
-    forbids: f64,
-}
-
-impl Units {
-    fn new(task: &Task, rows: &[usize], columns: &[usize]) -> Self {
-        let (lowest, highest) = task.geometry.length_range(rows, columns);
-        let margin = if task.mass.is_some() { 2.0 } else { 1.0 };
-        let least = f64::MIN_POSITIVE.max(-margin * lowest).min(f64::MAX);
-        let highest = if (lowest, highest) == (0.0, 0.0) { 1.0 } else { highest };
-        let forbids = 2.0 * (rows.len().min(columns.len()) + 1) as f64 * highest.max(-lowest);
-        let first = if task.geometry.forbids() { forbids } else { highest };
-        let first = first.min(MAX_UNIT_COST.powf(task.geometry.order().recip())).max(least);
-        Self { first, least, forbids }
-    }
 }

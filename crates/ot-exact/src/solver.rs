@@ -7,7 +7,7 @@ pub enum Solver {
     /// [`Quantile`](Self::Quantile) where it applies, else [`Simplex`](Self::Simplex).
     #[default]
     Auto,
-    /// The network simplex.
+    /// The network simplex. An assignment is first tried by shortest augmenting paths.
     Simplex,
     /// Sorting, only for moving all the mass along a line.
     Quantile,

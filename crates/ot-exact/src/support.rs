@@ -9,13 +9,12 @@ use crate::masses::Mass;
 const MAX_TIES: usize = 4;
 
 /// The nodes that a solver would like.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Layout {
-    Merged,
+#[derive(Clone, Copy)]
+pub(crate) struct Layout {
     /// One for each point.
-    Single,
-    /// One for each point, in any order.
-    Unordered,
+    pub(crate) single: bool,
+    /// With neighbours side by side.
+    pub(crate) ordered: bool,
 }
 
 /// Coincident points form one node, since they would tie in every pricing.
@@ -34,12 +33,11 @@ impl Support {
     pub(crate) fn new(geometry: &Geometry, masses: Vec<Mass>, layout: Layout) -> Self {
         let mut members: Vec<usize> = (0..masses.len()).filter(|&i| masses[i] > 0).collect();
         let mut nodes = geometry.group_sources(&mut members);
-        let is_assignment = layout != Layout::Merged;
-        let is_single = is_assignment && nodes.iter().all(|node| node.len() <= MAX_TIES);
+        let is_single = layout.single && nodes.iter().all(|node| node.len() <= MAX_TIES);
         if is_single {
             nodes = (0..members.len()).map(|member| member..member + 1).collect();
         }
-        if !is_single || layout == Layout::Single {
+        if layout.ordered || layout.single && !is_single {
             nodes = geometry.arrange_sources(&members, nodes);
         }
         Self { masses, members, nodes }

@@ -2,10 +2,9 @@
 //! costs in single precision. It only proposes.
 
 use pulp::Arch;
-use rayon::prelude::*;
 
 use super::NONE;
-use crate::costs::{BLOCK, Costs};
+use crate::costs::{Costs, spread};
 use crate::error::Error;
 use crate::floats::{greater, lesser};
 use crate::observer::Watch;
@@ -76,7 +75,7 @@ pub(super) fn solve(
         costs,
         arch: Arch::new(),
         g: vec![0.0; size],
-        epsilon: spread(costs, size, watch)?,
+        epsilon: spread(costs, size, size, watch)?,
         owners: vec![NONE; size],
         free: Vec::new(),
         offers: vec![Offers { floor: 0.0, len: 0, offers: [(0, 0.0); OFFERS] }; size],
@@ -103,23 +102,6 @@ pub(super) fn solve(
     }
     let median = *auction.g.clone().select_nth_unstable_by(size / 2, f32::total_cmp).1;
     Ok((targets, auction.g.iter().map(|&g| f64::from(g - median)).collect()))
-}
-
-/// How far a typical cost is above the least of its row, from one row of each block. Reading those
-/// has a table fill all its blocks in parallel.
-fn spread(costs: &dyn Costs, size: usize, watch: Watch) -> Result<f32, Error> {
-    let of_block = |block: usize| {
-        watch.check()?;
-        let mut row = costs.rough_row(block * BLOCK, &mut vec![0.0; size]).to_vec();
-        let (lower, median, _) = row.select_nth_unstable_by(size / 2, f32::total_cmp);
-        Ok(*median - lower.iter().copied().fold(*median, f32::min))
-    };
-    let spreads: Result<Vec<f32>, Error> =
-        (0..size.div_ceil(BLOCK)).into_par_iter().map(of_block).collect();
-    let spreads = spreads?;
-    let mean = spreads.iter().sum::<f32>() / spreads.len() as f32;
-    // Most costs may tie.
-    Ok(if mean > 0.0 { lesser(mean, 1.0) } else { 1.0 })
 }
 
 impl Auction<'_> {

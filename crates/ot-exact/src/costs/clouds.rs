@@ -18,6 +18,9 @@ const FARTHEST: f64 = 1e140;
 const SHORTEST_CHORD: f64 = 1e-3;
 const LONGEST_SQUARED_CHORD: f64 = 3.99;
 
+/// From this dimension up, one distance repays choosing the instruction set.
+const WIDE_DIMENSION: usize = 64;
+
 /// The cost `(factor × length²)^(order/2)`.
 #[derive(Clone, Copy)]
 pub(super) struct Power {
@@ -150,7 +153,7 @@ impl<'a> Clouds<'a> {
     pub(super) fn cost(&self, source: usize, target: usize) -> f64 {
         let (x, y) = (self.source(source), self.target(target));
         if self.is_plain() {
-            self.power.of(sum_over_axes(x, y, |x, y| (y - x) * (y - x)))
+            self.power.of(squared_distance(x, y))
         } else {
             self.other_cost(source, target)
         }
@@ -183,7 +186,7 @@ impl<'a> Clouds<'a> {
         let square = match (self.metric, self.half_periods.is_empty()) {
             (Metric::Cityblock, true) => sum_over_axes(x, y, |x, y| (y - x).abs()).powi(2),
             (Metric::Cityblock, false) => gaps.sum::<f64>().powi(2),
-            (_, true) => sum_over_axes(x, y, |x, y| (y - x) * (y - x)),
+            (_, true) => squared_distance(x, y),
             (_, false) => gaps.map(|gap| gap * gap).sum(),
         };
         let is_arc = self.metric == Metric::GreatCircle;
@@ -241,9 +244,20 @@ impl<'a> Clouds<'a> {
 }
 
 #[inline(always)]
+fn squared_distance(x: &[f64], y: &[f64]) -> f64 {
+    if x.len() < WIDE_DIMENSION {
+        return sum_over_axes(x, y, |x, y| (y - x) * (y - x));
+    }
+    Arch::new().dispatch(
+        #[inline(always)]
+        || sum_over_axes(x, y, |x, y| (y - x) * (y - x)),
+    )
+}
+
+#[inline(always)]
 fn squared_distances(x: &[f64], points: &[f64], squares: &mut [f64]) {
     for (square, y) in squares.iter_mut().zip(points.chunks_exact(x.len())) {
-        *square = sum_over_axes(x, y, |x, y| (y - x) * (y - x));
+        *square = squared_distance(x, y);
     }
 }
 

@@ -106,3 +106,26 @@ pub(crate) fn best_targets(
     price(costs, g, watch, &mut targets, |source| Shortlist::best(source, count), close)?;
     Ok(targets)
 }
+
+/// How far a typical rough cost is above the least of its row, from one row of each block. Reading
+/// those has a table fill all its blocks in parallel.
+pub(crate) fn spread(
+    costs: &dyn Costs,
+    sources: usize,
+    targets: usize,
+    watch: Watch,
+) -> Result<f32, Error> {
+    let of_block = |block: usize| {
+        watch.check()?;
+        let mut row = costs.rough_row(block * BLOCK, &mut vec![0.0; targets]).to_vec();
+        row.retain(|cost| cost.is_finite());
+        let Some(least) = row.iter().copied().reduce(f32::min) else { return Ok(0.0) };
+        let middle = row.len() / 2;
+        Ok(*row.select_nth_unstable_by(middle, f32::total_cmp).1 - least)
+    };
+    let blocks = (0..sources.div_ceil(BLOCK)).into_par_iter();
+    let spreads = blocks.map(of_block).collect::<Result<Vec<f32>, Error>>()?;
+    let mean = spreads.iter().sum::<f32>() / spreads.len() as f32;
+    // Most costs may tie.
+    Ok(if mean > 0.0 { mean.min(1.0) } else { 1.0 })
+}

@@ -28,6 +28,22 @@ impl Costs for WithReservoirs<'_> {
         }
     }
 
+    fn has_rough_rows(&self) -> bool {
+        self.inner.has_rough_rows()
+    }
+
+    fn rough_row<'a>(&'a self, source: usize, row: &'a mut [f32]) -> &'a [f32] {
+        let (points, reservoir) = row.split_at_mut(self.targets);
+        reservoir.fill(self.cost(source, self.targets) as f32);
+        if source < self.sources {
+            let costs = self.inner.rough_row(source, points).to_vec();
+            points.copy_from_slice(&costs);
+        } else {
+            points.fill(0.0);
+        }
+        row
+    }
+
     fn search<'a>(&'a self, g: &'a [f64]) -> Search<'a> {
         let (g, reservoir) = g.split_at(self.targets);
         let search = self.inner.search(g);

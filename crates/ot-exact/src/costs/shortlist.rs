@@ -83,6 +83,11 @@ impl<'a> Shortlist<'a> {
         self.values[..self.len].first().copied()
     }
 
+    /// The targets with their values.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.targets().zip(self.values)
+    }
+
     pub(crate) fn targets(&self) -> impl Iterator<Item = usize> {
         self.targets[..self.len].iter().map(|&target| target as usize)
     }

@@ -15,10 +15,8 @@ use super::shortlist::{Shortlist, scan};
 use crate::floats::{dot, exponent, greater, lesser, times_power_of_two};
 use crate::metric::Metric;
 
-/// Below the first number of targets a table is not worth setting up, and below the second it beats
-/// boxes in any dimension.
-const MIN_TARGETS: usize = 64;
-const FEW_TARGETS: usize = 400;
+/// Below this many targets, a table beats boxes in any dimension.
+const FEW_TARGETS: usize = 160;
 
 /// The targets of a tile. With [`BLOCK`] sources it fills half of a second-level cache.
 const TILE_COLUMNS: usize = 512;
@@ -31,8 +29,8 @@ const STORING: f64 = f32::EPSILON as f64;
 
 pub(super) struct Table {
     arch: Arch,
-    /// For the metrics that are functions of the Euclidean distance.
-    products: Option<Products>,
+    /// For the metrics that are functions of the Euclidean distance, from the first search on.
+    products: Option<OnceLock<Products>>,
     /// The rows of each block of sources, from its first search on. Empty if they are not kept.
     stored: Vec<OnceLock<Array2<f32>>>,
 }
@@ -109,12 +107,7 @@ impl Products {
 impl Table {
     /// Whether all pairs are searched faster than a tree of boxes is. Set by timing uniform clouds.
     pub(super) fn suits(dimension: usize, targets: usize) -> bool {
-        let boxes_prune = dimension <= 3 || targets.ilog2() as usize >= dimension + 7;
-        if boxes_prune {
-            (MIN_TARGETS..FEW_TARGETS).contains(&targets)
-        } else {
-            targets >= MIN_TARGETS
-        }
+        targets < FEW_TARGETS || dimension > 3 && (targets.ilog2() as usize) < dimension + 7
     }
 
     /// Whether the bounds of all pairs take no more than `bytes`.
@@ -128,9 +121,14 @@ impl Table {
         let euclidean = clouds.metric != Metric::Cityblock && clouds.half_periods.is_empty();
         Self {
             arch: Arch::new(),
-            products: euclidean.then(|| Products::new(clouds)),
+            products: euclidean.then(OnceLock::new),
             stored: vec![OnceLock::new(); if fits { sources.div_ceil(BLOCK) } else { 0 }],
         }
+    }
+
+    #[inline]
+    fn products(&self, clouds: &Clouds) -> Option<&Products> {
+        Some(self.products.as_ref()?.get_or_init(|| Products::new(clouds)))
     }
 
     pub(super) fn is_kept(&self) -> bool {
@@ -224,7 +222,7 @@ impl Table {
         let tiles = block.axis_chunks_iter_mut(Axis(1), TILE_COLUMNS);
         for (start, mut tile) in (start..).step_by(TILE_COLUMNS).zip(tiles) {
             let (rows, columns) = tile.dim();
-            if let Some(Products { sources, targets, .. }) = &self.products {
+            if let Some(Products { sources, targets, .. }) = self.products(clouds) {
                 let u = sources.rows.slice(s![first..first + rows, ..]);
                 let v = targets.rows.slice(s![start..start + columns, ..]);
                 general_mat_mul(1.0, &u, &v.t(), 0.0, &mut tile);
@@ -249,7 +247,7 @@ impl Table {
         row: &mut [f32],
         costs: &mut [f64],
     ) {
-        if let Some(Products { sources, targets, scale }) = &self.products {
+        if let Some(Products { sources, targets, scale }) = self.products(clouds) {
             let own = sources.terms[source];
             for ((square, &product), term) in
                 costs.iter_mut().zip(&*row).zip(&targets.terms[start..])

@@ -1,5 +1,6 @@
 //! The network simplex: pivots among a few candidate arcs, and pricing over all pairs to renew them.
 
+mod annealing;
 mod basis;
 mod candidates;
 mod descent;
@@ -8,14 +9,26 @@ use self::basis::Basis;
 use self::candidates::Violations;
 use self::descent::Descent;
 use crate::coarse::{Coarse, Guide};
-use crate::costs::best_targets;
+use crate::costs::{Shortlist, price};
 use crate::error::Error;
 use crate::fixed::{self, Fixed};
 use crate::masses::{MAX_NOISE, share};
 use crate::program::{Flow, Optimum, Program, Stop};
 
 /// The first arcs of each source when there is no coarser version.
-const FIRST_ARCS: usize = 16;
+const FIRST_ARCS: usize = 8;
+
+/// Up to this many pairs, annealing gives a better start than a coarser version does in that time,
+/// unless there are more than this many sources for each target.
+const ANNEALED_PAIRS: usize = 1 << 22;
+const ANNEALED_RATIO: usize = 16;
+
+/// Whether the solver gains from having neighbours numbered side by side, for a coarser version.
+pub(crate) fn needs_order((sources, targets): (usize, usize), has_rough_rows: bool) -> bool {
+    let is_small =
+        sources.saturating_mul(targets) <= ANNEALED_PAIRS && sources <= ANNEALED_RATIO * targets;
+    !(has_rough_rows && is_small)
+}
 
 /// Pivots pause for a pricing once the candidates alone leave this share of the allowed gap.
 const CANDIDATE_GAP: f64 = 0.7;
@@ -28,7 +41,11 @@ pub(crate) fn solve(program: &Program, guide: Option<Guide>, stop: Stop) -> Resu
             let targets = vec![Vec::new(); coarse.program.supply.len()];
             let optimum = optimise(&coarse.program, flows, targets, stop.coarse())?;
             (coarse, optimum)
-        } else if let Some(coarse) = Coarse::halved(program) {
+        } else if needs_order(
+            (program.supply.len(), program.demand.len()),
+            program.costs.has_rough_rows(),
+        ) && let Some(coarse) = Coarse::halved(program)
+        {
             let optimum = solve(&coarse.program, None, stop.coarse())?;
             (coarse, optimum)
         } else {
@@ -40,13 +57,28 @@ pub(crate) fn solve(program: &Program, guide: Option<Guide>, stop: Stop) -> Resu
     optimise(program, flows, targets, stop)
 }
 
-/// Starts from a greedy plan on the cheapest arcs.
+/// Starts from a greedy plan on the arcs whose reduced costs are least at rough potentials.
 fn solve_from_nothing(program: &Program, stop: Stop) -> Result<Optimum, Error> {
-    let g = vec![0.0; program.demand.len()];
-    let targets = best_targets(&*program.costs, program.supply.len(), &g, FIRST_ARCS, stop.watch)?;
-    let arcs =
-        targets.iter().enumerate().flat_map(|(i, targets)| targets.iter().map(move |&j| (i, j)));
-    optimise(program, program.plan_along(arcs).0, targets, stop)
+    let (costs, sources) = (&*program.costs, program.supply.len());
+    let g = if costs.has_rough_rows() && program.demand.len() > 2 * FIRST_ARCS {
+        annealing::potentials(program, stop.watch)?
+    } else {
+        vec![0.0; program.demand.len()]
+    };
+    let (open, mut arcs) =
+        (|source| Shortlist::best(source, FIRST_ARCS), vec![Vec::new(); sources]);
+    let close = |arcs: &mut Vec<_>, shortlist: &Shortlist| {
+        let (source, least) = (shortlist.source(), shortlist.least().unwrap_or(0.0));
+        arcs.extend(shortlist.entries().map(|(target, value)| (value - least, source, target)));
+    };
+    price(costs, &g, stop.watch, &mut arcs, open, close)?;
+    let targets =
+        arcs.iter().map(|arcs| arcs.iter().map(|&(_, _, target)| target).collect()).collect();
+    let mut arcs = arcs.concat();
+    arcs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (flows, _) =
+        program.plan_along(arcs.into_iter().map(|(_, source, target)| (source, target)));
+    optimise(program, flows, targets, stop)
 }
 
 /// Improves a basic plan, at first by arcs to the given targets of each source.

@@ -3,7 +3,7 @@ use ndarray::{Array2, array, s};
 use ot_exact::{Error, Exact, Problem};
 
 use crate::reference::{cost_matrix, shortest_paths};
-use crate::{assert_close, certify, cloud, sizes, solve, weighted, weights};
+use crate::{assert_close, certify, certify_partial, cloud, sizes, solve, weighted, weights};
 
 const FORBIDDEN: f64 = f64::INFINITY;
 
@@ -31,6 +31,21 @@ fn forbidden_pairs_are_avoided_or_reported() {
         }
     }
     assert!(feasible > 100 && infeasible > 100);
+}
+
+#[test]
+fn sparse_matrices_are_certified() {
+    for seed in 0..12 {
+        let mut rng = Rng::with_seed(seed);
+        let size = rng.usize(20..250);
+        let p = weights(&mut rng, size, seed);
+        let entry = |(i, j)| if i == j || rng.u8(..10) == 0 { rng.f64() } else { FORBIDDEN };
+        let costs = Array2::from_shape_fn((size, size), entry);
+        let problem = weighted(Problem::from_float_costs(costs.view()).unwrap(), &p, &p);
+        certify(&solve(&problem), &costs, &p, &p, 0.0);
+        let half = solve(&problem.with_mass(p.sum() / 2.0).unwrap());
+        certify_partial(&half, &costs, (&p, &p), p.sum() / 2.0, 0.0);
+    }
 }
 
 #[test]

@@ -70,6 +70,8 @@ fn a_start_is_used_and_changes_no_cost() {
         let (n, m) = (rng.usize(100..200), rng.usize(100..200));
         let (x, y) = (cloud(&mut rng, n, 2), cloud(&mut rng, m, 2));
         let (p, q) = (weights(&mut rng, n, seed), weights(&mut rng, m, seed));
+        let [p_rows, q_rows] =
+            [&p, &q].map(|weights| weights.iter().filter(|&&weight| weight > 0.0).count());
         let coarse = solve(&weighted(Problem::from_points(x.view(), y.view()).unwrap(), &p, &q));
         let ((x, p, mut rows), (y, q, columns)) =
             (split(&mut rng, &x, &p), split(&mut rng, &y, &q));
@@ -85,9 +87,9 @@ fn a_start_is_used_and_changes_no_cost() {
             let recorder = Recorder::default();
             let solution = Exact::new().solve_with(&problem, Some(start), &recorder).unwrap();
             certify(&solution, &costs, &p, &q, 0.0);
-            let parents =
-                coarse.plan().iter().map(|s| s.source).collect::<std::collections::HashSet<_>>();
-            assert!(is_misleading || recorder.reports.lock().unwrap()[0].points > parents.len());
+            // The first version that is solved is the start's own.
+            let parents = p_rows + q_rows;
+            assert!(is_misleading || recorder.reports.lock().unwrap()[0].points == parents);
         }
     }
 }
