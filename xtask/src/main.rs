@@ -1,4 +1,4 @@
-//! The project's chores: `cargo xtask bench-paper` and `cargo xtask bench-peers`.
+//! The project's chores: `cargo xtask bench-paper`, `bench-peers` and `test-python`.
 
 mod chart;
 mod inputs;
@@ -6,11 +6,12 @@ mod markdown;
 mod paper;
 mod peers;
 mod process;
+mod python;
 mod workspace;
 
 use clap::Parser;
 
-/// Measures the release build of `ot`. Nothing else should run meanwhile.
+/// The project's chores. Nothing else should run during a benchmark.
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
@@ -18,11 +19,14 @@ enum Task {
     BenchPaper(paper::Options),
     /// Compare with other libraries, and check the targets for scaling and memory
     BenchPeers(peers::Options),
+    /// Build the Python wheel, install it into a fresh `target/python`, and run pytest
+    TestPython(python::Options),
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::BenchPaper(options) => paper::run(&options),
         Task::BenchPeers(options) => peers::run(&options),
+        Task::TestPython(options) => python::run(&options),
     }
 }

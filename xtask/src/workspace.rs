@@ -20,6 +20,11 @@ pub(crate) fn folder(path: PathBuf) -> Result<PathBuf> {
     Ok(path)
 }
 
+/// The interpreter of a virtual environment.
+pub(crate) fn python_in(environment: &Path) -> PathBuf {
+    environment.join(if cfg!(windows) { "Scripts" } else { "bin" }).join("python")
+}
+
 /// Runs a command that must succeed. Its output goes to standard error, clear of the report.
 pub(crate) fn prepare(command: &mut Command) -> Result<()> {
     let status = command.stdout(io::stderr()).status();

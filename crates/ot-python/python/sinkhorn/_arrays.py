@@ -1,0 +1,129 @@
+"""Whatever holds numbers, as NumPy arrays that the native module can read in place."""
+
+import sys
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+#: The rows, columns and masses of a sparse plan.
+Entries: TypeAlias = tuple[Array, Array, Array]
+
+_SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
+
+#: NumPy's kinds of booleans, integers and floats.
+_REAL = "biuf"
+
+
+def is_tensor(value: object) -> bool:
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(value, torch.Tensor)
+
+
+def is_frame(value: object) -> bool:
+    return hasattr(type(value), "columns") and hasattr(type(value), "dtypes")
+
+
+def is_lazy(value: object) -> bool:
+    return hasattr(type(value), "__dask_graph__") and hasattr(type(value), "npartitions")
+
+
+def is_sparse(value: Any) -> bool:
+    return hasattr(value, "tocoo") or (is_tensor(value) and "sparse" in str(value.layout))
+
+
+def floats(values: Any, name: str) -> Array:
+    """Aligned floats of single or double precision. Those that already are so are not copied."""
+    if type(values) is not np.ndarray:
+        values = _unwrap(values, name)
+    array: Array = values
+    dtype = array.dtype
+    if (dtype is _DOUBLE or dtype is _SINGLE) and array.flags.aligned:
+        return array
+    if dtype.kind == "O" and not any(isinstance(item, str | bytes) for item in array.flat):
+        try:
+            return array.astype(_DOUBLE)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise TypeError(f"{name} must hold real numbers: {error}") from None
+    if dtype.kind not in _REAL:
+        raise TypeError(f"{name} must hold real numbers, not {dtype}")
+    is_single = dtype.kind == "f" and dtype.itemsize <= _SINGLE.itemsize
+    return np.require(array, _SINGLE if is_single else _DOUBLE, "A")
+
+
+def doubles(values: Any, name: str) -> Array:
+    return floats(values, name).astype(_DOUBLE, copy=False)
+
+
+def points(values: Any, name: str) -> Array:
+    """One point in each row. A vector holds points on a line."""
+    array = floats(values, name)
+    if array.ndim == 2:
+        return array
+    if array.ndim == 1:
+        return array[:, None]
+    raise ValueError(f"{name} has the shape {array.shape}, but points need (n,) or (n, d)")
+
+
+def double_points(values: Any, name: str) -> Array:
+    return points(values, name).astype(_DOUBLE, copy=False)
+
+
+def vector(values: Any, name: str) -> Array:
+    array = doubles(values, name)
+    if array.ndim != 1:
+        raise ValueError(f"{name} has the shape {array.shape}, but must be a vector")
+    return array
+
+
+def _unwrap(values: Any, name: str) -> Array:
+    if values is None:
+        raise TypeError(f"{name} is missing")
+    if is_sparse(values):
+        raise TypeError(f"{name} is sparse, but must be dense; infinite costs forbid pairs")
+    if is_lazy(values):
+        raise TypeError(f"{name} is a Dask collection, which only wasserstein takes; compute it")
+    if is_tensor(values):
+        return _from_tensor(values, name)
+    if is_frame(values) and hasattr(values, "iloc"):
+        return _from_frame(values, name)
+    if hasattr(values, "mask") and np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; fill them in, or leave them out")
+    try:
+        return np.asarray(values)
+    except (ValueError, RuntimeError) as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+
+
+def _from_tensor(tensor: Any, name: str) -> Array:
+    if tensor.device.type != "cpu":
+        raise TypeError(f"{name} is on the device {tensor.device}; move it with .cpu()")
+    tensor = tensor.detach()
+    if tensor.is_floating_point() and tensor.element_size() < _SINGLE.itemsize:
+        tensor = tensor.float()
+    return np.asarray(tensor.resolve_conj().resolve_neg().numpy())
+
+
+def check_columns(frame: Any, name: str) -> None:
+    for column, dtype in frame.dtypes.items():
+        if dtype.kind not in _REAL:
+            raise TypeError(f"the column {column!r} of {name} holds {dtype}; choose with columns=")
+
+
+def _from_frame(frame: Any, name: str) -> Array:
+    check_columns(frame, name)
+    if all(isinstance(dtype, np.dtype) and dtype.kind != "b" for dtype in frame.dtypes):
+        return np.asarray(frame.to_numpy())
+    return np.asarray(frame.to_numpy(dtype=_DOUBLE, na_value=np.nan))
+
+
+def sparse(entries: Entries, shape: tuple[int, ...]) -> Any:
+    """A plan as a `scipy.sparse.csr_array`."""
+    try:
+        from scipy.sparse import csr_array
+    except ImportError as error:
+        raise ImportError("a sparse plan needs SciPy: pip install scipy") from error
+    rows, columns, masses = entries
+    return csr_array((masses, (rows, columns)), shape=shape)

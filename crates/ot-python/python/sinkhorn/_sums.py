@@ -1,0 +1,138 @@
+"""The nonequispaced FFT and fast kernel sums, which the solvers are built on."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._arrays import Array, double_points, doubles
+from ._results import describe
+from ._run import Run, count
+from ._settings import choice, number, positive
+
+#: The parameters of each kernel, in the order of its constructor in `fastsum::kernels`.
+_KERNELS = {
+    "gaussian": ("lam",),
+    "exp-power": ("lam", "order"),
+    "matern32": ("length",),
+    "matern52": ("length",),
+    "multiquadric": ("shape",),
+    "inverse-multiquadric": ("shape",),
+    "distance": (),
+    "inverse-distance": (),
+    "inverse-square": (),
+    "logarithm": (),
+    "thin-plate-spline": (),
+}
+
+
+class NFFT:
+    """The nonequispaced fast Fourier transform at fixed points, in 1 to 3 dimensions.
+
+    The period is 1 on each axis. On an axis of `N` modes, `k` ascends from `-(N // 2)`.
+    Each output is within `tol * sum(abs(input))` of the direct sum.
+
+    >>> transform = NFFT([0.0, 0.25], modes=4)
+    >>> transform.forward([0, 0, 0, 1]).imag.round(6) + 0  # the mode k = 1
+    array([0., 1.])
+    """
+
+    def __init__(
+        self,
+        points: Any,
+        modes: int | Sequence[int],
+        *,
+        tol: float = 1e-9,
+        threads: int | None = None,
+    ) -> None:
+        nodes = double_points(points, "points")
+        each: Any = [modes] * nodes.shape[1] if np.ndim(modes) == 0 else modes
+        #: The number of modes on each axis.
+        self.modes = tuple(count(size, "modes") for size in each)
+        self._shape, self._run = (len(nodes),), Run(threads)
+        self._native = _native.Nfft(nodes, self.modes, positive(tol, "tol"), self._run)
+
+    def forward(self, coefficients: Any) -> Array:
+        """At each point `x`, the sum over the modes of `coefficients[k] * exp(2j * pi * k @ x)`."""
+        return self._native.apply(
+            _complex(coefficients, self.modes, "coefficients"), False, self._run
+        )
+
+    def adjoint(self, values: Any) -> Array:
+        """For each mode `k`, the sum over the points of `values[j] * exp(-2j * pi * k @ x[j])`."""
+        flat = self._native.apply(_complex(values, self._shape, "values"), True, self._run)
+        return flat.reshape(self.modes)
+
+    def __repr__(self) -> str:
+        return describe(self, points=self._shape[0], modes=self.modes)
+
+
+def _complex(values: Any, shape: tuple[int, ...], name: str) -> Array:
+    array = np.asarray(values) if np.iscomplexobj(values) else doubles(values, name)
+    if array.shape != shape:
+        raise ValueError(f"{name} has the shape {array.shape}, but needs {shape}")
+    return np.require(array, np.complex128, ["C", "A"]).ravel()
+
+
+class KernelSum:
+    """The matrix `kernel(|targets[i] - sources[j]|)` as an operator, in near-linear time.
+
+    Points have 1 to 3 dimensions. With `d` for the distance, the kernels are:
+
+        gaussian(lam)                exp(-lam d^2)
+        exp-power(lam, order)        exp(-lam d^order)
+        matern32(length), matern52(length)
+        multiquadric(shape)          sqrt(d^2 + shape^2), and inverse-multiquadric(shape)
+        distance                     d, and inverse-distance, inverse-square, logarithm
+        thin-plate-spline            d^2 log d
+
+    A kernel that is not finite at 0 leaves out coincident points.
+
+    >>> potential = KernelSum([[0, 0]], [[3, 4], [0, 2]], "inverse-distance")
+    >>> (potential @ [5, 1]).round(6)
+    array([1.5])
+    >>> KernelSum([0, 1], [0], "gaussian", lam=2.0).apply([1]).round(6)
+    array([1.      , 0.135335])
+    """
+
+    def __init__(
+        self,
+        targets: Any,
+        sources: Any,
+        kernel: str = "gaussian",
+        *,
+        tol: float = 1e-9,
+        threads: int | None = None,
+        **parameters: float,
+    ) -> None:
+        names = _KERNELS[choice(kernel, "kernel", list(_KERNELS))]
+        if set(parameters) != set(names):
+            raise TypeError(f"the kernel {kernel} takes {list(names)}, not {list(parameters)}")
+        formula = kernel, [number(parameters[name], name) for name in names]
+        rows, columns = double_points(targets, "targets"), double_points(sources, "sources")
+        #: The numbers of targets and of sources.
+        self.shape = len(rows), len(columns)
+        self._kernel, self._run = kernel, Run(threads)
+        self._native = _native.KernelSum(rows, columns, formula, positive(tol, "tol"), self._run)
+
+    @property
+    def error_bound(self) -> float:
+        """Each sum is within this times `sum(abs(weights))` of the true one."""
+        return self._native.error_bound
+
+    def apply(self, weights: Any, *, transposed: bool = False) -> Array:
+        """The sum at each target, given a weight or a row of weights for each source."""
+        array = doubles(weights, "weights")
+        rows, columns = self.shape[::-1] if transposed else self.shape
+        if array.ndim not in (1, 2) or len(array) != columns:
+            raise ValueError(f"weights has the shape {array.shape}, but needs {columns} rows")
+        if array.ndim == 1:
+            return self._native.apply(np.ascontiguousarray(array), bool(transposed), self._run)
+        sums = [self.apply(column, transposed=transposed) for column in array.T]
+        return np.reshape(sums, (len(sums), rows)).T
+
+    __matmul__ = apply
+
+    def __repr__(self) -> str:
+        return describe(self, kernel=self._kernel, shape=self.shape, error_bound=self.error_bound)

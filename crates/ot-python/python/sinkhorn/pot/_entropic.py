@@ -1,0 +1,209 @@
+"""Entropic transport in POT's terms: weights as they are, and a choice of regulariser.
+
+The solver minimises `<plan, costs> + reg KL(plan | a b)`, with normalised weights if the problem is
+balanced. Another reference measure is the same problem at shifted costs, and another total mass
+scales the plan. The formulas here serve NumPy arrays and tensors alike, and with a batch's axis.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _settings
+from .._arrays import Array, doubles
+from .._entropic import Solution, run_tasks, warn_if_unconverged
+from .._inputs import Task, matrix_tasks
+from .._run import Run
+from .._settings import BALANCED, SQUARED_DISTANCE, Cost, Settings
+from .._warnings import warn
+from ._conventions import Mismatch, Style, masses_differ
+
+#: The least tolerances that results of single and of double precision can show.
+_SINGLE_FLOOR, _DOUBLE_FLOOR = 1e-6, 1e-12
+
+
+class Request(NamedTuple):
+    """The settings of a problem, whichever function was called."""
+
+    reg: Any
+    tolerance: float
+    max_iterations: Any
+    penalties: tuple[float, float] = BALANCED
+    #: `"kl"` or `"entropy"`.
+    regulariser: str = "kl"
+    #: The reference measure of the KL divergence, if it is not the product of the weights.
+    reference: Any = None
+    #: The logarithms of the scalings of a similar problem.
+    start: Any = None
+    #: What carries a gradient: `"all"`, `"value"` or `"none"`.
+    gradient: str = "all"
+    warn: bool = True
+    verbose: bool = False
+    #: The caller's names for the iteration cap and the tolerance.
+    names: tuple[str, str] = ("numItermax", "stopThr")
+
+    @property
+    def is_balanced(self) -> bool:
+        return self.penalties == BALANCED
+
+    @property
+    def shifts_costs(self) -> bool:
+        return not self.is_balanced if self.regulariser == "entropy" else self.reference is not None
+
+
+class Transport(NamedTuple):
+    """A solution, in doubles."""
+
+    value: Any
+    linear: Any
+    log_u: Any
+    log_v: Any
+    plan: Callable[[], Any]
+    solution: Solution
+
+    def convergence(self) -> dict[str, Any]:
+        """Only the last error is known."""
+        errors, iterations = self.solution.marginal_error, self.solution.iterations
+        return {"err": [float(np.max(errors))], "niter": int(np.max(iterations))}
+
+
+def on_points(
+    task: Task, cost: Cost, a: Array, b: Array, request: Request, style: Style
+) -> Transport:
+    """Without gradients or shifted costs, and so without a matrix."""
+    epsilon = _settings.positive(request.reg, "reg")
+    solution = _solve([task], False, cost, a, b, request, style)
+    return _in_pots_terms(_plain(solution, epsilon), a, b, epsilon, request, np)
+
+
+def on_matrix(
+    given: tuple[Any, Any, Any], read: tuple[Array, Array, Array], request: Request, style: Style
+) -> Transport:
+    """`given` are the caller's `M`, `a` and `b`, and `read` the arrays that stand for them."""
+    epsilon = _settings.positive(request.reg, "reg")
+    has_graph = style.needs_gradient and request.gradient != "none"
+    if has_graph and getattr(request.reg, "requires_grad", False):
+        raise NotImplementedError("there is no gradient with respect to reg")
+    xp = style.torch if has_graph else np
+    costs, a, b = map(style.double, given, read) if has_graph else read
+    shifted, constant = costs, 0.0
+    if request.shifts_costs:
+        shifted, constant = _shift(costs, a, b, epsilon, request, style if has_graph else None)
+    tasks, is_batch = matrix_tasks(shifted if request.shifts_costs else read[0], *read[1:])
+    solution = _solve(tasks, is_batch, SQUARED_DISTANCE, *read[1:], request, style)
+    found = _plain(solution, epsilon)
+    if has_graph:
+        found = _with_graph(found, shifted, a, b, epsilon, request, xp)
+    if request.shifts_costs or (has_graph and request.gradient == "all"):
+        plan = found.plan()
+        linear = (plan * xp.where(costs < np.inf, costs, 0)).sum((-2, -1))
+        found = found._replace(value=found.value + constant, linear=linear, plan=lambda: plan)
+    found = _in_pots_terms(found, a, b, epsilon, request, xp)
+    if has_graph and request.gradient == "value":
+        plan = found.plan().detach()
+        linear, log_u, log_v = (values.detach() for values in found[1:4])
+        return Transport(found.value, linear, log_u, log_v, lambda: plan, solution)
+    return found
+
+
+def _solve(
+    tasks: list[Task],
+    is_batch: bool,
+    cost: Cost,
+    a: Array,
+    b: Array,
+    request: Request,
+    style: Style,
+) -> Solution:
+    epsilon, (cap_name, tolerance_name) = _settings.positive(request.reg, "reg"), request.names
+    tolerance = _settings.number(request.tolerance, tolerance_name)
+    if not tolerance >= 0:
+        raise ValueError(f"{tolerance_name} is {tolerance}, but must not be negative")
+    tolerance = max(tolerance, _DOUBLE_FLOOR if style.is_double else _SINGLE_FLOOR)
+    cap = _settings.iteration_cap(request.max_iterations, cap_name)
+    settings = Settings(1 / epsilon, tolerance, cap, penalties=request.penalties)
+    starts = [] if request.start is None or is_batch else [epsilon * _start(request, b)]
+    solution = run_tasks(
+        tasks, is_batch, cost, settings, starts, Run(progress=bool(request.verbose))
+    )
+    if request.is_balanced and masses_differ(a.sum(-1), b.sum(-1)):
+        warn("a and b have different sums, so no plan has both marginals; b was scaled to fit")
+    if request.warn:
+        warn_if_unconverged(solution, cap_name, tolerance_name)
+    return solution
+
+
+def _start(request: Request, b: Array) -> Array:
+    log_v = doubles(request.start[1], "the start")
+    if log_v.shape != b.shape:
+        raise Mismatch(f"the start has the shape {log_v.shape} on the side of b, not {b.shape}")
+    start = log_v - _log(b, np) if request.is_balanced else log_v
+    return np.where(np.isfinite(start), start, 0)
+
+
+def _plain(solution: Solution, epsilon: float) -> Transport:
+    """The solver's own values, with `log_u` and `log_v` relative to the weights."""
+
+    def plan() -> Array:
+        plans = solution.plan
+        return np.array(plans) if isinstance(plans, list) else np.asarray(plans)
+
+    values = np.asarray(solution.kl_cost), np.asarray(solution.transport_cost)
+    return Transport(*values, solution.f / epsilon, solution.g / epsilon, plan, solution)
+
+
+def _with_graph(
+    found: Transport, costs: Any, a: Any, b: Any, epsilon: float, request: Request, torch: Any
+) -> Transport:
+    from ..torch._implicit import Graph
+    from ..torch._tensors import carry
+
+    potentials = torch.from_numpy(found.log_u), torch.from_numpy(found.log_v)
+    graph = Graph(costs, (a, b), potentials, epsilon, request.penalties)
+    plan, u, v = graph.solution()
+    value = carry(found.value, graph.objective())
+    return Transport(value, torch.from_numpy(found.linear), u, v, lambda: plan, found.solution)
+
+
+def _shift(
+    costs: Any, a: Any, b: Any, epsilon: float, request: Request, graph: Style | None
+) -> tuple[Any, Any]:
+    """The costs at which the reference is the product of the weights, and what the value lacks."""
+    xp = graph.torch if graph else np
+    shift, total = _log(a, xp)[..., :, None] + _log(b, xp)[..., None, :], 0.0
+    if request.regulariser == "kl":
+        reference = doubles(request.reference, "c")
+        if reference.shape != tuple(costs.shape) or not (reference >= 0).all():
+            raise Mismatch(f"c must have the shape {tuple(costs.shape)} and no negative entry")
+        reference = graph.double(request.reference, reference) if graph else reference
+        shift = xp.where(reference > 0, shift - _log(reference, xp), np.inf)
+        total = reference.sum()
+    constant = 0.0 if request.is_balanced else epsilon * (total - a.sum(-1) * b.sum(-1))
+    return costs + epsilon * shift, constant
+
+
+def _in_pots_terms(
+    found: Transport, a: Any, b: Any, epsilon: float, request: Request, xp: Any
+) -> Transport:
+    if not request.is_balanced:
+        return found
+    mass, target_mass = a.sum(-1), b.sum(-1)
+    log_a, log_b, log_target_mass = _log(a, xp), _log(b, xp), xp.log(target_mass)
+    value = mass * (found.value - epsilon * log_target_mass)
+    if request.regulariser == "entropy":
+        value = value + epsilon * ((a * log_a).sum(-1) + mass / target_mass * (b * log_b).sum(-1))
+    log_u = xp.where(a > 0, found.log_u + log_a, -np.inf)
+    log_v = xp.where(b > 0, found.log_v + log_b - log_target_mass[..., None], -np.inf)
+
+    def plan() -> Any:
+        unit, scale = found.plan(), mass[..., None, None]
+        # In place, since this may be the largest array that fits.
+        return np.multiply(unit, scale, out=unit) if xp is np else unit * scale
+
+    return Transport(value, mass * found.linear, log_u, log_v, plan, found.solution)
+
+
+def _log(weights: Any, xp: Any) -> Any:
+    """The logarithm, and 0 where there is no mass for it to weigh on."""
+    return xp.log(xp.where(weights > 0, weights, 1))

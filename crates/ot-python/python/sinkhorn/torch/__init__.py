@@ -1,0 +1,11 @@
+"""Differentiable transport costs for torch tensors on the CPU.
+
+Gradients come from the optimal plan and potentials, by the envelope theorem, so they need no record
+of the iterations. They are first derivatives, with respect to points, weights and cost matrices.
+"""
+
+from ._entropic import entropic_cost
+from ._exact import exact_cost
+from ._samples_loss import SamplesLoss
+
+__all__ = ["SamplesLoss", "entropic_cost", "exact_cost"]

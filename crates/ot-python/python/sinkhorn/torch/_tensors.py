@@ -1,0 +1,69 @@
+"""Tensors in and out."""
+
+from functools import reduce
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from .._arrays import floats
+from .._inputs import weight_pair
+
+
+def tensor(values: Any, name: str) -> Tensor:
+    """A tensor as it is, or a copy of other numbers."""
+    return values if isinstance(values, Tensor) else torch.tensor(floats(values, name).copy())
+
+
+def precision(*values: Any) -> torch.dtype:
+    """The widest floating type among the tensors, or torch's default."""
+    types = [v.dtype for v in values if isinstance(v, Tensor) and v.is_floating_point()]
+    return reduce(torch.promote_types, types) if types else torch.get_default_dtype()
+
+
+def carry(value: Any, surrogate: Tensor) -> Tensor:
+    """`value`, with the gradient of `surrogate`."""
+    return torch.as_tensor(value, dtype=surrogate.dtype) + (surrogate - surrogate.detach())
+
+
+class Operands(NamedTuple):
+    """A problem, or a batch along the leading axis: points or else costs, and any weights."""
+
+    x: Tensor | None
+    y: Tensor | None
+    costs: Tensor | None
+    a: Tensor | None
+    b: Tensor | None
+
+    @classmethod
+    def of(cls, x: Any, y: Any, weights: Any, costs: Any) -> "Operands":
+        a, b = weight_pair(x, y, weights, costs)
+        given = (x, y, None, a, b) if costs is None else (None, None, costs, a, b)
+        names = "x", "y", "costs", "the weights of x", "the weights of y"
+        tensors = [
+            None if v is None else tensor(v, name) for v, name in zip(given, names, strict=True)
+        ]
+        x, y = (v[:, None] if v is not None and v.ndim == 1 else v for v in tensors[:2])
+        return cls(x, y, *tensors[2:])
+
+    def arguments(self) -> dict[str, Any]:
+        """For `solve` and `exact`."""
+        return {"x": self.x, "y": self.y, "costs": self.costs, "weights": (self.a, self.b)}
+
+
+def is_ragged(*values: Any) -> bool:
+    """Whether some argument is a list of tensors, with one for each problem."""
+    return any(isinstance(v, list | tuple) and v and isinstance(v[0], Tensor) for v in values)
+
+
+def problems(x: Any, y: Any, weights: Any, costs: Any) -> list[dict[str, Any]] | None:
+    """The arguments of each problem, if lists of tensors make a batch."""
+    given = (x, y, None) if costs is None else (None, None, costs)
+    operands = (*given, *weight_pair(x, y, weights, costs))
+    lengths = {len(values) for values in operands if is_ragged(values)}
+    if not lengths:
+        return None
+    if len(lengths) > 1:
+        raise ValueError(f"the batches have different lengths: {sorted(lengths)}")
+    rows = ([v[k] if is_ragged(v) else v for v in operands] for k in range(lengths.pop()))
+    return [{"x": x, "y": y, "costs": costs, "weights": (a, b)} for x, y, costs, a, b in rows]

@@ -1,0 +1,95 @@
+"""Brackets of Dask collections, also on worker processes."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+
+import sinkhorn
+
+
+def assert_brackets(bracket: sinkhorn.Bracket, cost: float) -> None:
+    assert bracket.converged
+    assert 0.99 * bracket.upper <= bracket.lower <= cost * (1 + 1e-12)
+    assert cost * (1 - 1e-12) <= bracket.upper
+
+
+@pytest.mark.parametrize("scheduler", ["synchronous", "threads"])
+def test_arrays_in_any_chunks(scheduler: str, rng: np.random.Generator) -> None:
+    x, y, a = rng.random((600, 2)), rng.random((500, 2)) + 0.5, rng.random(600)
+    lazy = da.from_array(x, chunks=((0, 100, 1, 199, 150, 150), 1))
+    with dask.config.set(scheduler=scheduler):
+        for weights in a, da.from_array(a, chunks=77):
+            found = sinkhorn.wasserstein(lazy, y, weights=(weights, None), order=1, threads=1)
+            assert_brackets(found, sinkhorn.exact(x, y, weights=(a, None), order=1).cost)
+        found = sinkhorn.wasserstein(y[:, 0], lazy[lazy[:, 0] > 0.5][:, 0])
+        assert_brackets(found, sinkhorn.exact(y[:, 0], x[x[:, 0] > 0.5, 0]).cost)
+
+
+def test_frames(rng: np.random.Generator) -> None:
+    x = pd.DataFrame(rng.random((600, 3)) * 20, columns=["lon", "people", "lat"]).assign(name="a")
+    y = pd.DataFrame(rng.integers(30, 50, (500, 2)), columns=["lat", "lon"])
+    options = {"weights": ("people", None), "metric": "great-circle", "order": 1}
+    found = sinkhorn.wasserstein(dd.from_pandas(x, 5), dd.from_pandas(y, 2), **options)
+    assert_brackets(found, sinkhorn.exact(x, y, **options).cost)
+
+
+def test_grids(rng: np.random.Generator) -> None:
+    first, second = rng.random((20, 12)), rng.random((9, 30))
+    found = sinkhorn.wasserstein(da.from_array(first, chunks=7), second, as_="grid")
+    assert_brackets(found, sinkhorn.exact(first, second, as_="grid").cost)
+
+
+def test_a_fault_in_a_chunk_is_named(rng: np.random.Generator) -> None:
+    x = rng.random((100, 2))
+    x[53, 1] = np.inf
+    with pytest.raises(ValueError, match="chunk 5 of y: point 3 has the coordinate inf"):
+        sinkhorn.wasserstein(x[:9], da.from_array(x, chunks=10))
+    unseeded = da.zeros((100, 2), chunks=50).map_blocks(lambda c: np.random.random(c.shape))
+    with pytest.raises(ValueError, match="changed between"):
+        sinkhorn.wasserstein(unseeded, x[:9])
+
+
+@pytest.fixture(scope="module")
+def client() -> Iterator[Client]:
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as own,
+    ):
+        yield own
+
+
+def test_a_cluster_survives_the_loss_of_a_worker(client: Client, tmp_path: Path) -> None:
+    caller, fuse = os.getpid(), tmp_path / "fuse"
+
+    def generate(block: np.ndarray, block_id: tuple[int, int]) -> np.ndarray:
+        assert os.getpid() != caller, "a chunk came to the caller"
+        visits = tmp_path / f"visits-{block_id[0]}"
+        with visits.open("a") as file:
+            file.write(".")
+        # In the middle of a later pass, when this worker holds summaries of other chunks.
+        if block_id[0] == 5 and fuse.exists() and visits.stat().st_size > int(fuse.read_text()):
+            fuse.unlink()
+            os._exit(1)
+        return np.random.default_rng(block_id[0]).random(block.shape)
+
+    x = da.empty((1_200_000, 2), chunks=(100_000, 2)).map_blocks(generate, meta=np.empty((0, 2)))
+    undisturbed = sinkhorn.wasserstein(x, x + [0.3, 0.4])
+    assert_brackets(undisturbed, 0.25)
+
+    fuse.write_text(str((tmp_path / "visits-5").stat().st_size + 2))
+    disturbed = sinkhorn.wasserstein(x, x + [0.3, 0.4])
+    assert not fuse.exists()
+    assert_allclose(
+        [disturbed.lower, disturbed.upper], [undisturbed.lower, undisturbed.upper], 1e-12
+    )
