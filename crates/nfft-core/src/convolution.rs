@@ -2,14 +2,13 @@
 
 use ndarray::ArrayView2;
 use num_complex::Complex;
-use pulp::Arch;
 
 use crate::engine::{Transform, explain};
 use crate::memory::{for_chunks, zeros};
 use crate::nodes::Frame;
+use crate::number::{Number, best_arch, vector_bytes};
 use crate::parameters::Values;
 use crate::planner::{Request, Spectrum, check_modes, check_tolerance};
-use crate::real::{Precision, vector_bytes};
 use crate::{Error, Nodes, Parameters, Real, Scratch};
 
 /// The share of each axis that the nodes are expected to cover: fast summation leaves the rest of
@@ -59,7 +58,7 @@ impl<T: Real> Convolution<T> {
     ) -> Result<Self, Error> {
         let (parameters, table) = plan::<T>(modes, tolerance, node_count_hint, &multiplier)?;
         let multipliers = Multipliers { extents: extents(modes), table };
-        Ok(Self { transform: T::transform(parameters, Arch::new())?, multipliers })
+        Ok(Self { transform: T::transform(parameters, best_arch())?, multipliers })
     }
 
     /// The grid and the window that were chosen.
@@ -141,7 +140,7 @@ fn plan<T: Real>(
     multiplier: &(dyn Fn(&[i64]) -> f64 + Sync),
 ) -> Result<(Parameters, Vec<T>), Error> {
     check_modes(modes)?;
-    check_tolerance(tolerance, 2.0 * <T as Precision>::REACHABLE)?;
+    check_tolerance(tolerance, 2.0 * <T as Number>::REACHABLE)?;
     if let Some(&even) = modes.iter().find(|&modes| modes % 2 == 0) {
         return Err(Error::Parameter { name: "a mode count", value: even as f64, expected: "odd" });
     }
@@ -175,7 +174,7 @@ fn plan<T: Real>(
         coverage: COVERAGE,
         epsilon: T::epsilon().into(),
         number_bytes: size_of::<T>(),
-        vector_bytes: vector_bytes(Arch::new()),
+        vector_bytes: vector_bytes(best_arch()),
     };
     Ok((request.plan(&spectra)?, table))
 }

@@ -9,7 +9,7 @@ use pulp::Arch;
 use crate::fourier::{Fourier, Slabs, Workspace};
 use crate::memory::Buffer;
 use crate::nodes::{Frame, Points};
-use crate::real::Lanes;
+use crate::number::{Lanes, Number};
 use crate::spread::Spreader;
 use crate::window::Window;
 use crate::{Error, Nodes, Parameters};
@@ -135,7 +135,7 @@ impl<T: Lanes> Transform<T> for Engine<T> {
 }
 
 /// Blames a result that is not finite on the input, if that is not finite either.
-pub(crate) fn explain<T: crate::Real>(
+pub(crate) fn explain<T: Number>(
     error: Error,
     name: &'static str,
     input: &[T],
@@ -144,97 +144,5 @@ pub(crate) fn explain<T: crate::Real>(
     match error {
         Error::Overflow => Error::check_finite(name, input, channels).err().unwrap_or(error),
         _ => error,
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use ndarray::Array2;
-
-    use super::*;
-    use crate::parameters::{Axis, Values};
-    use crate::real::vector_bytes;
-    use crate::window::{MAX_WIDTH, Response, Shape};
-    use crate::{Real, direct, planner};
-
-    fn instruction_sets() -> Vec<Arch> {
-        let mut sets = vec![Arch::Scalar, Arch::new()];
-        #[cfg(target_arch = "x86_64")]
-        if matches!(sets[1], Arch::V4(_)) {
-            sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
-        }
-        sets
-    }
-
-    /// The adjoint against the direct one, then the forward transform of one mode of the result.
-    fn check<T: Real>(axes: &[Axis], values: Values, arch: Arch) {
-        let lanes = vector_bytes(arch) / size_of::<T>();
-        let parameters = Parameters { axes: axes.to_vec(), values, lanes };
-        let (modes, channels, len) = (parameters.modes(), values.channels(), 37);
-        let responses = axes.iter().map(|axis| Response::new(axis, (axis.modes / 2) as f64));
-        let (growth, gain) = responses.fold((1.0, 1.0), |(growth, gain), response| {
-            (growth * (1.0 + response.aliasing), gain * response.gain)
-        });
-        let bound = growth - 1.0 + planner::ROUNDINGS * T::epsilon().into() * gain;
-        let assert_close = |found: &[T], expected: Complex<T>, size: f64| {
-            for (&found, expected) in found.iter().zip([expected.re, expected.im]) {
-                let error = (found - expected).abs().into();
-                assert!(error <= bound * size, "{parameters}, {values:?}, {arch:?}: {error:e}");
-            }
-        };
-
-        let mut random = fastrand::Rng::with_seed(axes[0].width as u64);
-        let mut number = || T::from_double(random.f64() - 0.5);
-        let points = Array2::from_shape_simple_fn((len, axes.len()), &mut number);
-        let mut numbers: Vec<_> = (0..len * channels).map(|_| number()).collect();
-        let transform = T::transform(parameters.clone(), arch).unwrap();
-        let nodes = transform.bind(points.view(), &[Frame::UNIT; 3][..axes.len()]).unwrap();
-        let scratch = &mut Scratch::default().transform;
-        let zero = Complex::from(T::zero());
-
-        let mut coefficients = vec![zero; parameters.coefficient_count()];
-        transform.adjoint(&nodes, &numbers, &mut coefficients, scratch).unwrap();
-        let complex = |pair: &[T]| Complex::new(pair[0], *pair.get(1).unwrap_or(&T::zero()));
-        let input: Vec<_> = numbers.chunks(channels).map(complex).collect();
-        let mut full = direct::adjoint(&modes, points.view(), &input).unwrap();
-        let row_len = modes[modes.len() - 1];
-        let stored =
-            full.chunks(row_len).flat_map(|row| &row[row_len - values.stored_modes(row_len)..]);
-        for (found, &expected) in coefficients.iter().zip(stored) {
-            assert_close(&[found.re, found.im], expected, len as f64 / 2.0);
-        }
-
-        let highest = Complex::new(T::one(), T::one());
-        for (spectrum, factor) in [(&mut coefficients, 1), (&mut full, 2 / channels)] {
-            spectrum.fill(zero);
-            *spectrum.last_mut().unwrap() = highest * T::from_double(factor as f64);
-        }
-        transform.forward(&nodes, &coefficients, &mut numbers, scratch).unwrap();
-        let expected = direct::forward(&modes, points.view(), &full).unwrap();
-        for (found, expected) in numbers.chunks(channels).zip(expected) {
-            assert_close(found, expected, 1.5 * (2 / channels) as f64);
-        }
-    }
-
-    #[test]
-    fn every_width_on_every_instruction_set_gives_the_direct_sums() {
-        for (width, arch) in
-            (2..=MAX_WIDTH).flat_map(|w| instruction_sets().into_iter().map(move |set| (w, set)))
-        {
-            for shape in [Shape::Prolate, Shape::Spline] {
-                let axes = [(3, 12), (5, 20), (7, 24)].map(|(modes, cells)| Axis {
-                    modes,
-                    cells,
-                    width,
-                    shape,
-                });
-                for first in 0..3 {
-                    for values in [Values::Real, Values::Complex] {
-                        check::<f64>(&axes[first..], values, arch);
-                        check::<f32>(&axes[first..], values, arch);
-                    }
-                }
-            }
-        }
     }
 }

@@ -89,7 +89,7 @@ impl Error {
     }
 
     /// Passes if every number is finite. An entry of the argument is `channels` numbers.
-    pub(crate) fn check_finite<T: crate::Real>(
+    pub(crate) fn check_finite<T: crate::number::Number>(
         name: &'static str,
         numbers: &[T],
         channels: usize,

@@ -1,12 +1,14 @@
 #![doc = include_str!("../README.md")]
 
 mod convolution;
+mod cosine;
 pub mod direct;
 mod engine;
 mod error;
 mod fourier;
 mod memory;
 mod nodes;
+mod number;
 mod parameters;
 mod plan;
 mod planner;
@@ -16,6 +18,7 @@ mod spread;
 mod window;
 
 pub use convolution::Convolution;
+pub use cosine::cosine_transform;
 pub use engine::Scratch;
 pub use error::Error;
 pub use ndarray;

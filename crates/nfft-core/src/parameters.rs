@@ -2,7 +2,27 @@
 
 use std::fmt;
 
-use crate::window::Shape;
+/// The most vectors of a row that are kept in registers. Longer rows are done in strips.
+pub(crate) const MAX_STRIP: usize = 8;
+
+/// A family of windows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shape {
+    /// The prolate spheroidal wave function: the best at small oversampling, but its error never
+    /// falls below `exp(−π width)`.
+    Prolate,
+    /// The cardinal B-spline, whose error falls like `oversampling^−width`.
+    Spline,
+}
+
+impl Shape {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Prolate => "prolate",
+            Self::Spline => "spline",
+        }
+    }
+}
 
 /// Whether the values at the nodes are real or complex.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -91,6 +111,12 @@ impl Parameters {
     pub(crate) fn row_vectors(&self) -> usize {
         let channels = self.values.channels();
         ((self.split_axes().1.width - 1) * channels).div_ceil(self.lanes) + 1
+    }
+
+    /// The strips of a row, and the vectors of each: at least two, as no window is one cell wide.
+    pub(crate) fn strips(&self) -> (usize, usize) {
+        let strips = self.row_vectors().div_ceil(MAX_STRIP);
+        (strips, self.row_vectors().div_ceil(strips))
     }
 }
 

@@ -2,13 +2,12 @@
 
 use ndarray::ArrayView2;
 use num_complex::Complex;
-use pulp::Arch;
 
 use crate::engine::{Transform, explain};
 use crate::nodes::Frame;
+use crate::number::{best_arch, vector_bytes};
 use crate::parameters::Values;
 use crate::planner::{Request, Spectrum, check_modes, check_tolerance};
-use crate::real::vector_bytes;
 use crate::{Error, Nodes, Parameters, Real, Scratch};
 
 /// The transform `f_j = Σ_k c_k exp(2πi k·x_j)` and its adjoint, for complex values.
@@ -166,10 +165,10 @@ impl<T: Real> Vectors<T> {
             coverage: 1.0,
             epsilon: T::epsilon().into(),
             number_bytes: size_of::<T>(),
-            vector_bytes: vector_bytes(Arch::new()),
+            vector_bytes: vector_bytes(best_arch()),
         };
         let spectra: Vec<_> = modes.iter().map(|&modes| Spectrum::worst(modes)).collect();
-        Ok(Self { transform: T::transform(request.plan(&spectra)?, Arch::new())? })
+        Ok(Self { transform: T::transform(request.plan(&spectra)?, best_arch())? })
     }
 
     /// The coefficients and the real numbers of one vector, if the slices hold the same number of

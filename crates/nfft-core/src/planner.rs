@@ -1,8 +1,8 @@
 //! Chooses, for each axis, the grid and the window that meet a tolerance in the least time.
 
 use crate::nodes::UNSORTED_BYTES;
-use crate::parameters::{Axis, Values};
-use crate::window::{MAX_WIDTH, Response, Shape};
+use crate::parameters::{Axis, Shape, Values};
+use crate::window::{MAX_WIDTH, ROUNDINGS, Response};
 use crate::{Error, Parameters};
 
 /// The most cells of an oversampled grid. It keeps a place on any axis within 32 bits.
@@ -10,10 +10,6 @@ const MAX_CELLS: usize = 1 << 30;
 
 /// The least oversampling. Below it the windows widen faster than the grid shrinks.
 const MIN_OVERSAMPLING: f64 = 1.2;
-
-/// The rounding error of a transform whose window has no gain, in units of the type's epsilon.
-/// It covers single modes and single nodes, the worst inputs for the bound.
-pub(crate) const ROUNDINGS: f64 = 16.0;
 
 /// The loosest tolerance that is planned for: the windows' error formulas hold for small errors.
 const LOOSEST: f64 = 0.05;

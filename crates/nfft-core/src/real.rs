@@ -1,14 +1,11 @@
-//! The two floating-point types, and their vectors.
-
-use std::any::TypeId;
+//! The floating-point types that callers may choose.
 
 use bytemuck::Pod;
-use num_complex::Complex;
 use num_traits::{Float, NumAssign};
-use pulp::{Arch, Scalar128b, Simd, WithSimd};
-use rustfft::FftNum;
+use pulp::Arch;
 
 use crate::engine::{Engine, Transform};
+use crate::number::Number;
 use crate::{Error, Parameters};
 
 /// `f64` or `f32`.
@@ -17,48 +14,15 @@ pub trait Real: Float + NumAssign + Into<f64> + Pod + Send + Sync + Precision {}
 
 /// What generic code in other crates reaches. It leads to no kernel but through a trait object,
 /// so the kernels are compiled once, here.
-pub(crate) trait Precision: Sized {
-    /// The smallest tolerance of one transform: some forty roundings.
-    const REACHABLE: f64;
-
-    fn from_double(value: f64) -> Self;
-
+pub(crate) trait Precision: Number {
     fn transform(parameters: Parameters, arch: Arch) -> Result<Box<dyn Transform<Self>>, Error>;
 }
 
-/// Arithmetic in vector lanes, under one set of names for both types.
-pub(crate) trait Lanes: Real + FftNum {
-    type Vector<S: Simd>: Pod;
-
-    fn splat<S: Simd>(simd: S, value: Self) -> Self::Vector<S>;
-    /// The pair in lanes 0 and 1, 2 and 3, and so on.
-    fn splat_pair<S: Simd>(simd: S, pair: [Self; 2]) -> Self::Vector<S>;
-    fn product<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
-    /// `a b + c`.
-    fn fused<S: Simd>(
-        simd: S,
-        a: Self::Vector<S>,
-        b: Self::Vector<S>,
-        c: Self::Vector<S>,
-    ) -> Self::Vector<S>;
-    fn total<S: Simd>(simd: S, a: Self::Vector<S>) -> Self;
-    /// The totals of the even and of the odd lanes.
-    fn total_pair<S: Simd>(simd: S, a: Self::Vector<S>) -> [Self; 2];
-}
-
 macro_rules! implement {
-    ($real:ty, $reachable:expr, $vector:ident, $splat:ident, $splat_pair:ident, $product:ident,
-     $sum:ident, $fused:ident, $total:ident, $total_pair:ident) => {
+    ($($real:ty),*) => {$(
         impl Real for $real {}
 
         impl Precision for $real {
-            const REACHABLE: f64 = $reachable;
-
-            #[inline(always)]
-            fn from_double(value: f64) -> Self {
-                value as Self
-            }
-
             #[inline(never)]
             fn transform(
                 parameters: Parameters,
@@ -67,85 +31,7 @@ macro_rules! implement {
                 Ok(Box::new(Engine::new(parameters, arch)?))
             }
         }
-
-        impl Lanes for $real {
-            type Vector<S: Simd> = S::$vector;
-
-            #[inline(always)]
-            fn splat<S: Simd>(simd: S, value: Self) -> S::$vector {
-                simd.$splat(value)
-            }
-
-            #[inline(always)]
-            fn splat_pair<S: Simd>(simd: S, [re, im]: [Self; 2]) -> S::$vector {
-                bytemuck::cast(simd.$splat_pair(Complex { re, im }))
-            }
-
-            #[inline(always)]
-            fn product<S: Simd>(simd: S, a: S::$vector, b: S::$vector) -> S::$vector {
-                simd.$product(a, b)
-            }
-
-            #[inline(always)]
-            fn fused<S: Simd>(simd: S, a: S::$vector, b: S::$vector, c: S::$vector) -> S::$vector {
-                // Without the instruction, `pulp` would emulate it for these vectors, very slowly.
-                if TypeId::of::<S>() == TypeId::of::<Scalar128b>() {
-                    simd.$sum(simd.$product(a, b), c)
-                } else {
-                    simd.$fused(a, b, c)
-                }
-            }
-
-            #[inline(always)]
-            fn total<S: Simd>(simd: S, a: S::$vector) -> Self {
-                simd.$total(a)
-            }
-
-            #[inline(always)]
-            fn total_pair<S: Simd>(simd: S, a: S::$vector) -> [Self; 2] {
-                let Complex { re, im } = simd.$total_pair(bytemuck::cast(a));
-                [re, im]
-            }
-        }
-    };
+    )*};
 }
 
-#[rustfmt::skip]
-implement!(f64, 1e-14, f64s, splat_f64s, splat_c64s, mul_f64s, add_f64s, mul_add_e_f64s, reduce_sum_f64s, reduce_sum_c64s);
-#[rustfmt::skip]
-implement!(f32, 5e-6, f32s, splat_f32s, splat_c32s, mul_f32s, add_f32s, mul_add_e_f32s, reduce_sum_f32s, reduce_sum_c32s);
-
-/// Runs `operation` on vectors that hold at least one complex number.
-pub(crate) fn dispatch<Operation: WithSimd>(arch: Arch, operation: Operation) -> Operation::Output {
-    struct Widened<Operation>(Operation);
-
-    impl<Operation: WithSimd> WithSimd for Widened<Operation> {
-        type Output = Operation::Output;
-
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-            if const { S::F64_LANES == 1 } {
-                self.0.with_simd(Scalar128b)
-            } else {
-                self.0.with_simd(simd)
-            }
-        }
-    }
-
-    arch.dispatch(Widened(operation))
-}
-
-/// The size of the vectors that [`dispatch`] uses.
-pub(crate) fn vector_bytes(arch: Arch) -> usize {
-    struct Size;
-
-    impl WithSimd for Size {
-        type Output = usize;
-
-        fn with_simd<S: Simd>(self, _: S) -> usize {
-            size_of::<S::f64s>()
-        }
-    }
-
-    dispatch(arch, Size)
-}
+implement!(f64, f32);

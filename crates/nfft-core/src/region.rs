@@ -87,7 +87,8 @@ impl Region {
     /// The numbers of a row that the kernels touch for a window that starts at `start`.
     fn row_window(parameters: &Parameters, start: usize) -> Range<usize> {
         let start = start - start % parameters.lanes;
-        start..start + crate::spread::padded_row_vectors(parameters) * parameters.lanes
+        let (strips, vectors) = parameters.strips();
+        start..start + strips * vectors * parameters.lanes
     }
 
     /// The numbers that are touched by nodes whose first coordinate lies within `bounds`.

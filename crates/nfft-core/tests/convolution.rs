@@ -67,3 +67,26 @@ fn many_sources_and_many_modes() {
     check(&[501, 401], 1e-11, 500, 500, gaussian);
     check(&[200_001], 1e-11, 5, 5, |_| 1.0);
 }
+
+#[test]
+fn the_cosine_transform_agrees_with_its_definition() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for shape in [(1, 1, 1), (2, 1, 1), (1, 8, 1), (5, 1, 4), (3, 6, 7), (2, 0, 2)] {
+        // Cut from a larger array, so that it does not start its allocation.
+        let whole =
+            ndarray::Array3::from_shape_simple_fn((shape.0 + 2, shape.1, shape.2), || random.f64());
+        let values = whole.slice_move(ndarray::s![1..=shape.0, .., ..]);
+        let factor = |j: usize, k: usize, length: usize| {
+            let count = if j == 0 || j == length - 1 { 1.0 } else { 2.0 };
+            count * (std::f64::consts::PI * (j * k) as f64 / (length - 1).max(1) as f64).cos()
+        };
+        for (k, found) in nfft_core::cosine_transform(values.clone()).indexed_iter() {
+            let terms = values.indexed_iter().map(|(j, x)| {
+                x * factor(j.0, k.0, shape.0)
+                    * factor(j.1, k.1, shape.1)
+                    * factor(j.2, k.2, shape.2)
+            });
+            assert!((terms.sum::<f64>() - found).abs() < 1e-12, "{shape:?} at {k:?}");
+        }
+    }
+}

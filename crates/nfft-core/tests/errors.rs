@@ -122,3 +122,10 @@ fn convolutions_of_nothing_and_of_bad_numbers() {
         assert!((sums[0] - 9.0 * multiplier).abs() <= 9e-6 * multiplier);
     }
 }
+
+#[test]
+fn public_types_can_be_shared_between_threads() {
+    fn check<T: Send + Sync>() {}
+    check::<(nfft_core::Plan, nfft_core::RealPlan<f32>, nfft_core::Convolution)>();
+    check::<(nfft_core::Nodes, nfft_core::Scratch, nfft_core::Parameters, nfft_core::Error)>();
+}

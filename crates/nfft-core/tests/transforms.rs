@@ -164,6 +164,12 @@ fn long_axes_keep_every_digit() {
     check::<f32>(&[150_000], uniform(2, 1).view(), 1e-5);
 }
 
+/// Long enough for the real FFT to be shared among threads.
+#[test]
+fn very_long_real_axes_meet_the_tolerance() {
+    check_real::<f64>(&[1_800_001], uniform(1, 1).view(), 1e-10, Input::Random);
+}
+
 /// Enough nodes to be sorted, in blocks or as a whole, and shared among threads. The direct sums
 /// would take too long, so there are few modes in the forward transform and few nodes with a value
 /// in the adjoint.

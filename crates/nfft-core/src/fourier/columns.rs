@@ -8,7 +8,7 @@ use rustfft::Fft;
 use super::Workers;
 use crate::Error;
 use crate::memory::{CACHE_LINE, prefetch_run};
-use crate::real::Lanes;
+use crate::number::Lanes;
 use crate::region::Span;
 
 /// The columns that are carried to contiguous lines together: a few cache lines of each row.

@@ -12,7 +12,7 @@ use super::columns::{self, STRIP, Side};
 use super::{FftPlanner, Workers, root_of_unity};
 use crate::Error;
 use crate::memory::{for_chunks, zeros};
-use crate::real::Lanes;
+use crate::number::Lanes;
 use crate::region::Span;
 
 pub(super) struct LongFft<T> {

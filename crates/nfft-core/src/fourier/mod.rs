@@ -6,22 +6,20 @@
 
 mod columns;
 mod long;
-mod planner;
 mod rows;
 
 use std::sync::Arc;
 
 use num_complex::Complex;
-use rustfft::{Fft, FftDirection};
+use rustfft::{Fft, FftDirection, FftPlanner};
 
 use crate::memory::{Buffer, for_chunks, zeros};
+use crate::number::Lanes;
 use crate::parameters::Axis;
-use crate::real::Lanes;
 use crate::region::{Region, Span};
 use crate::window::Window;
 use crate::{Error, Parameters};
 use columns::Side;
-use planner::FftPlanner;
 use rows::Rows;
 pub(crate) use rows::Slabs;
 

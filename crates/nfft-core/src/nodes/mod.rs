@@ -9,8 +9,9 @@ use std::ops::Range;
 use pulp::Arch;
 
 use crate::memory::{run, zeros};
+use crate::number::Number;
 use crate::region::Region;
-use crate::{Error, Parameters, Real};
+use crate::{Error, Parameters};
 pub(crate) use points::{Frame, Points, fold};
 
 /// The nodes that the kernels handle together.
@@ -64,12 +65,15 @@ impl<T> Nodes<T> {
     }
 }
 
-impl<T: Real> Nodes<T> {
+impl<T> Nodes<T> {
     pub(crate) fn new(
         parameters: &Parameters,
         points: &Points<T>,
         arch: Arch,
-    ) -> Result<Self, Error> {
+    ) -> Result<Self, Error>
+    where
+        T: Number,
+    {
         let (len, dimension) = (points.len(), parameters.axes.len());
         let region = Region::new(parameters, points.bounds(), size_of::<T>());
         let vectors = region.len / parameters.lanes;

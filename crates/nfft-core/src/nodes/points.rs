@@ -3,9 +3,10 @@
 use ndarray::{ArrayView1, ArrayView2, Axis};
 
 use super::{BATCH, MAX_INDEX};
+use crate::Error;
 use crate::memory::{prefetch, run};
+use crate::number::Number;
 use crate::region::ROUNDER;
-use crate::{Error, Real};
 
 /// The points that one task scans for their bounds: few enough to stay cached from axis to axis.
 const SCAN: usize = 1 << 14;
@@ -34,7 +35,7 @@ pub(crate) fn fold(x: f64) -> f64 {
 
 /// `x` as a node stores it.
 #[inline(always)]
-fn round<T: Real>(x: f64) -> f64 {
+fn round<T: Number>(x: f64) -> f64 {
     T::from_double(x).into()
 }
 
@@ -59,7 +60,7 @@ struct Column<'a, T> {
     folded: bool,
 }
 
-impl<'a, T: Real> Points<'a, T> {
+impl<'a, T: Number> Points<'a, T> {
     pub(crate) fn new(points: ArrayView2<'a, T>, frames: &[Frame]) -> Result<Self, Error> {
         Error::check_length("coordinates of a point", frames.len(), points.ncols())?;
         if points.nrows() > MAX_INDEX {
@@ -153,7 +154,7 @@ impl<'a, T: Real> Points<'a, T> {
 }
 
 /// The least and the greatest coordinate. A NaN makes the latter infinite.
-fn scan_bounds<T: Real>(column: ArrayView1<T>) -> [f64; 2] {
+fn scan_bounds<T: Number>(column: ArrayView1<T>) -> [f64; 2] {
     const CHAINS: usize = 4;
     let (mut bounds, mut numbers) = ([NO_BOUNDS; CHAINS], true);
     for first in (0..column.len()).step_by(CHAINS) {
@@ -168,7 +169,7 @@ fn scan_bounds<T: Real>(column: ArrayView1<T>) -> [f64; 2] {
 }
 
 /// Finds the first point that has no finite node.
-fn check_each<T: Real>(points: ArrayView2<T>, frames: &[Frame]) -> Result<(), Error> {
+fn check_each<T: Number>(points: ArrayView2<T>, frames: &[Frame]) -> Result<(), Error> {
     let mut coordinates = points.indexed_iter().map(|(at, &x)| (at, x.into()));
     coordinates
         .find(|&((_, axis), x)| !frames[axis].node(x).is_finite())

@@ -4,8 +4,9 @@ use pulp::Arch;
 
 use super::{BATCH, Points};
 use crate::memory::{Scatter, run, zeros};
+use crate::number::Number;
 use crate::region::{Locator, Region};
-use crate::{Error, Parameters, Real};
+use crate::{Error, Parameters};
 
 /// In 1, 2 and 3 dimensions, `log₂` of the cells of a tile on each axis. With a window around it,
 /// a tile (in three dimensions, a few planes of it) fits the first-level cache.
@@ -41,7 +42,7 @@ impl Tiles {
 
     /// The tiles of a batch of points from `first` on.
     #[inline(always)]
-    fn find<T: Real>(
+    fn find<T: Number>(
         &self,
         parameters: &Parameters,
         region: &Region,
@@ -62,7 +63,7 @@ impl Tiles {
 }
 
 /// The point that each sorted node comes from. `keys` is room for one number a point.
-pub(super) fn order<T: Real>(
+pub(super) fn order<T: Number>(
     parameters: &Parameters,
     region: &Region,
     points: &Points<T>,

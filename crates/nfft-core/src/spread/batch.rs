@@ -7,7 +7,7 @@ use super::tables::{Leading, Tables};
 use crate::Nodes;
 use crate::memory::prefetch_run;
 use crate::nodes::BATCH;
-use crate::real::Lanes;
+use crate::number::Lanes;
 use crate::region::Locator;
 use crate::window::MAX_WIDTH;
 

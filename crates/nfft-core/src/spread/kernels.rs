@@ -11,7 +11,7 @@ use pulp::Simd;
 use super::MAX_STRIP;
 use super::batch::Batch;
 use crate::nodes::BATCH;
-use crate::real::Lanes;
+use crate::number::Lanes;
 
 /// One strip of the last axis's table: for each power from the highest down, each shift.
 type Panels<T, S, const V: usize> = [[<T as Lanes>::Vector<S>; V]];

@@ -8,6 +8,8 @@
 mod batch;
 mod kernels;
 mod tables;
+#[cfg(test)]
+mod tests;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -15,15 +17,12 @@ use pulp::{Arch, Simd, WithSimd};
 
 use crate::memory::{Scatter, prefetch, prefetch_run, run};
 use crate::nodes::{BATCH, Part};
-use crate::parameters::Values;
-use crate::real::{Lanes, dispatch};
+use crate::number::{Lanes, dispatch};
+use crate::parameters::{MAX_STRIP, Values};
 use crate::window::{MAX_WIDTH, Window};
 use crate::{Error, Nodes, Parameters};
 use batch::Batch;
 use tables::Tables;
-
-/// The most vectors of a row that are kept in registers. Longer rows are done in strips.
-const MAX_STRIP: usize = 8;
 
 /// How many batches ahead consecutive data is fetched.
 const PREFETCHED: usize = 4;
@@ -32,18 +31,6 @@ const PREFETCHED: usize = 4;
 const fn longest_strip(lanes: usize) -> usize {
     let row = (2 * (MAX_WIDTH - 1)).div_ceil(lanes) + 1;
     if row < MAX_STRIP { row } else { MAX_STRIP }
-}
-
-/// The strips of a row, and the vectors of each: at least two, since no window is one cell wide.
-fn strips(parameters: &Parameters) -> (usize, usize) {
-    let strips = parameters.row_vectors().div_ceil(MAX_STRIP);
-    (strips, parameters.row_vectors().div_ceil(strips))
-}
-
-/// The vectors of a row that the kernels touch for each node.
-pub(crate) fn padded_row_vectors(parameters: &Parameters) -> usize {
-    let (strips, vectors) = strips(parameters);
-    strips * vectors
 }
 
 /// Calls a method of a batch for each strip, with the strip's length and the nodes of a group as

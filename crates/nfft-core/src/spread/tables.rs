@@ -1,8 +1,9 @@
 //! The windows' panels, laid out for Horner's rule in vector lanes.
 
 use crate::memory::Buffer;
+use crate::number::Number;
 use crate::window::Window;
-use crate::{Error, Parameters, Real};
+use crate::{Error, Parameters};
 
 /// The panels of a leading axis, which are evaluated with one node in each lane.
 pub(super) struct Leading<T> {
@@ -23,7 +24,7 @@ pub(super) struct Tables<T> {
     pub(super) strip_vectors: usize,
 }
 
-impl<T: Real> Tables<T> {
+impl<T: Number> Tables<T> {
     pub(super) fn new(parameters: &Parameters, windows: &[Window]) -> Result<Self, Error> {
         let (window, leading) = windows.split_last().expect("a plan has an axis");
         let split = |panel: &Vec<f64>| {
@@ -38,7 +39,7 @@ impl<T: Real> Tables<T> {
         });
 
         let (lanes, channels) = (parameters.lanes, parameters.values.channels());
-        let (strips, strip_vectors) = super::strips(parameters);
+        let (strips, strip_vectors) = parameters.strips();
         let (terms, strip_len) = (window.panels[0].len(), strip_vectors * lanes);
         let mut last = Buffer::default();
         let table: &mut [T] = last.take(strips * lanes * terms * strip_len)?;

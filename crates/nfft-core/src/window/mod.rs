@@ -7,30 +7,15 @@
 mod prolate;
 mod spline;
 
-use crate::parameters::Axis;
+use crate::parameters::{Axis, Shape};
 use prolate::Prolate;
 
 /// The widest window: enough for the reachable tolerance of `f64` at an oversampling near 2.
 pub(crate) const MAX_WIDTH: usize = 16;
 
-/// A family of windows.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Shape {
-    /// The prolate spheroidal wave function: the best at small oversampling, but its error never
-    /// falls below `exp(−π width)`.
-    Prolate,
-    /// The cardinal B-spline, whose error falls like `oversampling^−width`.
-    Spline,
-}
-
-impl Shape {
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Prolate => "prolate",
-            Self::Spline => "spline",
-        }
-    }
-}
+/// The rounding error of a transform whose window has no gain, in units of the type's epsilon.
+/// It covers single modes and single nodes, the worst inputs for the bound.
+pub(crate) const ROUNDINGS: f64 = 16.0;
 
 /// What a window does to one mode, by formulas that are quick enough to plan with.
 pub(crate) struct Response {
@@ -111,7 +96,7 @@ mod tests {
                     let window = Window::new(&axis);
                     for mode in 0..=100 {
                         let Response { aliasing, gain } = Response::new(&axis, mode as f64);
-                        let bound = aliasing + crate::planner::ROUNDINGS * f64::EPSILON * gain;
+                        let bound = aliasing + ROUNDINGS * f64::EPSILON * gain;
                         let error = measured_error(&window, mode);
                         assert!(
                             error <= bound || bound > 0.1,
