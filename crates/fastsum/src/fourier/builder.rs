@@ -4,17 +4,23 @@ use ndarray::ArrayView2;
 
 use super::FastSum;
 use super::geometry::{Bounds, length};
+use super::periodic::Seams;
 use super::planner::Planner;
 use super::radial::{SHORTEST, Survey};
-use super::regularise::SHARPNESS;
+use super::regularise::{LEAST_SHARPNESS, MOST_SHARPNESS};
+use crate::kernel::periods;
 use crate::support::check::{self, parameter};
+use crate::support::sides::Sides;
 use crate::{Error, Kernel};
 
 /// About a hundred roundings, shared among the transforms, the series and the near field.
 const SMALLEST_TOLERANCE: f64 = 2e-14;
 
-/// The default limit on the grids: this many bytes in all, or for each point if that is more.
-const MEMORY_LIMIT: (u64, u64) = (1 << 30, 256);
+/// The default limit on the grids: enough for any ordinary plan, and what a laptop can spare.
+const MEMORY_LIMIT: u64 = 1 << 30;
+
+/// Large clouds may take this much for each point instead: about twice what their best plans do.
+const MEMORY_FOR_EACH_POINT: u64 = 256;
 
 /// Leaves room for periods of many diameters.
 const LARGEST_DIAMETER: f64 = 1e305;
@@ -46,7 +52,7 @@ impl Overrides {
             parameter(is_length(width), "the boundary width", width, "between 1e-300 and 1e305")?;
         }
         if let Some(order) = self.smoothness {
-            let holds = (SHARPNESS.0..=SHARPNESS.1).contains(&(2.0 * order));
+            let holds = (LEAST_SHARPNESS..=MOST_SHARPNESS).contains(&(2.0 * order));
             parameter(holds, "the smoothness", order, "between 2 and 18")?;
         }
         Ok(())
@@ -74,11 +80,20 @@ pub struct Builder {
     tolerance: f64,
     memory_limit: Option<u64>,
     overrides: Overrides,
+    /// The first three of the periods that were given, and their number.
+    periods: [f64; 3],
+    period_count: usize,
 }
 
 impl Builder {
     pub(super) fn new(tolerance: f64) -> Self {
-        Self { tolerance, memory_limit: None, overrides: Overrides::default() }
+        Self {
+            tolerance,
+            memory_limit: None,
+            overrides: Overrides::default(),
+            periods: [f64::INFINITY; 3],
+            period_count: 0,
+        }
     }
 
     /// Fixes the bandwidth: an odd number of modes, on each axis along which the points differ.
@@ -105,6 +120,17 @@ impl Builder {
         self
     }
 
+    /// Lets the axes wrap around, so that each distance is taken the shorter way. There is one
+    /// period for all axes, or one for each; an infinite one does not wrap.
+    ///
+    /// Where points lie over half a period apart, the kernel must have fallen below the tolerance
+    /// by that distance. Otherwise planning gives [`Error::Tolerance`].
+    pub fn periods(mut self, periods: &[f64]) -> Self {
+        self.periods.iter_mut().zip(periods).for_each(|(slot, &period)| *slot = period);
+        self.period_count = periods.len();
+        self
+    }
+
     /// Limits the memory of the Fourier grids. The default is 1 GiB, or 256 bytes for each point if
     /// that is more.
     pub fn memory_limit(mut self, bytes: u64) -> Self {
@@ -122,13 +148,70 @@ impl Builder {
         targets: ArrayView2<f64>,
         sources: ArrayView2<f64>,
     ) -> Result<FastSum, Error> {
-        let clouds = [targets.view(), sources.view()];
+        let clouds = Sides { targets: targets.view(), sources: sources.view() };
         let (bounds, diameter) = self.check(clouds)?;
-        self.build(&Survey::new(kernel, diameter)?, clouds, bounds)
+        let periods = self.periods_that_matter(bounds, targets.ncols())?;
+        if periods.iter().all(|period| period.is_infinite()) {
+            return self.build(&Survey::new(kernel, diameter)?, clouds, bounds);
+        }
+        // Copies of the sources lie up to half a period outside it.
+        let mut spans = bounds.spans();
+        let axes = spans.iter_mut().zip(&periods).filter(|(_, period)| period.is_finite());
+        axes.for_each(|(span, period)| *span = 1.5 * period);
+        let diameter = length(spans);
+        self.build_periodic(&Survey::new(kernel, diameter)?, clouds, &periods, diameter)
+    }
+
+    /// The period of each axis, or infinity if the shorter way never passes its ends.
+    fn periods_that_matter(
+        self,
+        bounds: Sides<Bounds>,
+        dimension: usize,
+    ) -> Result<Vec<f64>, Error> {
+        let found = self.period_count;
+        let too_many = Error::Length { name: "periods", expected: dimension, found };
+        let given = periods::for_each_axis(self.periods.get(..found).ok_or(too_many)?, dimension)?;
+        let axes = given.into_iter().zip(bounds.spans());
+        Ok(axes
+            .map(|(period, span)| if span > period / 2.0 { period } else { f64::INFINITY })
+            .collect())
+    }
+
+    fn build_periodic(
+        self,
+        survey: &Survey,
+        clouds: Sides<ArrayView2<f64>>,
+        periods: &[f64],
+        diameter: f64,
+    ) -> Result<FastSum, Error> {
+        let seams = Seams::new(survey, periods, diameter, self.tolerance, SMALLEST_TOLERANCE)?;
+        let Sides { targets, sources } = clouds.map(|cloud| periods::fold(cloud, periods));
+        let (extended, copies) = seams.copy(sources.view());
+        let (inner, clouds) = (
+            Self { tolerance: self.tolerance * seams.share, ..self },
+            Sides { targets: targets.view(), sources: extended.view() },
+        );
+        let mut sum =
+            inner.build(survey, clouds, inner.check(clouds)?.0).map_err(|error| match error {
+                Error::Tolerance { reachable, .. } => {
+                    let reachable = (reachable / seams.share).min(1.0);
+                    Error::Tolerance { requested: self.tolerance, reachable }
+                }
+                error => error,
+            })?;
+        sum.parameters.error_bound = seams.error_bound(sum.parameters.error_bound);
+        Ok(FastSum {
+            copies: Some(copies),
+            counts: Sides { targets: targets.nrows(), sources: sources.nrows() },
+            ..sum
+        })
     }
 
     /// Returns the box around each cloud, and a bound on the distance of any pair.
-    fn check(self, [targets, sources]: [ArrayView2<f64>; 2]) -> Result<([Bounds; 2], f64), Error> {
+    fn check(
+        self,
+        Sides { targets, sources }: Sides<ArrayView2<f64>>,
+    ) -> Result<(Sides<Bounds>, f64), Error> {
         check::tolerance(self.tolerance)?;
         if self.tolerance < SMALLEST_TOLERANCE {
             let requested = self.tolerance;
@@ -143,9 +226,12 @@ impl Builder {
         let most = targets.nrows().max(sources.nrows());
         parameter(u32::try_from(most).is_ok(), "the number of points", most as f64, "below 2^32")?;
 
-        let bounds = [Bounds::of_cloud("target", targets)?, Bounds::of_cloud("source", sources)?];
+        let bounds = Sides {
+            targets: Bounds::of_cloud("target", targets)?,
+            sources: Bounds::of_cloud("source", sources)?,
+        };
         let is_empty = targets.is_empty() || sources.is_empty();
-        let diameter = if is_empty { 0.0 } else { length(bounds[0].spans(bounds[1])) };
+        let diameter = if is_empty { 0.0 } else { length(bounds.spans()) };
         let holds = diameter <= LARGEST_DIAMETER;
         parameter(holds, "the diameter of the points", diameter, "at most 1e305")?;
         Ok((bounds, diameter))
@@ -154,15 +240,15 @@ impl Builder {
     fn build(
         self,
         survey: &Survey,
-        clouds: [ArrayView2<f64>; 2],
-        bounds: [Bounds; 2],
+        clouds: Sides<ArrayView2<f64>>,
+        bounds: Sides<Bounds>,
     ) -> Result<FastSum, Error> {
         let counts = clouds.map(|cloud| cloud.nrows());
-        let default_limit = MEMORY_LIMIT.0.max(MEMORY_LIMIT.1 * (counts[0] + counts[1]) as u64);
+        let default_limit = MEMORY_LIMIT.max(MEMORY_FOR_EACH_POINT * counts.points() as u64);
         let memory_limit = self.memory_limit.unwrap_or(default_limit);
         let planner = Planner::new(survey, self.tolerance, memory_limit, self.overrides);
         match planner.plan(clouds, bounds) {
-            Ok((body, parameters)) => Ok(FastSum { body, counts, parameters }),
+            Ok((body, parameters)) => Ok(FastSum { body, copies: None, counts, parameters }),
             Err(Error::Tolerance { requested, reachable }) => {
                 // Twice the shortfall, since the parts of the error that follow the tolerance grow too.
                 let reachable = (2.0 * self.tolerance * (reachable / requested)).min(1.0);

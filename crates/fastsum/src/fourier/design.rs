@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use super::builder::Overrides;
 use super::geometry::{Point, length};
 use super::radial::{Reach, Survey};
-use super::regularise::{Expansion, Remainder, SHARPNESS};
+use super::regularise::{Expansion, LEAST_SHARPNESS, MOST_SHARPNESS, Remainder};
 
 /// The shares of a convolution's error that go to periodic images and to the transforms.
 /// Truncating the series has the rest.
@@ -17,8 +17,16 @@ pub(super) const TRANSFORM_SHARE: f64 = 0.3;
 const TAIL_FACTOR: f64 = 1.5;
 const SINGULAR_TAIL_FACTOR: f64 = 20.0;
 
-/// The tail has fallen to its floor this far past the frequency `β/ε`.
+/// The tail stops falling this far past the frequency `β/ε`.
 const FREQUENCY_MARGIN: f64 = 1.05;
+
+/// The same factor for a blend, over the size of the kernel where it is blended.
+const BLEND_TAIL_FACTOR: f64 = 20.0;
+
+/// A refinement aims this far, as a logarithm, below the error that it needs, so that one is mostly
+/// enough. It grows the bandwidth by at most this factor, as a poor design misjudges its shortfall.
+const REFINEMENT_MARGIN: f64 = 0.3;
+const LARGEST_GROWTH: f64 = 1.5;
 
 /// Grids, multiplier and samples, in bytes for each mode, by the number of axes.
 const BYTES_PER_MODE: [f64; 4] = [0.0, 80.0, 80.0, 120.0];
@@ -113,9 +121,9 @@ impl Design {
 
     /// Makes room for an error `e^shortfall` times smaller, as far as the overrides allow.
     pub(super) fn refine(&mut self, shortfall: f64, overrides: Overrides) {
-        let sharpness = self.core.as_ref().map_or(SHARPNESS.0, |core| core.1);
-        let growth = (1.0 + (shortfall + 0.3) / sharpness).min(1.5);
-        let sharpen = |sharpness: &mut f64| *sharpness = (*sharpness * growth).min(SHARPNESS.1);
+        let sharpness = self.core.as_ref().map_or(LEAST_SHARPNESS, |core| core.1);
+        let growth = (1.0 + (shortfall + REFINEMENT_MARGIN) / sharpness).min(LARGEST_GROWTH);
+        let sharpen = |sharpness: &mut f64| *sharpness = (*sharpness * growth).min(MOST_SHARPNESS);
         if let (Some((_, sharpness)), None) = (&mut self.core, overrides.smoothness) {
             sharpen(sharpness);
         }
@@ -139,7 +147,7 @@ impl Goal<'_> {
 
     /// The sharpness that brings a Fourier tail of this size within the budget.
     fn sharpness(&self, size: f64) -> f64 {
-        (size / self.budget).ln().clamp(SHARPNESS.0, SHARPNESS.1)
+        (size / self.budget).ln().clamp(LEAST_SHARPNESS, MOST_SHARPNESS)
     }
 
     /// The boundary that needs fewer modes, for a kernel capped at `radius`.
@@ -157,7 +165,8 @@ impl Goal<'_> {
         // Those are about β over the distance from the origin.
         let diameter = self.diameter();
         let from = span.max(radius);
-        let sharpness = self.sharpness(20.0 * self.survey.peak(from, from.max(2.0 * diameter)));
+        let sharpness =
+            self.sharpness(BLEND_TAIL_FACTOR * self.survey.peak(from, from.max(2.0 * diameter)));
         let (local, step) = (frequency.min(sharpness / span), 2.0 * FREQUENCY_MARGIN * sharpness);
         let hidden = step / (frequency - local);
         let cheapest = (2.0 * step / local).sqrt() * span.sqrt();

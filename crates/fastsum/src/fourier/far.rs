@@ -5,13 +5,12 @@ use nfft_core::{Convolution, Nodes, Scratch};
 
 use super::geometry::Bounds;
 use super::series::Series;
-use crate::support::check::orient;
+use crate::support::sides::Sides;
 use crate::{Direction, Error};
 
 pub(super) struct FarField {
     convolution: Convolution<f64>,
-    targets: Nodes<f64>,
-    sources: Nodes<f64>,
+    nodes: Sides<Nodes<f64>>,
     scratch: Scratch<f64>,
 }
 
@@ -19,7 +18,7 @@ impl FarField {
     /// `bounds` holds both the targets and the sources.
     pub(super) fn new(
         series: &Series,
-        [targets, sources]: [ArrayView2<f64>; 2],
+        Sides { targets, sources }: Sides<ArrayView2<f64>>,
         bounds: Bounds,
     ) -> Result<Self, Error> {
         let axes = &series.design.axes;
@@ -42,7 +41,7 @@ impl FarField {
             convolution.bind(targets.slice(columns), &origin, &periods).map_err(translate)?;
         let sources =
             convolution.bind(sources.slice(columns), &origin, &periods).map_err(translate)?;
-        Ok(Self { scratch: convolution.scratch(), convolution, targets, sources })
+        Ok(Self { scratch: convolution.scratch(), convolution, nodes: Sides { targets, sources } })
     }
 
     pub(super) fn apply(
@@ -51,7 +50,8 @@ impl FarField {
         weights: &[f64],
         sums: &mut [f64],
     ) -> Result<(), Error> {
-        let (receivers, givers) = orient(direction, &self.targets, &self.sources);
+        let Sides { targets: receivers, sources: givers } =
+            self.nodes.each_ref().oriented(direction);
         self.convolution
             .apply(givers, weights, receivers, sums, &mut self.scratch)
             .map_err(translate)

@@ -3,9 +3,13 @@
 use std::ops::Range;
 
 use ndarray::{ArrayView2, Axis};
-use rayon::prelude::*;
 
 use crate::Error;
+use crate::support::parallel;
+use crate::support::sides::Sides;
+
+/// The rows in one task of a scan. They stay in the second-level cache from one column to the next.
+const SCANNED_ROWS: usize = 1 << 14;
 
 /// Coordinates that a cloud lacks are 0.
 pub(super) type Point = [f64; 3];
@@ -48,9 +52,7 @@ impl Bounds {
 
     /// The box around a caller's cloud, whose coordinates are checked on the way.
     pub(super) fn of_cloud(cloud: &'static str, points: ArrayView2<f64>) -> Result<Self, Error> {
-        const BLOCK: usize = 4096;
-        let blocks: Vec<_> = points.axis_chunks_iter(Axis(0), BLOCK).collect();
-        let measure = |block: &ArrayView2<f64>| {
+        let measure = |block: ArrayView2<f64>| {
             let (mut bounds, mut finite) = (Self { low: [0.0; 3], high: [0.0; 3] }, true);
             for (axis, column) in block.columns().into_iter().enumerate() {
                 (bounds.low[axis], bounds.high[axis]) =
@@ -61,12 +63,14 @@ impl Bounds {
             }
             finite.then_some(bounds)
         };
-        let blocks = blocks.par_iter().with_min_len(16).map(measure);
-        blocks.try_reduce(|| Self::EMPTY, |a, b| Some(a.union(b))).ok_or_else(|| {
-            let bad = points.indexed_iter().find(|(_, x)| !x.is_finite());
-            let ((index, _), &value) = bad.expect("a block held one");
-            Error::Coordinate { cloud, index, value }
-        })
+        let blocks = parallel::map(points.axis_chunks_iter(Axis(0), SCANNED_ROWS), measure);
+        blocks.into_iter().try_fold(Self::EMPTY, |all, block| Some(all.union(block?))).ok_or_else(
+            || {
+                let bad = points.indexed_iter().find(|(_, x)| !x.is_finite());
+                let ((index, _), &value) = bad.expect("a block held one");
+                Error::Coordinate { cloud, index, value }
+            },
+        )
     }
 
     pub(super) fn union(self, other: Self) -> Self {
@@ -75,10 +79,18 @@ impl Bounds {
             high: std::array::from_fn(|axis| self.high[axis].max(other.high[axis])),
         }
     }
+}
 
-    /// The largest offset on each axis between a point of this box and one of the other.
-    pub(super) fn spans(self, other: Self) -> Point {
-        std::array::from_fn(|a| (self.high[a] - other.low[a]).max(other.high[a] - self.low[a]))
+impl Sides<Bounds> {
+    /// The largest offset on each axis between a target and a source.
+    pub(super) fn spans(self) -> Point {
+        let Self { targets: x, sources: y } = self;
+        std::array::from_fn(|axis| (x.high[axis] - y.low[axis]).max(y.high[axis] - x.low[axis]))
+    }
+
+    /// The box around both clouds.
+    pub(super) fn whole(self) -> Bounds {
+        self.targets.union(self.sources)
     }
 }
 
@@ -90,7 +102,7 @@ struct Band {
 }
 
 pub(super) fn sort_along(sites: &mut [Site], axis: usize) {
-    sites.par_sort_unstable_by(|a, b| a.point[axis].total_cmp(&b.point[axis]));
+    parallel::sort(sites, |a, b| a.point[axis].total_cmp(&b.point[axis]));
 }
 
 /// Cuts the `part` of `sites`, sorted along `axis`, into bands no wider than `width`.
@@ -113,7 +125,7 @@ fn cut(sites: &[Site], part: Range<usize>, axis: usize, width: f64) -> Vec<Band>
 fn sort_bands<'a>(mut sites: &mut [Site], bands: impl Iterator<Item = &'a Band>, axis: usize) {
     let parts: Vec<_> =
         bands.filter_map(|band| sites.split_off_mut(..band.members.len())).collect();
-    parts.into_par_iter().for_each(|part| sort_along(part, axis));
+    parallel::map(parts, |part| sort_along(part, axis));
 }
 
 /// A cell list: slabs across the third axis, cut into rows across the second, each row sorted

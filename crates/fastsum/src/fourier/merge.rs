@@ -1,10 +1,15 @@
 //! Coincident points, summed as one.
 
 use ndarray::ArrayView2;
-use rayon::prelude::*;
 
-use super::cosine::TASK;
 use super::geometry::Site;
+use crate::support::parallel;
+
+/// The time to fetch a value through a permutation.
+pub(super) const FETCH_NANOSECONDS: f64 = 4.0;
+
+/// Up to this many terms, a plain sum loses no more than a digit.
+const SHORT_SUM: usize = 16;
 
 /// The map between a caller's points and their distinct positions.
 pub(super) struct Merge {
@@ -23,8 +28,8 @@ impl Merge {
         // Adding 0 turns −0 into 0, which the total order would tell apart.
         let coordinate = |row, axis| points.get((row, axis)).map_or(0.0, |x| x + 0.0);
         let site = |row| Site { point: [0, 1, 2].map(|a| coordinate(row, a)), index: row as u32 };
-        let mut sites: Vec<_> = (0..points.nrows()).into_par_iter().map(site).collect();
-        sites.par_sort_unstable_by(|a, b| {
+        let mut sites: Vec<_> = (0..points.nrows()).map(site).collect();
+        parallel::sort(&mut sites, |a, b| {
             let along = |axis: usize| a.point[axis].total_cmp(&b.point[axis]);
             along(2).then_with(|| along(1)).then_with(|| along(0))
         });
@@ -46,22 +51,21 @@ impl Merge {
 
     /// Adds up the weights at each position.
     pub(super) fn gather(&self, weights: &[f64], merged: &mut [f64]) {
-        let positions = merged.par_iter_mut().zip(self.starts.par_windows(2)).with_min_len(TASK);
-        positions.for_each(|(total, ends)| {
-            *total = pairwise_sum(weights, &self.order[ends[0] as usize..ends[1] as usize]);
+        parallel::fill(merged, FETCH_NANOSECONDS, |position| {
+            let members = self.starts[position] as usize..self.starts[position + 1] as usize;
+            pairwise_sum(weights, &self.order[members])
         });
     }
 
     /// Gives each point the sum at its position.
     pub(super) fn scatter(&self, merged: &[f64], sums: &mut [f64]) {
-        let points = sums.par_iter_mut().zip(&self.positions).with_min_len(TASK);
-        points.for_each(|(sum, &position)| *sum = merged[position as usize]);
+        parallel::fill(sums, FETCH_NANOSECONDS, |point| merged[self.positions[point] as usize]);
     }
 }
 
 /// Added one by one, a million equal weights would lose five digits.
 fn pairwise_sum(values: &[f64], indices: &[u32]) -> f64 {
-    if indices.len() <= 16 {
+    if indices.len() <= SHORT_SUM {
         return indices.iter().map(|&index| values[index as usize]).sum();
     }
     let (left, right) = indices.split_at(indices.len() / 2);

@@ -2,25 +2,34 @@
 //!
 //! From the kernel to the plan: `radial` samples the kernel, `regularise` makes it smooth with the
 //! derivatives from `jet`, `design` predicts the bandwidth that takes, `choice` weighs designs
-//! against pair counts, `series` computes and verifies the coefficients, and `planner` repeats all
-//! this for crowded tiles. A product runs `far` and `near`, which `terms` adds up.
+//! against the pairs that `census` counts, by `timing`, `series` computes and verifies the coefficients, and `planner` repeats all
+//! this for crowded tiles. A product runs `far` and `near`, which `terms` adds up;
+//! `near` reads the remainder from a `correction`.
+//!
+//! The method is that of Potts, Steidl and Nieslony, "Fast convolution with radial kernels at
+//! nonequispaced knots" (2004).
 
 mod builder;
+mod census;
 mod choice;
-mod cosine;
+mod correction;
 mod design;
 mod far;
 mod geometry;
 mod jet;
+mod level;
 mod merge;
 mod near;
+mod neighbours;
 mod panels;
 mod parameters;
+mod periodic;
 mod planner;
 mod radial;
 mod regularise;
 mod series;
 mod terms;
+mod timing;
 
 use std::fmt;
 
@@ -29,8 +38,10 @@ use ndarray::ArrayView2;
 pub use self::builder::Builder;
 use self::far::FarField;
 pub use self::parameters::Parameters;
+use self::periodic::Copies;
 use self::terms::Terms;
-use crate::support::check::{self, orient};
+use crate::support::check;
+use crate::support::sides::Sides;
 use crate::{Direction, Error, Kernel};
 
 /// The planned sums `s_i = Σ_j w_j K(|x_i − y_j|)` and their transposes, in 1 to 3 dimensions.
@@ -52,8 +63,8 @@ use crate::{Direction, Error, Kernel};
 /// ```
 pub struct FastSum {
     body: Body,
-    /// The numbers of targets and of sources.
-    counts: [usize; 2],
+    copies: Option<Copies>,
+    counts: Sides<usize>,
     parameters: Parameters,
 }
 
@@ -61,6 +72,24 @@ enum Body {
     /// One convolution, straight on the caller's weights and sums.
     Whole(Box<FarField>),
     Split(Box<Terms>),
+}
+
+impl Body {
+    fn apply(
+        &mut self,
+        direction: Direction,
+        weights: &[f64],
+        sums: &mut [f64],
+    ) -> Result<(), Error> {
+        match self {
+            // The transforms notice by themselves what is not finite.
+            Self::Whole(field) => field.apply(direction, weights, sums),
+            Self::Split(terms) => {
+                terms.apply(direction, weights, sums)?;
+                (all_finite(weights) && all_finite(sums)).then_some(()).ok_or(Error::Overflow)
+            }
+        }
+    }
 }
 
 impl FastSum {
@@ -99,22 +128,19 @@ impl FastSum {
         weights: &[f64],
         sums: &mut [f64],
     ) -> Result<(), Error> {
-        let (receivers, givers) = orient(direction, self.counts[0], self.counts[1]);
+        let Sides { targets: receivers, sources: givers } = self.counts.oriented(direction);
         check::length("weights", weights, givers)?;
         check::length("sums", sums, receivers)?;
-        let succeeded = match &mut self.body {
-            // The transforms notice by themselves what is not finite.
-            Body::Whole(field) => field.apply(direction, weights, sums).map(|()| true),
-            Body::Split(terms) => (terms.apply(direction, weights, sums))
-                .map(|()| all_finite(weights) && all_finite(sums)),
+        let mut product =
+            |weights: &[f64], sums: &mut [f64]| self.body.apply(direction, weights, sums);
+        let result = match &mut self.copies {
+            Some(copies) => copies.apply(direction, weights, sums, product),
+            None => product(weights, sums),
         };
-        if succeeded == Ok(true) {
-            return Ok(());
-        }
-        match weights.iter().position(|weight| !weight.is_finite()) {
-            Some(index) => Err(Error::Weight { index, value: weights[index] }),
-            None => succeeded.and(Err(Error::Overflow)),
-        }
+        result.map_err(|error| match weights.iter().position(|weight| !weight.is_finite()) {
+            Some(index) => Error::Weight { index, value: weights[index] },
+            None => error,
+        })
     }
 
     /// A bound on the error of any sum, for weights whose absolute values add up to 1.

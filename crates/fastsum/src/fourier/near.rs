@@ -1,135 +1,60 @@
 //! The near field: the direct sum over all pairs within a radius.
 
-use std::ops::Range;
+use pulp::Simd;
 
-use pulp::{Simd, WithSimd};
-use rayon::prelude::*;
-
-use super::geometry::{Bounds, Point, Rows, Site, distance};
-use super::panels::Panels;
+use super::correction::{CHAINS, Correction};
+use super::geometry::{Point, distance};
+use super::neighbours::{BLOCK, Neighbours, Strip, strips};
 use super::regularise::Remainder;
 use crate::Direction;
-use crate::support::check::orient;
+use crate::support::parallel::{self, Job};
+use crate::support::sides::Sides;
 use crate::support::simd::Arch;
 
-/// Receiving points in one parallel task.
-const BLOCK: usize = 64;
-
-/// Distances are found for this many giving points before any is used. In one loop, the chain from
-/// a coordinate through the table to the sum is too long for the processor to overlap.
-const BATCH: usize = 32;
+/// Distances are found for up to this many giving points before any is used. That leaves out those
+/// beyond the radius, and keeps the chain from a coordinate to the sum short enough to overlap.
+const BATCH: usize = 128;
 
 /// The lanes of the widest instruction set.
 const MOST_LANES: usize = 8;
 
-/// The height of a row over the radius. Thinner rows fit a ball better, but make shorter runs.
-const ROW_WIDTH: f64 = 0.5;
-
-/// Fitting panels costs about as much as this many uses of the formula.
-const PANEL_PAIRS: u64 = 2000;
-
-/// One vector of receiving points in a block, against a run of giving points.
-struct Strip {
-    receivers: Range<u8>,
-    givers: Range<u32>,
-}
-
-/// The strips of each block of `receivers`.
-fn strips(receivers: &Rows, givers: &Rows, radius: f64, lanes: usize) -> Vec<Box<[Strip]>> {
-    let of_block = |block: &[Site]| {
-        let mut strips = Vec::new();
-        let mut start = 0;
-        while let Some(first) = block.get(start) {
-            let is_close = |site: &&Site| distance(site.point, first.point) <= 2.0 * radius;
-            let end = start + block[start..].iter().take(lanes).take_while(is_close).count();
-            givers.around(Bounds::around(&block[start..end]), radius, |run| {
-                let givers = run.start as u32..run.end as u32;
-                strips.push(Strip { receivers: start as u8..end as u8, givers });
-            });
-            start = end;
-        }
-        strips.into_boxed_slice()
-    };
-    receivers.sites.par_chunks(BLOCK).map(of_block).collect()
-}
-
-/// Targets and sources in cell lists, and the sources that each target has to visit.
-pub(super) struct Neighbours {
-    pub(super) clouds: [Rows; 2],
-    forward: Vec<Box<[Strip]>>,
-    pub(super) radius: f64,
-    arch: Arch,
-}
-
-impl Neighbours {
-    pub(super) fn new(clouds: [Vec<Site>; 2], radius: f64, arch: Arch) -> Self {
-        let clouds = clouds.map(|sites| Rows::new(sites, ROW_WIDTH * radius));
-        let forward = strips(&clouds[0], &clouds[1], radius, arch.dispatch(Lanes));
-        Self { clouds, forward, radius, arch }
-    }
-
-    /// How many sources each target visits.
-    pub(super) fn visits(&self) -> impl Iterator<Item = u32> {
-        let blocks = self.forward.iter().flat_map(|strips| {
-            let mut visits = [0; BLOCK];
-            for strip in strips {
-                for receiver in strip.receivers.clone() {
-                    visits[usize::from(receiver)] += strip.givers.end - strip.givers.start;
-                }
-            }
-            visits
-        });
-        blocks.take(self.clouds[0].sites.len())
-    }
-
-    pub(super) fn pairs(&self) -> u64 {
-        self.visits().map(u64::from).sum()
-    }
-}
-
-struct Lanes;
-
-impl WithSimd for Lanes {
-    type Output = usize;
-
-    fn with_simd<S: Simd>(self, _: S) -> usize {
-        S::F64_LANES
-    }
-}
-
 /// Sums a [`Remainder`] over [`Neighbours`], with weights and sums in the order of their cell lists.
 pub(super) struct NearField {
-    points: [Vec<Point>; 2],
-    /// For sums at the targets, and at the sources.
-    strips: [Vec<Box<[Strip]>>; 2],
+    points: Sides<Vec<Point>>,
+    /// For sums at either side.
+    strips: Sides<Vec<Box<[Strip]>>>,
     remainder: Remainder,
-    panels: Panels,
+    correction: Correction,
     radius: f64,
+    /// The pairs that are visited, at about a nanosecond each.
+    pairs: u64,
     arch: Arch,
 }
 
 impl NearField {
     pub(super) fn new(neighbours: Neighbours, remainder: Remainder, tolerance: f64) -> Self {
-        let few = neighbours.pairs() < PANEL_PAIRS;
+        let pairs = neighbours.pairs();
         let Neighbours { clouds, forward, radius, arch } = neighbours;
-        let panels = if few { Panels::none() } else { Panels::new(&remainder, radius, tolerance) };
-        let strips = [forward, strips(&clouds[1], &clouds[0], radius, arch.dispatch(Lanes))];
+        let correction = Correction::new(&remainder, radius, tolerance, pairs);
+        let strips = Sides {
+            targets: forward,
+            sources: strips(arch, &clouds.sources, &clouds.targets, radius),
+        };
         let points = clouds.map(|rows| rows.sites.iter().map(|site| site.point).collect());
-        Self { points, strips, remainder, panels, radius, arch }
+        Self { points, strips, remainder, correction, radius, pairs, arch }
     }
 
     /// The largest error in one value of the remainder.
     pub(super) fn error(&self) -> f64 {
-        self.panels.error
+        self.correction.error()
     }
 
     pub(super) fn apply(&self, direction: Direction, weights: &[f64], sums: &mut [f64]) {
-        let (receivers, givers) = orient(direction, &self.points[0], &self.points[1]);
-        let (strips, _) = orient(direction, &self.strips[0], &self.strips[1]);
-        let blocks = sums.par_chunks_mut(BLOCK).zip(receivers.par_chunks(BLOCK)).zip(strips);
-        blocks.for_each(|((sums, receivers), strips)| {
-            self.arch.dispatch(Block { field: self, strips, receivers, givers, weights, sums });
-        });
+        let Sides { targets: receivers, sources: givers } =
+            self.points.each_ref().oriented(direction);
+        let strips = self.strips.each_ref().oriented(direction).targets;
+        let product = Product { field: self, strips, receivers, givers, weights };
+        parallel::run(self.arch, &product, sums, BLOCK, self.pairs as f64);
     }
 
     /// The remainder from its formula, for pairs that are closer than the panels reach.
@@ -146,28 +71,33 @@ impl NearField {
     }
 }
 
-struct Block<'a> {
+struct Product<'a> {
     field: &'a NearField,
-    strips: &'a [Strip],
+    strips: &'a [Box<[Strip]>],
     receivers: &'a [Point],
     givers: &'a [Point],
     weights: &'a [f64],
-    sums: &'a mut [f64],
 }
 
-impl WithSimd for Block<'_> {
-    type Output = ();
+/// Giving points that are within the radius of some lane of receiving points.
+#[repr(C, align(64))]
+struct Batch<S: Simd> {
+    /// `(distance/radius)²`, or 1 if that is less.
+    squares: [S::f64s; BATCH],
+    givers: [u32; BATCH],
+}
+
+impl Job for Product<'_> {
+    type Item = f64;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { field, strips, receivers, givers, weights, sums } = self;
-        let scale = simd.splat_f64s(field.radius.recip());
-        let mut squares = [simd.splat_f64s(0.0); BATCH];
+    fn fill<S: Simd>(&self, simd: S, start: usize, sums: &mut [f64]) {
+        let mut batch = Batch::<S> { squares: [simd.splat_f64s(1.0); BATCH], givers: [0; BATCH] };
         sums.fill(0.0);
-        for group in strips.chunk_by(|a, b| a.receivers == b.receivers) {
+        for group in self.strips[start / BLOCK].chunk_by(|a, b| a.receivers == b.receivers) {
             let members =
                 usize::from(group[0].receivers.start)..usize::from(group[0].receivers.end);
-            let receivers = &receivers[members.clone()];
+            let receivers = &self.receivers[start..][members.clone()];
             // Spare lanes repeat the last point.
             let mut coordinates = [simd.splat_f64s(0.0); 3];
             for (axis, vector) in coordinates.iter_mut().enumerate() {
@@ -178,31 +108,98 @@ impl WithSimd for Block<'_> {
             }
 
             let mut total = simd.splat_f64s(0.0);
-            for strip in group {
-                let run = strip.givers.start as usize..strip.givers.end as usize;
-                let batches = givers[run.clone()].chunks(BATCH).zip(weights[run].chunks(BATCH));
-                for (givers, weights) in batches {
-                    for (square, giver) in squares.iter_mut().zip(givers) {
-                        let mut sum = simd.splat_f64s(0.0);
-                        for axis in 0..3 {
-                            let offset =
-                                simd.sub_f64s(coordinates[axis], simd.splat_f64s(giver[axis]));
-                            let offset = simd.mul_f64s(offset, scale);
-                            sum = simd.mul_add_e_f64s(offset, offset, sum);
-                        }
-                        *square = simd.min_f64s(sum, simd.splat_f64s(1.0));
-                    }
-                    for (j, (square, &weight)) in squares.iter().zip(weights).enumerate() {
-                        let values = match field.panels.evaluate(simd, square) {
-                            Some(values) => values,
-                            None => simd.partial_load_f64s(&field.by_formula(receivers, givers[j])),
-                        };
-                        total = simd.mul_add_e_f64s(values, simd.splat_f64s(weight), total);
-                    }
+            let (mut strips, mut run) = (group.iter(), 0..0);
+            loop {
+                let count = self.collect(simd, coordinates, &mut strips, &mut run, &mut batch);
+                total = simd.add_f64s(total, self.sum(simd, receivers, &mut batch, count));
+                if count < BATCH {
+                    break;
                 }
             }
             simd.partial_store_f64s(&mut sums[members], total);
         }
+    }
+}
+
+impl Product<'_> {
+    /// Fills a batch from what is left of `run`, and then from `strips`. Returns its size.
+    #[inline(always)]
+    fn collect<S: Simd>(
+        &self,
+        simd: S,
+        coordinates: [S::f64s; 3],
+        strips: &mut std::slice::Iter<Strip>,
+        run: &mut std::ops::Range<u32>,
+        batch: &mut Batch<S>,
+    ) -> usize {
+        let (scale, one) = (simd.splat_f64s(self.field.radius.recip()), simd.splat_f64s(1.0));
+        let mut count = 0;
+        while count < BATCH {
+            if run.start == run.end {
+                let Some(strip) = strips.next() else { break };
+                *run = strip.givers.clone();
+            }
+            let end = run.end.min(run.start.saturating_add((BATCH - count) as u32));
+            for (index, giver) in
+                (run.start..end).zip(&self.givers[run.start as usize..end as usize])
+            {
+                let mut square = simd.splat_f64s(0.0);
+                for axis in 0..3 {
+                    let offset = simd.sub_f64s(coordinates[axis], simd.splat_f64s(giver[axis]));
+                    let offset = simd.mul_f64s(offset, scale);
+                    square = simd.mul_add_e_f64s(offset, offset, square);
+                }
+                batch.squares[count % BATCH] = simd.min_f64s(square, one);
+                batch.givers[count % BATCH] = index;
+                count += usize::from(
+                    simd.first_true_m64s(simd.less_than_f64s(square, one)) < S::F64_LANES,
+                );
+            }
+            run.start = end;
+        }
+        count
+    }
+
+    /// The sum over the first `count` points of a batch.
+    #[inline(always)]
+    fn sum<S: Simd>(
+        &self,
+        simd: S,
+        receivers: &[Point],
+        batch: &mut Batch<S>,
+        count: usize,
+    ) -> S::f64s {
+        let mut totals = [simd.splat_f64s(0.0); 2];
+        match &self.field.correction {
+            Correction::Polynomial(polynomial) => {
+                let padded = count.next_multiple_of(CHAINS);
+                batch.squares[count..padded].fill(simd.splat_f64s(1.0));
+                let squares = batch.squares[..padded].as_chunks().0;
+                for (squares, givers) in squares.iter().zip(batch.givers.as_chunks::<CHAINS>().0) {
+                    for (k, value) in polynomial.evaluate(simd, squares).into_iter().enumerate() {
+                        let weight = simd.splat_f64s(self.weights[givers[k] as usize]);
+                        totals[k % 2] = simd.mul_add_e_f64s(value, weight, totals[k % 2]);
+                    }
+                }
+            }
+            Correction::Panels(panels) => {
+                for (square, &giver) in batch.squares[..count].iter().zip(&batch.givers) {
+                    let giver = giver as usize;
+                    let values = match panels.evaluate(simd, square) {
+                        Some(values) => values,
+                        None => simd.partial_load_f64s(
+                            &self.field.by_formula(receivers, self.givers[giver]),
+                        ),
+                    };
+                    totals[0] = simd.mul_add_e_f64s(
+                        values,
+                        simd.splat_f64s(self.weights[giver]),
+                        totals[0],
+                    );
+                }
+            }
+        }
+        simd.add_f64s(totals[0], totals[1])
     }
 }
 
@@ -211,12 +208,19 @@ mod tests {
     use std::sync::Arc;
 
     use super::*;
-    use crate::kernels::Logarithm;
+    use crate::fourier::geometry::Site;
+    use crate::fourier::radial::Radial;
+    use crate::kernels::{ExpPower, Logarithm};
 
     #[test]
     fn each_instruction_set_sums_the_pairs_within_the_radius() {
+        check(Arc::new(Logarithm), false);
+        check(Arc::new(ExpPower::new(10.0, 1.0)), true);
+    }
+
+    fn check(kernel: Arc<dyn Radial>, is_smooth: bool) {
         let mut random = fastrand::Rng::with_seed(2);
-        let remainder = Remainder { kernel: Arc::new(Logarithm), summed: None };
+        let remainder = Remainder { kernel, summed: None };
         for (dimension, counts) in [(1, [1, 7]), (1, [301, 200]), (2, [257, 513]), (3, [499, 600])]
         {
             let mut point = || [0, 1, 2].map(|a| if a < dimension { random.f64() } else { 0.0 });
@@ -224,17 +228,21 @@ mod tests {
                 counts.map(|n| (0..n).map(|index| Site { point: point(), index }).collect());
             clouds[1][0] = clouds[0][0];
             for arch in crate::support::simd::instruction_sets() {
-                let neighbours = Neighbours::new(clouds.clone(), 0.3, arch);
+                let [targets, sources] = clouds.clone();
+                let neighbours = Neighbours::new(Sides { targets, sources }, 0.3, arch);
                 let field = NearField::new(neighbours, remainder.clone(), 1e-11);
+                let is_polynomial = matches!(field.correction, Correction::Polynomial(_));
+                assert_eq!(is_polynomial, is_smooth && counts[0] > 1);
                 for direction in [Direction::Forward, Direction::Transposed] {
-                    let (receivers, givers) = orient(direction, &field.points[0], &field.points[1]);
+                    let Sides { targets: receivers, sources: givers } =
+                        field.points.each_ref().oriented(direction);
                     let weights: Vec<_> = givers.iter().map(|point| point[0] - 0.3).collect();
                     let mut sums = vec![f64::NAN; receivers.len()];
                     field.apply(direction, &weights, &mut sums);
                     for (&x, sum) in receivers.iter().zip(sums) {
                         let pairs = givers.iter().map(|&y| distance(x, y)).zip(&weights);
-                        let near = pairs.filter(|&(d, _)| 0.0 < d && d < 0.3);
-                        let exact: f64 = near.map(|(d, weight)| weight * d.ln()).sum();
+                        let near = pairs.filter(|&(d, _)| d < 0.3);
+                        let exact: f64 = near.map(|(d, weight)| weight * remainder.at(d)).sum();
                         assert!((sum - exact).abs() < 1e-9, "{arch:?}: {sum}, not {exact}");
                     }
                 }

@@ -11,7 +11,8 @@ use super::regularise::{Remainder, horner};
 use crate::support::chebyshev::chebyshev_node;
 use crate::support::simd::map_bits;
 
-/// Coefficients of a panel.
+/// Coefficients of a panel. Each costs a load for each lane, so more panels are the cheaper way to
+/// more digits.
 const TERMS: usize = 6;
 
 /// Below these octaves, at 1/4096 of the radius, pairs are rare enough to use the formula.
@@ -20,6 +21,9 @@ const OCTAVES: u64 = 24;
 /// Panels are halved until this many octaves meet the tolerance, or there are 2^`FINEST` an octave.
 const NEEDED_OCTAVES: u64 = 12;
 const FINEST: u32 = 8;
+
+/// An error peaks close to the extrema at which it is checked; a quarter more covers the difference.
+pub(super) const BETWEEN_CHECKS: f64 = 1.25;
 
 const MANTISSA: u32 = f64::MANTISSA_DIGITS - 1;
 const ONE: u64 = 1.0_f64.to_bits();
@@ -62,8 +66,8 @@ impl Panels {
             let (low, high) = (edge(index), edge(index - 1));
             let exact = |t: f64| function(low + (high - low) * (t + 0.5));
             let polynomial = interpolate(nodes, nodes.map(exact));
-            // The error peaks close to these points; a quarter more covers the difference.
-            let errors = extrema.map(|t| 1.25 * (horner(&polynomial, t) - exact(t)).abs());
+            let errors =
+                extrema.map(|t| BETWEEN_CHECKS * (horner(&polynomial, t) - exact(t)).abs());
             if !errors.iter().all(|&error| error <= tolerance) {
                 break;
             }

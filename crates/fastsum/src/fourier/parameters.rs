@@ -6,7 +6,7 @@ use super::design::{Boundary, Design};
 
 /// The choices behind a [`FastSum`](crate::FastSum), in the units of the points.
 ///
-/// The first five fields describe the convolution over all points. They are empty or 0 if there is
+/// The first five fields describe the first convolution over all points. They are empty or 0 if there is
 /// none, because the points are few or the kernel is narrow.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -22,7 +22,7 @@ pub struct Parameters {
     pub near_radius: f64,
     /// The mean order of the two-point Taylor interpolants that make up that polynomial.
     pub smoothness: f64,
-    /// The most convolutions that contribute to one pair: above 1 for clustered points.
+    /// The most convolutions that contribute to one pair: above 1 for many or clustered points.
     pub levels: usize,
     /// The convolutions on all levels.
     pub convolutions: usize,

@@ -4,23 +4,29 @@
 //! for the pairs within `ε`. Where those are too many, a tile of targets gets a convolution of its
 //! own for `K_δ − K_ε` with `δ < ε`, which leaves `K − K_δ`, and so on. Every target lies in one
 //! tile of each level at most, so the error of a pair is that along one chain of levels.
+//! Large clouds also get a second level as a whole, for the sake of its shorter period.
 
 use ndarray::{Array2, ArrayView2};
 
 use super::Body;
 use super::builder::Overrides;
-use super::choice::{self, CONVOLUTION_COST, PAIR_COST, Ranking, TILE_WIDTH};
-use super::design::{Goal, IMAGE_SHARE};
+use super::census::Census;
+use super::choice::{self, Ranking, TILE_WIDTH};
+use super::design::{Design, Goal, IMAGE_SHARE};
 use super::far::FarField;
 use super::geometry::{Bounds, Point, Rows, Site, length};
+use super::level::Level;
 use super::merge::Merge;
-use super::near::{NearField, Neighbours};
+use super::near::NearField;
+use super::neighbours::Neighbours;
 use super::parameters::Parameters;
 use super::radial::{Reach, SHORTEST, Survey};
 use super::regularise::Remainder;
 use super::series::Series;
 use super::terms::{Field, Members, Term, Terms};
+use super::timing::{self, CONVOLUTION_COST, PAIR_COST};
 use crate::Error;
+use crate::support::sides::Sides;
 use crate::support::simd::Arch;
 
 /// Each level at least halves the near radius, and with many points divides it by ten or more.
@@ -29,21 +35,29 @@ const MOST_LEVELS: usize = 32;
 /// Designs that are sampled before a convolution is given up.
 const TRIALS: usize = 4;
 
-/// A near field is refused as quadratic past both of these: pairs in all, and for each point.
-const MOST_PAIRS: (u64, u64) = (2_000_000_000, 2000);
+/// Where one radius has failed, only one that is wider by this factor has a chance.
+const WIDER_TRIAL: f64 = 1.5;
+
+/// A near field is refused as quadratic past both of these, where a product takes seconds.
+const MOST_PAIRS: u64 = 2_000_000_000;
+const MOST_PAIRS_FOR_EACH_POINT: u64 = 2000;
+
+/// A tile gets no convolution unless its pairs take this many times the fixed cost of one.
+const TILE_MARGIN: f64 = 4.0;
+
+/// A coarse level is added if the cost model, which is good to about 15%, promises this share.
+const COARSE_GAIN: f64 = 0.8;
+
+/// The shares of the budget for a coarse level and the one after it. They add up to the usual ones of
+/// the first two levels, but the costly second has the most.
+const COARSE_SHARE: f64 = 1.0 / 12.0;
+const FINE_SHARE: f64 = 7.0 / 12.0;
+
+/// The share of what the convolutions leave of the budget that the near field may use.
+const NEAR_SHARE: f64 = 0.25;
 
 /// The rounding in one value of the kernel, relative to its magnitude.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
-
-/// What is left to sum for some targets.
-#[derive(Clone)]
-struct Level {
-    remainder: Remainder,
-    reach: Option<Reach>,
-    /// The convolutions that came before, and their error.
-    depth: usize,
-    spent: f64,
-}
 
 /// What came of looking for a convolution.
 enum Outcome {
@@ -77,7 +91,7 @@ impl<'a> Planner<'a> {
             survey,
             budget: ((tolerance - ROUNDING) * survey.magnitude).max(f64::MIN_POSITIVE),
             memory_left: memory_limit,
-            most_pairs: MOST_PAIRS.0,
+            most_pairs: MOST_PAIRS,
             overrides,
             terms: Vec::new(),
             obstacle: None,
@@ -88,32 +102,27 @@ impl<'a> Planner<'a> {
     /// Plans for two clouds with these boxes. An [`Error::Tolerance`] is in absolute terms.
     pub(super) fn plan(
         mut self,
-        clouds: [ArrayView2<f64>; 2],
-        bounds: [Bounds; 2],
+        clouds: Sides<ArrayView2<f64>>,
+        bounds: Sides<Bounds>,
     ) -> Result<(Body, Parameters), Error> {
-        let counts = clouds.map(|cloud| cloud.nrows());
-        self.most_pairs = self.most_pairs.max(MOST_PAIRS.1 * (counts[0] + counts[1]) as u64);
-        let spans = bounds[0].spans(bounds[1]);
-        let axes = spans.iter().filter(|&&span| span > 0.0).count();
-        let level = Level {
-            remainder: Remainder { kernel: self.survey.kernel.clone(), summed: None },
-            reach: self.survey.reach(IMAGE_SHARE * self.share(0) / axes.max(1) as f64),
-            depth: 0,
-            spent: 0.0,
-        };
-        let has_extent = axes > 0 && !counts.contains(&0);
+        let (counts, columns) = (clouds.map(|cloud| cloud.nrows()), clouds.targets.ncols());
+        self.most_pairs = self.most_pairs.max(MOST_PAIRS_FOR_EACH_POINT * counts.points() as u64);
+        let (spans, has_pairs) = (bounds.spans(), counts.pairs() > 0.0);
+        let level = self.first_level(spans, Level::usual_share(0));
+        let has_extent = has_pairs && spans != [0.0; 3];
 
         if let Some(series) = has_extent.then(|| self.whole(&level, spans, counts)).flatten() {
-            let field = FarField::new(&series, clouds, bounds[0].union(bounds[1]))?;
-            self.parameters.describe(&series.design, clouds[0].ncols());
+            let field = FarField::new(&series, clouds, bounds.whole())?;
+            self.parameters.describe(&series.design, columns);
             self.record(&series, &level);
             return Ok((Body::Whole(Box::new(field)), self.parameters));
         }
 
-        let [(targets, target_sites), (sources, source_sites)] = clouds.map(Merge::new);
-        let sites = [target_sites, source_sites];
+        let Sides { targets, sources } = clouds.map(Merge::new);
+        let merges = Sides { targets: targets.0, sources: sources.0 };
+        let sites = Sides { targets: targets.1, sources: sources.1 };
         let outcome = if has_extent {
-            self.convolve(&sites, &level, Some(clouds[0].ncols()))?
+            self.convolve_all(&sites, &level, columns)?
         } else {
             Outcome::Declined
         };
@@ -121,7 +130,7 @@ impl<'a> Planner<'a> {
         match outcome {
             Outcome::Added(None) => {}
             Outcome::Added(Some(rest)) => self.finish(sites, &rest, may_tile)?,
-            Outcome::Declined if counts.contains(&0) => {}
+            Outcome::Declined if !has_pairs => {}
             Outcome::Declined if has_extent && self.overrides.is_any() => {
                 let value = self.overrides.near_radius.unwrap_or(f64::NAN);
                 let expected = "a distance at which the kernel is smooth";
@@ -133,13 +142,19 @@ impl<'a> Planner<'a> {
                 self.finish(sites, &level, is_tiled)?;
             }
         }
-        let terms = Terms::new(self.terms, [targets, sources]);
-        Ok((Body::Split(Box::new(terms)), self.parameters))
+        Ok((Body::Split(Box::new(Terms::new(self.terms, merges))), self.parameters))
     }
 
-    /// The error allowed to a convolution after `depth` others: 1/2, 1/6, 1/12, … of the budget.
-    fn share(&self, depth: usize) -> f64 {
-        self.budget / ((depth + 1) * (depth + 2)) as f64
+    /// The whole kernel, for a convolution with this share of the budget.
+    fn first_level(&self, spans: Point, share: f64) -> Level {
+        let axes = spans.iter().filter(|&&span| span > 0.0).count().max(1);
+        Level {
+            remainder: Remainder { kernel: self.survey.kernel.clone(), summed: None },
+            reach: self.survey.reach(IMAGE_SHARE * share * self.budget / axes as f64),
+            depth: 0,
+            spent: 0.0,
+            share,
+        }
     }
 
     fn goal<'b>(&'b self, level: &'b Level, spans: Point) -> Goal<'b> {
@@ -148,14 +163,14 @@ impl<'a> Planner<'a> {
             remainder: &level.remainder,
             reach: level.reach,
             spans,
-            budget: self.share(level.depth),
+            budget: level.share * self.budget,
             memory_limit: self.memory_left,
             overrides: self.overrides,
         }
     }
 
     /// One series for the whole sum, if it is plain without a look at the points that it is best.
-    fn whole(&self, level: &Level, spans: Point, counts: [usize; 2]) -> Option<Series> {
+    fn whole(&self, level: &Level, spans: Point, counts: Sides<usize>) -> Option<Series> {
         let goal = Goal { budget: self.budget, ..self.goal(level, spans) };
         let design = choice::smooth_design(&goal)?;
         let is_best = match self.overrides.near_radius {
@@ -165,23 +180,76 @@ impl<'a> Planner<'a> {
         is_best.then(|| Series::fit(&goal, design).ok()).flatten()
     }
 
-    /// Adds the cheapest convolution for these clouds. The one over all points is described in the
-    /// parameters, for which `columns` is the caller's number of coordinates.
-    fn convolve(
+    /// Adds the cheapest one or two convolutions over all points, which have so many `columns`.
+    fn convolve_all(
         &mut self,
-        clouds: &[Vec<Site>; 2],
+        clouds: &Sides<Vec<Site>>,
         level: &Level,
-        columns: Option<usize>,
+        columns: usize,
     ) -> Result<Outcome, Error> {
-        let bounds = clouds.each_ref().map(|sites| Bounds::around(sites));
-        let goal = self.goal(level, bounds[0].spans(bounds[1]));
-        let Ranking { designs, mut obstacle } = Ranking::new(&goal, [&clouds[0], &clouds[1]]);
-        let mut failed = 0.0;
-        let mut trials = 0;
+        let spans = bounds(clouds).spans();
+        let goal = self.goal(level, spans);
+        let census = Census::new(&goal, clouds);
+        let single = Ranking::new(&goal, &census);
+        let coarse = self.first_level(spans, COARSE_SHARE);
+        let Some(series) = self.coarse_series(&coarse, spans, &census, &single) else {
+            let Some(series) = self.fit(level, spans, single) else { return Ok(Outcome::Declined) };
+            self.parameters.describe(&series.design, columns);
+            return self.add(clouds, level, series).map(Outcome::Added);
+        };
+        self.parameters.describe(&series.design, columns);
+        let Some(rest) = self.add(clouds, &coarse, series)? else {
+            return Ok(Outcome::Added(None));
+        };
+        let fine = Level { share: FINE_SHARE, ..rest };
+        match self.fit(&fine, spans, Ranking::new(&self.goal(&fine, spans), &census)) {
+            Some(series) => self.add(clouds, &fine, series).map(Outcome::Added),
+            None => Ok(Outcome::Added(Some(fine))),
+        }
+    }
+
+    /// The series of a coarse level, if that and a second level beat the best `single` one.
+    fn coarse_series(
+        &self,
+        level: &Level,
+        spans: Point,
+        census: &Census,
+        single: &Ranking,
+    ) -> Option<Series> {
+        let goal = self.goal(level, spans);
+        let radius =
+            choice::coarse_radius(single.designs.first().filter(|_| !self.overrides.is_any())?);
+        let design =
+            Design::capped(&goal, radius).filter(|_| 0.0 < radius && radius < goal.diameter())?;
+        let (expansion, sharpness) = design.core.as_ref()?;
+        let fine = Level { share: FINE_SHARE, ..level.after(expansion.cap(*sharpness), 0.0) };
+        let second = Ranking::new(&self.goal(&fine, spans), census);
+        let cost = timing::convolution(&design, census.counts.points()) + second.cost;
+        let pays =
+            cost < COARSE_GAIN * single.cost && choice::find_obstacle(&goal, &design).is_none();
+        pays.then(|| Series::fit(&goal, design).ok()).flatten()
+    }
+
+    /// Adds the cheapest convolution for a tile and the sources near it.
+    fn convolve_tile(
+        &mut self,
+        clouds: &Sides<Vec<Site>>,
+        level: &Level,
+    ) -> Result<Outcome, Error> {
+        let goal = self.goal(level, bounds(clouds).spans());
+        match self.fit(level, goal.spans, Ranking::new(&goal, &Census::new(&goal, clouds))) {
+            Some(series) => self.add(clouds, level, series).map(Outcome::Added),
+            None => Ok(Outcome::Declined),
+        }
+    }
+
+    /// The series of the first design that meets its budget.
+    fn fit(&mut self, level: &Level, spans: Point, ranking: Ranking) -> Option<Series> {
+        let (goal, Ranking { designs, mut obstacle, .. }) = (self.goal(level, spans), ranking);
+        let (mut failed, mut trials) = (0.0, 0);
         let series = designs.into_iter().find_map(|design| {
-            // Where one radius has failed, only a clearly wider one has a chance.
             let radius = design.near_radius();
-            if trials == TRIALS || (radius > 0.0 && radius < 1.5 * failed) {
+            if trials == TRIALS || (radius > 0.0 && radius < WIDER_TRIAL * failed) {
                 return None;
             }
             (failed, trials) = (radius.max(failed), trials + 1);
@@ -190,26 +258,25 @@ impl<'a> Planner<'a> {
             series.map_err(|error| obstacle = Some(error)).ok()
         });
         self.obstacle = self.obstacle.take().or(obstacle);
-        let Some(series) = series else { return Ok(Outcome::Declined) };
+        series
+    }
 
+    /// Adds the convolution with a series, and returns what it leaves.
+    fn add(
+        &mut self,
+        clouds: &Sides<Vec<Site>>,
+        level: &Level,
+        series: Series,
+    ) -> Result<Option<Level>, Error> {
         let points = clouds.each_ref().map(|sites| {
             Array2::from_shape_fn((sites.len(), 3), |(row, axis)| sites[row].point[axis])
         });
         let views = points.each_ref().map(|points| points.view());
-        let field = FarField::new(&series, views, bounds[0].union(bounds[1]))?;
-        let field = Field::Far(Box::new(field));
+        let field = Field::Far(Box::new(FarField::new(&series, views, bounds(clouds).whole())?));
         self.terms
             .push(Term { field, members: clouds.each_ref().map(|sites| Members::new(sites)) });
-        if let Some(columns) = columns {
-            self.parameters.describe(&series.design, columns);
-        }
         self.record(&series, level);
-        Ok(Outcome::Added(series.cap.map(|cap| Level {
-            reach: Some(Reach { distance: cap.radius, tail: 0.0 }),
-            remainder: Remainder { kernel: level.remainder.kernel.clone(), summed: Some(cap) },
-            depth: level.depth + 1,
-            spent: level.spent + series.error,
-        })))
+        Ok(series.cap.map(|cap| level.after(cap, series.error)))
     }
 
     fn record(&mut self, series: &Series, level: &Level) {
@@ -225,8 +292,13 @@ impl<'a> Planner<'a> {
     }
 
     /// Sums what is left pair by pair, except for crowded tiles.
-    fn finish(&mut self, clouds: [Vec<Site>; 2], level: &Level, tiled: bool) -> Result<(), Error> {
-        let spans = Bounds::around(&clouds[0]).spans(Bounds::around(&clouds[1]));
+    fn finish(
+        &mut self,
+        clouds: Sides<Vec<Site>>,
+        level: &Level,
+        tiled: bool,
+    ) -> Result<(), Error> {
+        let spans = bounds(&clouds).spans();
         let reach = level.reach.unwrap_or(Reach { distance: f64::INFINITY, tail: 0.0 });
         // A little beyond the farthest pair, since the near field ends just before its radius.
         let radius = reach.distance.min(1.001 * length(spans)).max(SHORTEST);
@@ -243,7 +315,7 @@ impl<'a> Planner<'a> {
             return Err(obstacle);
         }
         let members = neighbours.clouds.each_ref().map(|rows| Members::new(&rows.sites));
-        let tolerance = (self.budget - level.spent) / 4.0;
+        let tolerance = NEAR_SHARE * (self.budget - level.spent);
         let field = NearField::new(neighbours, level.remainder.clone(), tolerance);
         let cut_off = if radius < reach.distance { 0.0 } else { reach.tail };
         self.note_error(level.spent + field.error().max(cut_off));
@@ -258,8 +330,8 @@ impl<'a> Planner<'a> {
         level: &Level,
         dimension: usize,
     ) -> Result<Neighbours, Error> {
-        let (radius, [targets, sources]) = (neighbours.radius, &neighbours.clouds);
-        let most_visits = choice::level_cost(dimension) / PAIR_COST;
+        let (radius, Sides { targets, sources }) = (neighbours.radius, &neighbours.clouds);
+        let most_visits = timing::level(dimension) / PAIR_COST;
         let (mut crowded, mut others) = (Vec::new(), Vec::new());
         for (&site, visits) in targets.sites.iter().zip(neighbours.visits()) {
             if f64::from(visits) > most_visits { &mut crowded } else { &mut others }.push(site);
@@ -269,10 +341,10 @@ impl<'a> Planner<'a> {
         for tile in Rows::new(crowded, width).tiles(width) {
             let mut nearby = Vec::new();
             sources.around(Bounds::around(tile), radius, |run| nearby.extend(&sources.sites[run]));
-            let may_pay =
-                tile.len() as f64 * nearby.len() as f64 * PAIR_COST > 4.0 * CONVOLUTION_COST;
-            let clouds = [tile.to_vec(), nearby];
-            match if may_pay { self.convolve(&clouds, level, None)? } else { Outcome::Declined } {
+            let may_pay = tile.len() as f64 * nearby.len() as f64 * PAIR_COST
+                > TILE_MARGIN * CONVOLUTION_COST;
+            let clouds = Sides { targets: tile.to_vec(), sources: nearby };
+            match if may_pay { self.convolve_tile(&clouds, level)? } else { Outcome::Declined } {
                 Outcome::Declined => others.extend(tile),
                 Outcome::Added(None) => {}
                 Outcome::Added(Some(rest)) => self.finish(clouds, &rest, true)?,
@@ -282,7 +354,11 @@ impl<'a> Planner<'a> {
             return Ok(neighbours);
         }
 
-        let [_, sources] = neighbours.clouds;
-        Ok(Neighbours::new([others, sources.sites], radius, Arch::new()))
+        let clouds = Sides { targets: others, sources: neighbours.clouds.sources.sites };
+        Ok(Neighbours::new(clouds, radius, Arch::new()))
     }
+}
+
+fn bounds(clouds: &Sides<Vec<Site>>) -> Sides<Bounds> {
+    clouds.each_ref().map(|sites| Bounds::around(sites))
 }

@@ -11,18 +11,25 @@ use super::jet::{Jet, TERMS};
 use super::radial::Radial;
 use crate::Number;
 
-/// At the upper end `e^(−β)` is the rounding error; below the lower one the mean is a single order.
-pub(super) const SHARPNESS: (f64, f64) = (4.0, 36.0);
+/// Below this the mean is a single order.
+pub(super) const LEAST_SHARPNESS: f64 = 4.0;
+
+/// Here `e^(−β)` is the rounding error.
+pub(super) const MOST_SHARPNESS: f64 = 36.0;
+
+/// The weights add up to about `e^β / β^1.5`, so leaving out those below this changes the mean by
+/// less than its Fourier tail.
+const SMALLEST_WEIGHT: f64 = 1e-4;
 
 /// Terms that every interpolant in the mean has. With two, the pieces join without a kink.
 const SHARED_TERMS: usize = 2;
 
 /// For each `k`, the share of the interpolants that have more than `k` terms.
 fn taper(sharpness: f64) -> Vec<f64> {
-    // Weight j is (β/2)^(2j) / (j! (j + 1)!), and the weights add up to about e^β / β^1.5.
+    // Weight j is (β/2)^(2j) / (j! (j + 1)!).
     let mut weights = vec![0.0; SHARED_TERMS - 1];
     let mut weight = 1.0;
-    while weight > 1e-4 && weights.len() < TERMS {
+    while weight > SMALLEST_WEIGHT && weights.len() < TERMS {
         weights.push(weight);
         let j = (weights.len() + 1 - SHARED_TERMS) as f64;
         weight *= sharpness * sharpness / (4.0 * j * (j + 1.0));
@@ -135,7 +142,7 @@ mod tests {
 
     #[test]
     fn the_step_rises_from_zero_to_one() {
-        let step = Step::new(SHARPNESS.1);
+        let step = Step::new(MOST_SHARPNESS);
         let values: Vec<_> = (-11..=11).map(|k| step.at(f64::from(k) / 10.0)).collect();
         assert_eq!([values[0], values[11], values[22]], [0.0, 0.5, 1.0]);
         assert!(values.is_sorted() && values[2] < 1e-8, "{values:?}");

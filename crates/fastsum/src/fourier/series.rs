@@ -3,16 +3,16 @@
 use std::f64::consts::{PI, SQRT_2};
 
 use ndarray::{Array3, s};
-use rayon::prelude::*;
+use nfft_core::cosine_transform;
 
-use super::cosine::{self, TASK};
 use super::design::{Axis, Boundary, Design, Goal, TRANSFORM_SHARE};
 use super::geometry::length;
 use super::regularise::{Cap, Step};
 use crate::Error;
+use crate::support::parallel;
 
 /// The smallest tolerance that the transforms are asked for.
-pub(super) const TRANSFORM_FLOOR: f64 = 2e-14;
+pub(super) const FINEST_TRANSFORM: f64 = 2e-14;
 
 /// The truncation error is sampled four times in each wavelength of the highest mode, and can be
 /// this much larger in between.
@@ -20,6 +20,17 @@ const BETWEEN_SAMPLES: f64 = 2.0;
 
 /// Refinements before a design is given up: up to 17 times its first bandwidth.
 const ATTEMPTS: usize = 8;
+
+/// One sample of a regularised kernel, with its images.
+const SAMPLE_NANOSECONDS: f64 = 30.0;
+
+/// The loosest tolerance that the transforms are asked for; their error formulas need small errors.
+const LOOSEST_TRANSFORM: f64 = 0.01;
+
+/// A smooth kernel is first tried on a line of this many widths, which shows its central feature
+/// whole, and up to this frequency over its width. A Gaussian needs 10.
+const TRIAL_WIDTHS: f64 = 4.0;
+const TRIAL_FREQUENCY: f64 = 12.0;
 
 pub(super) struct Series {
     pub(super) design: Design,
@@ -63,7 +74,7 @@ impl Series {
     /// The series for a design, and the part of its error that comes from truncation.
     fn measure(goal: &Goal, mut design: Design) -> (Self, f64) {
         let cap = design.core.as_ref().map(|(expansion, sharpness)| expansion.cap(*sharpness));
-        let mut spectrum = cosine::transform(sample(goal, &design, cap.as_ref()));
+        let mut spectrum = cosine_transform(sample(goal, &design, cap.as_ref()));
         let lengths = spectrum.shape().iter().map(|&length| (2 * length - 2).max(1) as f64);
         let scale = lengths.product::<f64>().recip();
         spectrum *= scale;
@@ -75,7 +86,7 @@ impl Series {
         let rounding =
             PI * f64::EPSILON * moments.map(|(size, k)| size * f64::from(k)).sum::<f64>();
         let fixed = image_error(goal, &design) + rounding;
-        let reserved = (TRANSFORM_SHARE * goal.budget).max(TRANSFORM_FLOOR * total);
+        let reserved = (TRANSFORM_SHARE * goal.budget).max(FINEST_TRANSFORM * total);
 
         if goal.overrides.modes.is_none() {
             let spare =
@@ -90,12 +101,12 @@ impl Series {
         let mut kept = spectrum.slice_mut(s![..=a, ..=b, ..=c]);
         let coefficients = kept.to_owned();
         kept.fill(0.0);
-        let largest = cosine::transform(spectrum).fold(0.0, |largest, x| x.abs().max(largest));
+        let largest = cosine_transform(spectrum).fold(0.0, |largest, x| x.abs().max(largest));
         let truncation = BETWEEN_SAMPLES * largest;
 
         // The transforms' bound is seldom attained, so it is kept from dwarfing the measured parts.
         let transforms = (2.0 * (fixed + truncation)).clamp(0.1 * reserved, reserved);
-        let transform_tolerance = (transforms / total).clamp(TRANSFORM_FLOOR, 0.01);
+        let transform_tolerance = (transforms / total).clamp(FINEST_TRANSFORM, LOOSEST_TRANSFORM);
         // A sample that is not finite spoils `total`, and so the error.
         let error = fixed + truncation + transform_tolerance * total;
         (Self { design, cap, coefficients, transform_tolerance, error }, truncation)
@@ -104,14 +115,14 @@ impl Series {
 
 /// The frequency above which a smooth kernel has no content, measured along one axis.
 pub(super) fn bandwidth(goal: &Goal, core_width: f64) -> Option<f64> {
-    // A Gaussian needs up to 10 over its width. Four widths show a kernel's central feature whole.
     let line = Goal {
-        spans: [goal.diameter().min(4.0 * core_width), 0.0, 0.0],
+        spans: [goal.diameter().min(TRIAL_WIDTHS * core_width), 0.0, 0.0],
         memory_limit: u64::MAX,
         overrides: Default::default(),
         ..goal.clone()
     };
-    let [axis, ..] = Series::fit(&line, Design::smooth(&line, 12.0 / core_width)).ok()?.design.axes;
+    let [axis, ..] =
+        Series::fit(&line, Design::smooth(&line, TRIAL_FREQUENCY / core_width)).ok()?.design.axes;
     Some(2.0 * PI * (axis.highest + 1.0) / axis.period)
 }
 
@@ -120,19 +131,27 @@ fn sample(goal: &Goal, design: &Design, cap: Option<&Cap>) -> Array3<f64> {
     let [first, second, third] = [0, 1, 2].map(|a| images(&design.axes[a], goal.spans[a]));
     let mut samples = Array3::zeros((first.len(), second.len(), third.len()));
     let values = samples.as_slice_mut().expect("a new array is contiguous");
-    values.par_iter_mut().enumerate().with_min_len(TASK / 8).for_each(|(index, value)| {
+    parallel::fill(values, SAMPLE_NANOSECONDS, |index| {
+        let mut value = 0.0;
         let (index, k) = (index / third.len(), index % third.len());
         let (i, j) = (index / second.len(), index % second.len());
         for x in first[i].iter().flatten() {
             for y in second[j].iter().flatten() {
                 for z in third[k].iter().flatten() {
                     let distance = length([x.offset, y.offset, z.offset]);
-                    *value += x.share * y.share * z.share * goal.remainder.capped_at(cap, distance);
+                    value += x.share * y.share * z.share * goal.remainder.capped_at(cap, distance);
                 }
             }
         }
+        value
     });
     samples
+}
+
+/// The smallest number of the form `2ᵃ 3ᵇ` or `2ᵃ 3ᵇ 5` that is at least `least`.
+fn fast_length(least: usize) -> usize {
+    let with_factor = |odd: usize| odd * least.div_ceil(odd).next_power_of_two();
+    [1, 3, 5, 9, 15, 27, 45].map(with_factor).into_iter().fold(usize::MAX, usize::min)
 }
 
 /// One copy of the kernel, as seen from a sample on one axis.
@@ -143,7 +162,7 @@ struct Image {
 
 /// For each sample on an axis, the kernel at the origin and the one a period further on.
 fn images(axis: &Axis, span: f64) -> Vec<[Option<Image>; 2]> {
-    let intervals = cosine::fast_length(2 * axis.highest as usize);
+    let intervals = fast_length(2 * axis.highest as usize);
     let offsets = (0..=intervals).map(|j| 0.5 * axis.period * (j as f64 / intervals as f64));
     let image = |offset, share| (share > 0.0).then_some(Image { offset, share });
     match axis.boundary {

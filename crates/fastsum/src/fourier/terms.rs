@@ -1,13 +1,11 @@
 //! A sum split into far and near fields, each over some of the distinct points.
 
-use rayon::prelude::*;
-
-use super::cosine::TASK;
 use super::far::FarField;
 use super::geometry::Site;
-use super::merge::Merge;
+use super::merge::{FETCH_NANOSECONDS, Merge};
 use super::near::NearField;
-use crate::support::check::orient;
+use crate::support::parallel;
+use crate::support::sides::Sides;
 use crate::{Direction, Error};
 
 pub(super) enum Field {
@@ -31,15 +29,16 @@ impl Members {
 
 pub(super) struct Term {
     pub(super) field: Field,
-    pub(super) members: [Members; 2],
+    pub(super) members: Sides<Members>,
 }
 
 impl Term {
     fn apply(&mut self, direction: Direction, weights: &[f64]) -> Result<(), Error> {
-        let [targets, sources] = &mut self.members;
-        let (receivers, givers) = orient(direction, targets, sources);
-        let gathered = givers.values.par_iter_mut().zip(&givers.positions).with_min_len(TASK);
-        gathered.for_each(|(weight, &position)| *weight = weights[position as usize]);
+        let Sides { targets: receivers, sources: givers } =
+            self.members.each_mut().oriented(direction);
+        parallel::fill(&mut givers.values, FETCH_NANOSECONDS, |k| {
+            weights[givers.positions[k] as usize]
+        });
         match &mut self.field {
             Field::Far(field) => field.apply(direction, &givers.values, &mut receivers.values)?,
             Field::Near(field) => field.apply(direction, &givers.values, &mut receivers.values),
@@ -50,12 +49,12 @@ impl Term {
 
 pub(super) struct Terms {
     terms: Vec<Term>,
-    /// For targets and sources, the distinct positions with a weight or a sum for each.
-    clouds: [(Merge, Vec<f64>); 2],
+    /// The distinct positions with a weight or a sum for each.
+    clouds: Sides<(Merge, Vec<f64>)>,
 }
 
 impl Terms {
-    pub(super) fn new(terms: Vec<Term>, merges: [Merge; 2]) -> Self {
+    pub(super) fn new(terms: Vec<Term>, merges: Sides<Merge>) -> Self {
         let clouds = merges.map(|merge| {
             let values = vec![0.0; merge.distinct()];
             (merge, values)
@@ -69,15 +68,16 @@ impl Terms {
         weights: &[f64],
         sums: &mut [f64],
     ) -> Result<(), Error> {
-        let [targets, sources] = &mut self.clouds;
-        let ((receivers, totals), (givers, merged)) = orient(direction, targets, sources);
+        let Sides { targets: (receivers, totals), sources: (givers, merged) } =
+            self.clouds.each_mut().oriented(direction);
         givers.gather(weights, merged);
-        self.terms.par_iter_mut().try_for_each(|term| term.apply(direction, merged))?;
+        let results = parallel::map(&mut self.terms, |term| term.apply(direction, merged));
+        results.into_iter().collect::<Result<(), _>>()?;
 
         // In a fixed order, so that the result does not depend on the threads.
         totals.fill(0.0);
-        for Term { members: [targets, sources], .. } in &self.terms {
-            let (members, _) = orient(direction, targets, sources);
+        for term in &self.terms {
+            let members = term.members.each_ref().oriented(direction).targets;
             for (&position, sum) in members.positions.iter().zip(&members.values) {
                 totals[position as usize] += sum;
             }

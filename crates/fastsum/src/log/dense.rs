@@ -195,7 +195,7 @@ mod tests {
             let cost = ruler.cost(case.order);
             let mut sum = Dense::with_cost(targets, sources, &cost, case.lambda).unwrap();
             for answer in ruler.answers(&case) {
-                oracle::on_each_machine(|arch| {
+                answer.on_its_machine(|arch| {
                     sum.arch = arch;
                     answer.check_sums(&mut sum, 0.0);
                 });

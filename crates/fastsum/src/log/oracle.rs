@@ -4,9 +4,12 @@ use fastrand::Rng;
 use ndarray::{Array2, ArrayView1};
 
 use super::LogSum;
-pub(crate) use crate::support::cases::{Case, DIRECTIONS, cloud_pair, clouds, on_each_machine};
+pub(crate) use crate::support::cases::{
+    Case, DIRECTIONS, cloud_pair, clouds, on_each_machine, on_one_machine,
+};
 use crate::support::check;
-use crate::{Cost, Direction, Error};
+use crate::support::simd::Arch;
+use crate::{Cost, Direction, Error, Number};
 
 /// A distance by its textbook formula, with the periods of the axes or the radius of the sphere.
 #[derive(Clone, Debug)]
@@ -100,7 +103,7 @@ impl Ruler {
     pub(crate) fn costs(&self, case: &Case, direction: Direction) -> Array2<f64> {
         let (x, y) = check::orient(direction, &case.targets, &case.sources);
         let slopes = &mut vec![0.0; x.ncols()];
-        let cost = |(i, j)| self.measure(x.row(i), y.row(j), slopes).powf(case.order);
+        let cost = |(i, j)| Number::powf(self.measure(x.row(i), y.row(j), slopes), case.order);
         Array2::from_shape_fn((x.nrows(), y.nrows()), cost)
     }
 
@@ -162,7 +165,7 @@ impl Ruler {
                 row.cost += term * cost;
                 row.rounding = row.rounding.max(1e-14 * (weights[j].abs() + case.lambda * cost));
                 let distance = self.measure(x.row(i), y.row(j), &mut slopes);
-                let factor = term * case.order * distance.powf(case.order - 1.0);
+                let factor = term * case.order * Number::powf(distance, case.order - 1.0);
                 for (total, slope) in row.gradient.iter_mut().zip(&slopes) {
                     *total += factor * slope;
                     row.steepest = row.steepest.max(slope.abs());
@@ -199,6 +202,12 @@ pub(crate) struct Answer<'a> {
 }
 
 impl Answer<'_> {
+    /// Runs a test on the machine whose turn it is.
+    pub(crate) fn on_its_machine(&self, test: impl FnMut(Arch) + Send) {
+        let mix = |seed: usize, weight: &f64| seed.wrapping_mul(31) ^ weight.to_bits() as usize;
+        on_one_machine(self.log_weights.iter().fold(self.rows.len(), mix), test);
+    }
+
     fn unwritten(&self, columns: usize) -> Vec<f64> {
         vec![f64::NAN; self.rows.len() * columns]
     }

@@ -14,11 +14,20 @@ pub(crate) const DIRECTIONS: [Direction; 2] = [Direction::Forward, Direction::Tr
 
 /// Runs a test with each instruction set on one thread, and with the best on three.
 pub(crate) fn on_each_machine(mut test: impl FnMut(Arch) + Send) {
+    (0..=simd::instruction_sets().len()).for_each(|machine| run_on(machine, &mut test));
+}
+
+/// Runs a test on one of those machines, which the cases of a long list take in a seeded order.
+pub(crate) fn on_one_machine(case: usize, mut test: impl FnMut(Arch) + Send) {
+    run_on(Rng::with_seed(case as u64).usize(..=simd::instruction_sets().len()), &mut test);
+}
+
+fn run_on(machine: usize, test: &mut (dyn FnMut(Arch) + Send)) {
     static POOLS: LazyLock<[ThreadPool; 2]> = LazyLock::new(|| {
         [1, 3].map(|threads| ThreadPoolBuilder::new().num_threads(threads).build().unwrap())
     });
-    POOLS[0].install(|| simd::instruction_sets().into_iter().for_each(&mut test));
-    POOLS[1].install(|| test(Arch::new()));
+    let arch = simd::instruction_sets().get(machine).copied();
+    POOLS[usize::from(arch.is_none())].install(|| test(arch.unwrap_or_else(Arch::new)));
 }
 
 pub(crate) struct Case {

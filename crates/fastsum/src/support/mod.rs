@@ -9,6 +9,7 @@ pub(crate) mod error;
 pub(crate) mod floats;
 pub(crate) mod log_sum_exp;
 pub(crate) mod parallel;
+pub(crate) mod sides;
 pub(crate) mod simd;
 
 /// Which way a planned sum is applied.

@@ -1,21 +1,26 @@
-//! Runs vector code over the pieces of an output, on several threads when that pays.
+//! The crate's parallel loops, on the caller's pool.
+//!
+//! Rayon is reached through functions that are not generic over the work, as its machinery would
+//! otherwise be compiled again for each caller.
 
 use std::cmp::Ordering;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
-use crate::support::simd::Arch;
+use super::simd::Arch;
 
 /// Work below this many nanoseconds stays on the calling thread: waking another takes up to half.
 pub(crate) const PARALLEL_NANOSECONDS: f64 = 1e5;
 
-/// The time that an item takes in a short sort.
-const SORT_NANOSECONDS: f64 = 20.0;
+/// A thread comes back for more pieces about this often: seldom enough for the lock to cost
+/// nothing, and often enough to even out pieces of unequal work.
+const TURNS: usize = 64;
 
 /// Whether work that takes about this long on one thread is worth sharing.
 pub(crate) fn worth_sharing(nanoseconds: f64) -> bool {
-    nanoseconds >= PARALLEL_NANOSECONDS && rayon::current_num_threads() > 1
+    nanoseconds >= PARALLEL_NANOSECONDS && threads() > 1
 }
 
 /// Work that fills each piece of an output independently of the others.
@@ -34,13 +39,64 @@ pub(crate) fn run<J: Job>(
     length: usize,
     nanoseconds: f64,
 ) {
+    for_pieces(output, length, nanoseconds, &|start, piece| {
+        arch.dispatch(Piece { job, start, piece })
+    });
+}
+
+/// As [`run`], for work without vector code: `fill` gets the start of each piece, and the piece.
+pub(crate) fn for_pieces<T: Send>(
+    output: &mut [T],
+    length: usize,
+    nanoseconds: f64,
+    fill: &(dyn Fn(usize, &mut [T]) + Sync),
+) {
     let length = length.max(1);
-    let fill = |(index, piece)| arch.dispatch(Piece { job, start: index * length, piece });
-    if output.len() > length && worth_sharing(nanoseconds) {
-        output.par_chunks_mut(length).enumerate().for_each(fill);
-    } else {
-        output.chunks_mut(length).enumerate().for_each(fill);
+    let fill_all = |start: usize, pieces: &mut [T]| {
+        pieces
+            .chunks_mut(length)
+            .enumerate()
+            .for_each(|(k, piece)| fill(start + k * length, piece));
+    };
+    if output.len() <= length || !worth_sharing(nanoseconds) {
+        return fill_all(0, output);
     }
+    let turn = length * output.len().div_ceil(length * threads() * TURNS);
+    let turns = Mutex::new(output.chunks_mut(turn).enumerate());
+    let next = || lock(&turns).next();
+    for_each_index(threads(), &|_| {
+        while let Some((index, pieces)) = next() {
+            fill_all(index * turn, pieces);
+        }
+    });
+}
+
+/// Sets each item of `output` from its index, in about `nanoseconds` for each.
+pub(crate) fn fill<T: Send>(output: &mut [T], nanoseconds: f64, item: impl Fn(usize) -> T + Sync) {
+    let length = (PARALLEL_NANOSECONDS / nanoseconds) as usize;
+    for_pieces(output, length, nanoseconds * output.len() as f64, &|start, piece| {
+        piece.iter_mut().zip(start..).for_each(|(place, index)| *place = item(index));
+    });
+}
+
+/// The results of `work` on each item, in order. Each item is a task of its own.
+pub(crate) fn map<T: Send, U: Send>(
+    items: impl IntoIterator<Item = T>,
+    work: impl Fn(T) -> U + Sync,
+) -> Vec<U> {
+    let mut slots = Vec::new();
+    for item in items {
+        slots.push(Mutex::new((Some(item), None)));
+    }
+    for_each_index(slots.len(), &|index| {
+        let (item, result) = &mut *lock(&slots[index]);
+        *result = item.take().map(&work);
+    });
+    let mut results = Vec::with_capacity(slots.len());
+    for slot in &slots {
+        results.extend(lock(slot).1.take());
+    }
+    results
 }
 
 /// Runs both closures, which together take about `nanoseconds` on one thread.
@@ -49,16 +105,39 @@ pub(crate) fn join<A: Send, B: Send>(
     first: impl FnOnce() -> A + Send,
     second: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    if worth_sharing(nanoseconds) { rayon::join(first, second) } else { (first(), second()) }
+    let (mut first, mut second, mut a, mut b) = (Some(first), Some(second), None, None);
+    run_both(nanoseconds, &mut || a = first.take().map(|work| work()), &mut || {
+        b = second.take().map(|work| work())
+    });
+    a.zip(b).expect("both have run")
 }
 
 /// Sorts in place. The order of equal items does not depend on the timing of threads.
 pub(crate) fn sort<T: Send>(items: &mut [T], compare: impl Fn(&T, &T) -> Ordering + Sync) {
-    if worth_sharing(SORT_NANOSECONDS * items.len() as f64) {
-        items.par_sort_unstable_by(compare);
+    items.par_sort_unstable_by(compare);
+}
+
+/// The number of threads in the pool.
+pub(crate) fn threads() -> usize {
+    rayon::current_num_threads()
+}
+
+fn run_both(nanoseconds: f64, first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
+    if worth_sharing(nanoseconds) {
+        rayon::join(first, second);
     } else {
-        items.sort_unstable_by(compare);
+        first();
+        second();
     }
+}
+
+fn for_each_index(count: usize, work: &(dyn Fn(usize) + Sync)) {
+    (0..count).into_par_iter().with_max_len(1).for_each(work);
+}
+
+/// A panic in one task reaches the caller anyway, so a poisoned lock is of no interest.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 struct Piece<'a, J: Job> {

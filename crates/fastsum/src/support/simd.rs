@@ -34,6 +34,42 @@ impl Arch {
     }
 }
 
+/// Defines a function that takes an [`Arch`] in place of `simd` and runs on that instruction set.
+macro_rules! vectorised {
+    (
+        $(#[$attribute:meta])*
+        $visibility:vis fn $name:ident<S: Simd $(, const $D:ident: usize)?>(
+            $simd:ident: S $(, $argument:ident: $type:ty)* $(,)?
+        ) $(-> $output:ty)? $body:block
+    ) => {
+        $(#[$attribute])*
+        $visibility fn $name$(<const $D: usize>)?(
+            arch: $crate::support::simd::Arch $(, $argument: $type)*
+        ) $(-> $output)? {
+            struct Call<Arguments>(Arguments);
+            impl$(<const $D: usize>)? pulp::WithSimd for Call<($($type,)*)> {
+                #[allow(unused_parens)]
+                type Output = ($($output)?);
+
+                #[inline(always)]
+                fn with_simd<S: Simd>(self, $simd: S) -> Self::Output {
+                    let ($($argument,)*) = self.0;
+                    $body
+                }
+            }
+            arch.dispatch(Call(($($argument,)*)))
+        }
+    };
+}
+pub(crate) use vectorised;
+
+vectorised!(
+    /// The number of values in a vector.
+    pub(crate) fn lanes<S: Simd>(_simd: S) -> usize {
+        S::F64_LANES
+    }
+);
+
 /// `ln 2`, split so that the product of the first part and any exponent is exact.
 pub(crate) const LN_2_HIGH: f64 = f64::from_bits(std::f64::consts::LN_2.to_bits() & !0xff_ffff);
 pub(crate) const LN_2_LOW: f64 = (std::f64::consts::LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
@@ -42,7 +78,8 @@ pub(crate) const LN_2_LOW: f64 = (std::f64::consts::LN_2 - LN_2_HIGH) + 2.319_04
 pub(crate) const ROUNDER: f64 = (3_u64 << 51) as f64;
 
 /// The arguments between which [`exp`] is a normal number.
-const EXP_RANGE: (f64, f64) = (-708.0, 709.0);
+const EXP_LOWEST: f64 = -708.0;
+const EXP_HIGHEST: f64 = 709.0;
 
 /// `1/k!`. The remainder after degree 12 is below 2e-16 for `|x| ≤ ln(2)/2`.
 pub(crate) const EXP_SERIES: [f64; 13] = {
@@ -142,7 +179,7 @@ pub(crate) fn exp_coarse<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
 /// Multiplies `mantissa` by 2 to the integer in `rounded`, or by 0 where `e^x` underflows.
 #[inline(always)]
 fn scale_exp<S: Simd>(simd: S, x: S::f64s, rounded: S::f64s, mantissa: S::f64s) -> S::f64s {
-    let underflows = simd.less_than_f64s(x, simd.splat_f64s(EXP_RANGE.0));
+    let underflows = simd.less_than_f64s(x, simd.splat_f64s(EXP_LOWEST));
     let power = map_bits::<S>(rounded, |bits| bits.wrapping_add(1023) << 52);
     simd.select_f64s(underflows, simd.splat_f64s(0.0), simd.mul_f64s(mantissa, power))
 }
@@ -150,7 +187,7 @@ fn scale_exp<S: Simd>(simd: S, x: S::f64s, rounded: S::f64s, mantissa: S::f64s) 
 /// `e^x` for any `x`: 0 below −708, infinite above 709, and NaN for NaN.
 #[inline(always)]
 pub(crate) fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
-    let overflows = simd.greater_than_f64s(x, simd.splat_f64s(EXP_RANGE.1));
+    let overflows = simd.greater_than_f64s(x, simd.splat_f64s(EXP_HIGHEST));
     simd.select_f64s(overflows, simd.splat_f64s(f64::INFINITY), exp_bounded(simd, x))
 }
 
@@ -181,7 +218,7 @@ pub(crate) fn ln<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
 
 /// A cheap lower bound on `ln x` for normal `x`, less than `ln 2` short. It is −709 at 0.
 #[inline(always)]
-pub(crate) fn ln_floor<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+pub(crate) fn ln_below<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     let biased = map_bits::<S>(x, |bits| bits >> 52 | ROUNDER.to_bits());
     let exponent = simd.sub_f64s(biased, simd.splat_f64s(ROUNDER + 1023.0));
     simd.mul_f64s(exponent, simd.splat_f64s(std::f64::consts::LN_2))

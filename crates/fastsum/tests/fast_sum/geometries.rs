@@ -121,6 +121,15 @@ fn clusters_get_finer_levels() {
 }
 
 #[test]
+fn large_even_clouds_get_a_coarse_level_for_its_shorter_period() {
+    let ([targets, sources], kernel) = (pair(250_000, &[1.0, 1.0]), ExpPower::new(20.0, 1.0));
+    let mut sum = FastSum::new(kernel, targets.view(), sources.view(), 3e-10).unwrap();
+    check(&mut sum, &kernel, [&targets, &sources], 3e-10);
+    let plan = sum.parameters();
+    assert_eq!((plan.levels, plan.convolutions), (2, 2), "{plan}");
+}
+
+#[test]
 fn narrow_kernels_skip_the_convolution() {
     let clouds = pair(5000, &[1.0, 1.0]);
     assert_eq!(plan_and_check(Gaussian::new(1e6), &clouds).convolutions, 0);

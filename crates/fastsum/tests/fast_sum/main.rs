@@ -3,6 +3,7 @@
 mod conformance;
 mod formulas;
 mod geometries;
+mod periods;
 mod requests;
 
 use fastsum::{Direction, FastSum, Kernel};
@@ -15,9 +16,13 @@ fn uniform(count: usize, sides: &[f64], seed: u64) -> Array2<f64> {
 }
 
 /// One entry of the kernel matrix, from the formula.
-fn entry(kernel: &impl Kernel, x: ArrayView1<f64>, y: ArrayView1<f64>) -> f64 {
-    let distance = x.iter().zip(y).fold(0.0, |length, (x, y)| f64::hypot(length, x - y));
-    let value = kernel.value(distance);
+fn entry(kernel: &dyn Fn(f64) -> f64, x: ArrayView1<f64>, y: ArrayView1<f64>) -> f64 {
+    let gaps = || (0..x.len()).map(|axis| x[axis] - y[axis]);
+    let distance = match gaps().map(|gap| gap * gap).sum::<f64>() {
+        square @ 1e-280..1e280 => square.sqrt(),
+        _ => gaps().fold(0.0, f64::hypot),
+    };
+    let value = kernel(distance);
     if distance == 0.0 && !value.is_finite() { 0.0 } else { value }
 }
 
@@ -29,6 +34,17 @@ fn entry(kernel: &impl Kernel, x: ArrayView1<f64>, y: ArrayView1<f64>) -> f64 {
 fn check(
     sum: &mut FastSum,
     kernel: &impl Kernel,
+    clouds: [&Array2<f64>; 2],
+    tolerance: f64,
+) -> f64 {
+    check_formula(sum, &|distance| kernel.value(distance), clouds, tolerance)
+}
+
+/// [`check`], compiled once for all kernels.
+#[track_caller]
+fn check_formula(
+    sum: &mut FastSum,
+    kernel: &dyn Fn(f64) -> f64,
     [targets, sources]: [&Array2<f64>; 2],
     tolerance: f64,
 ) -> f64 {
@@ -66,4 +82,14 @@ fn check(
         }
     }
     worst
+}
+
+#[test]
+fn public_types_can_be_shared_between_threads() {
+    use fastsum::{Builder, Cost, DenseSum, Error, Parameters, log};
+
+    fn check<T: Send + Sync>() {}
+    check::<(FastSum, Builder, Parameters, DenseSum, Cost, Direction, Error)>();
+    check::<(log::Dense, log::Exponential, log::Gaussian, log::Separable, log::Truncated)>();
+    check::<(log::Axis, fastsum::kernels::Gaussian, fastsum::kernels::WeightedExpPower)>();
 }

@@ -4,6 +4,7 @@ use ndarray::Array2;
 use num_complex::Complex;
 
 use super::*;
+use crate::memory::Buffer;
 use crate::nodes::{Frame, Points};
 use crate::number::vector_bytes;
 use crate::parameters::{Axis, Shape};
@@ -73,10 +74,15 @@ fn check<T: Lanes>(axes: &[Axis], values: Values, arch: Arch) {
     });
     let at_the_nodes: Vec<_> = at_the_nodes.collect();
 
-    let mut buffer = crate::memory::Buffer::<T>::default();
+    let mut buffer = Buffer::<T>::default();
     let grid: &mut [T] = buffer.take(nodes.region.len).unwrap();
-    let [part] = &nodes.parts[..] else { panic!("so few nodes take one thread") };
-    spreader.spread(&nodes, &numbers, &mut grid[part.slab.clone()]);
+    let mut room = Buffer::<T>::default();
+    let mut slabs = room.take(nodes.parts.iter().map(|part| part.slab.len()).sum()).unwrap();
+    spreader.spread(&nodes, &numbers, slabs);
+    for part in &nodes.parts {
+        let slab = slabs.split_off_mut(..part.slab.len()).unwrap();
+        grid[part.slab.clone()].iter_mut().zip(slab).for_each(|(sum, number)| *sum += *number);
+    }
     let found = on_the_grid.iter().map(|&(first, wave)| wave * value(grid, first));
     let expected =
         at_the_nodes.iter().enumerate().map(|(j, wave)| wave * value(&numbers, j * channels));

@@ -2,7 +2,7 @@
 
 use std::array;
 
-use super::chebyshev::Ellipses;
+use super::ellipses::Ellipses;
 use super::policy::Policy;
 use super::tree::Extent;
 
@@ -65,13 +65,13 @@ impl<const D: usize> Frame<D> {
 
 /// The lower bound `ln S(c + u) ≥ level + 2 pull·u − |u|²` on a sum, for a centre `c` and all `u`.
 #[derive(Clone, Copy)]
-pub(super) struct Floor<const D: usize> {
+pub(super) struct Minorant<const D: usize> {
     pub(super) level: f64,
     /// The focus, seen from the centre.
     pub(super) pull: [f64; D],
 }
 
-impl<const D: usize> Floor<D> {
+impl<const D: usize> Minorant<D> {
     /// The same bound about the centre `c + offset`.
     #[inline(always)]
     pub(super) fn moved(&self, offset: [f64; D]) -> Self {
@@ -95,13 +95,13 @@ impl<const D: usize> Floor<D> {
         2.0 * over_axes::<D>(|axis| (self.pull[axis] - other.pull[axis]).abs() * frame.half[axis])
     }
 
-    /// Whether exponents in a box can be compared with this floor in spite of rounding.
+    /// Whether exponents in a box can be compared with this minorant in spite of rounding.
     pub(super) fn is_sharp(&self, frame: &Frame<D>) -> bool {
         let reach = over_axes::<D>(|axis| (self.pull[axis].abs() + frame.half[axis]).powi(2));
         SLACK * self.level.abs() + SLACK * reach <= 1.0
     }
 
-    /// The floor of a sum of parts that touches the sum of their floors at the centre.
+    /// The minorant of a sum of parts that touches the sum of their minorants at the centre.
     pub(super) fn merge(parts: impl Iterator<Item = Self> + Clone) -> Self {
         /// Leaving out a part keeps the bound true, and saves an exponential.
         const NEGLIGIBLE: f64 = -8.0;
@@ -125,7 +125,7 @@ pub(super) struct Summary<const D: usize> {
     /// `ln Σ_j exp(h_j − |v_j|² + 2 tilt·v_j)`; above the leaves, an upper bound on it.
     pub(super) mass: f64,
     slack: f64,
-    floor: Floor<D>,
+    minorant: Minorant<D>,
 }
 
 impl<const D: usize> Summary<D> {
@@ -133,7 +133,13 @@ impl<const D: usize> Summary<D> {
     pub(super) fn new(frame: Frame<D>, tilt: [f64; D], mass: f64, mean: [f64; D]) -> Self {
         let slack = Self::slack(&frame, &tilt, mass);
         let level = mass - slack - 2.0 * over_axes::<D>(|axis| tilt[axis] * mean[axis]);
-        Self { frame, tilt, mass, slack, floor: Floor { level: level.max(f64::MIN), pull: mean } }
+        Self {
+            frame,
+            tilt,
+            mass,
+            slack,
+            minorant: Minorant { level: level.max(f64::MIN), pull: mean },
+        }
     }
 
     pub(super) fn join(frame: Frame<D>, tilt: [f64; D], parts: [&Self; 2]) -> Self {
@@ -147,9 +153,10 @@ impl<const D: usize> Summary<D> {
         });
         let mass = first.max(second) + (-(first - second).abs()).exp().ln_1p();
         let slack = Self::slack(&frame, &tilt, mass);
-        let mut floor = Floor::merge(parts.iter().map(|part| part.floor_at(&frame.centre)));
-        floor.level = (floor.level - Self::slack(&frame, &floor.pull, 0.0)).max(f64::MIN);
-        Self { frame, tilt, mass, slack, floor }
+        let mut minorant =
+            Minorant::merge(parts.iter().map(|part| part.minorant_at(&frame.centre)));
+        minorant.level = (minorant.level - Self::slack(&frame, &minorant.pull, 0.0)).max(f64::MIN);
+        Self { frame, tilt, mass, slack, minorant }
     }
 
     fn slack(frame: &Frame<D>, tilt: &[f64; D], mass: f64) -> f64 {
@@ -158,8 +165,8 @@ impl<const D: usize> Summary<D> {
     }
 
     #[inline(always)]
-    pub(super) fn floor_at(&self, point: &[f64; D]) -> Floor<D> {
-        self.floor.moved(self.frame.local(point))
+    pub(super) fn minorant_at(&self, point: &[f64; D]) -> Minorant<D> {
+        self.minorant.moved(self.frame.local(point))
     }
 
     /// An upper bound on the logarithm of the box's sum at a point.
@@ -209,7 +216,7 @@ impl Coupling {
     }
 }
 
-/// The sum over a source box within a target box, divided by the floor of that box.
+/// The sum over a source box within a target box, divided by the minorant of that box.
 pub(super) struct Pair<const D: usize> {
     pub(super) axes: [Coupling; D],
     /// The centre of the target box, seen from that of the source box.
@@ -226,20 +233,21 @@ impl<const D: usize> Pair<D> {
     pub(super) fn new(
         policy: &Policy,
         target: &Frame<D>,
-        floor: &Floor<D>,
+        minorant: &Minorant<D>,
         source: &Summary<D>,
     ) -> Self {
         let offset = source.frame.local(&target.centre);
         let axes: [Coupling; D] = array::from_fn(|a| Coupling {
-            slopes: [-offset[a] - floor.pull[a], offset[a] - source.tilt[a]],
+            slopes: [-offset[a] - minorant.pull[a], offset[a] - source.tilt[a]],
             halves: [target.half[a], source.frame.half[a]],
         });
         let change = over_axes::<D>(|a| axes[a].peak(TARGET, 1.0) - offset[a] * offset[a]);
-        let peak = source.mass - floor.level + change;
+        let peak = source.mass - minorant.level + change;
         let size = over_axes::<D>(|a| {
-            (offset[a].abs() + target.half[a]).powi(2) + 2.0 * target.half[a] * floor.pull[a].abs()
+            (offset[a].abs() + target.half[a]).powi(2)
+                + 2.0 * target.half[a] * minorant.pull[a].abs()
         });
-        let ceiling = peak + source.slack + SLACK * floor.level.abs() + SLACK * size;
+        let ceiling = peak + source.slack + SLACK * minorant.level.abs() + SLACK * size;
         let cost_penalty = source.cost_penalty(policy, &target.centre, &target.half);
         Self { axes, offset, peak, ceiling, cost_penalty }
     }

@@ -7,9 +7,9 @@ use std::ops::Range;
 use ndarray::ArrayView2;
 
 use super::policy::Policy;
-use super::threads;
 use super::tree::{Block, Extent, Node, take_front};
 use crate::Error;
+use crate::support::parallel;
 
 /// The first sort has at most `2^10` cells, so that the cache holds a line of each.
 const MOST_CUTS: usize = 10;
@@ -46,7 +46,7 @@ pub(super) fn extent<const D: usize>(
         }
         finite.then_some(extent)
     };
-    let mut parts = threads::map((0..points.nrows()).step_by(share(points)), scan).into_iter();
+    let mut parts = parallel::map((0..points.nrows()).step_by(share(points)), scan).into_iter();
     parts.try_fold(Extent::EMPTY, |all, part| Some(all.union(part?))).ok_or_else(|| {
         let fault = points.indexed_iter().find(|(_, value)| !value.is_finite());
         let (index, value) = fault.map_or((0, f64::NAN), |((index, _), &value)| (index, value));
@@ -97,7 +97,7 @@ impl<const D: usize> Cells<D> {
         mut origins: &mut [u32],
     ) -> Vec<Range<usize>> {
         let (total, share) = (points.nrows(), share(points));
-        let shares = threads::map((0..total).step_by(share), |start| {
+        let shares = parallel::map((0..total).step_by(share), |start| {
             let rows = start..total.min(start + share);
             let cells: Vec<u16> = rows.clone().map(|index| self.of(&points, index)).collect();
             let mut counts = vec![0; self.count];
@@ -116,7 +116,7 @@ impl<const D: usize> Cells<D> {
             }
             ranges.push(start..total - origins.len());
         }
-        threads::map(places.into_iter().zip(shares), |(mut places, (rows, _))| {
+        parallel::map(places.into_iter().zip(shares), |(mut places, (rows, _))| {
             for (index, cell) in rows {
                 let (filled, coordinates, origins) = &mut places[usize::from(cell)];
                 let place = std::mem::replace(filled, *filled + 1);
@@ -135,7 +135,7 @@ impl<const D: usize> Cloud<D> {
         let mut origins = vec![0; total];
         let room = coordinates.each_mut().map(Vec::as_mut_slice);
         let cells = Cells::new(extent, total, policy).sort(points, room, &mut origins);
-        let nodes = threads::map(cells, |cell| {
+        let nodes = parallel::map(cells, |cell| {
             let coordinates = array::from_fn(|axis| &coordinates[axis][cell.clone()]);
             Node::leaf(Extent::around(policy, coordinates), cell.len())
         });
@@ -194,7 +194,7 @@ impl<'a> Permutation<'a> {
         let mut leaves = Vec::new();
         root.list_leaves(&mut leaves);
         let window = WINDOW.max(SHORTEST_RUN * leaves.len());
-        let bands = (origins.len() / window).clamp(1, 4 * rayon::current_num_threads());
+        let bands = (origins.len() / window).clamp(1, 4 * parallel::threads());
         Self { origins, leaves, window, band: origins.len().div_ceil(bands).max(1) }
     }
 
@@ -214,7 +214,7 @@ impl<'a> Permutation<'a> {
                 runs.push((origins, take_front(&mut sorted, origins.len())));
             }
         }
-        threads::map(
+        parallel::map(
             values.chunks(self.band).zip(bands).enumerate(),
             |(band, (values, mut runs))| {
                 for (k, window) in values.chunks(self.window).enumerate() {
@@ -236,7 +236,7 @@ impl<'a> Permutation<'a> {
     }
 
     fn scatter(&self, sorted: &[f64], values: &mut [f64]) {
-        threads::map(values.chunks_mut(self.band).enumerate(), |(band, values)| {
+        parallel::map(values.chunks_mut(self.band).enumerate(), |(band, values)| {
             let mut runs: Vec<_> = self.leaves.iter().map(|leaf| self.run(leaf, band)).collect();
             for (k, window) in values.chunks_mut(self.window).enumerate() {
                 // As above, this brings the window into the cache.

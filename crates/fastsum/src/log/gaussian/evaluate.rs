@@ -1,37 +1,29 @@
 //! Stage 4: the sums in one target box, by interpolation from its nodes where that pays.
 
-use std::array;
-
-use super::bounds::{Floor, Frame, Pair, SOURCE, TARGET, cover};
-use super::chebyshev::{Ellipses, MOST_NODES, Rule, is_allowed, log_lebesgue};
+use super::bounds::{Frame, Minorant, Pair, SOURCE, TARGET, cover};
+use super::ellipses::{Ellipses, is_allowed};
+use super::local::{Link, Local};
+use super::points::Points;
 use super::pointwise::{self, Partner};
 use super::policy::{LEAF, POINTWISE_PART, Policy, Share, Side, sum_cost, transfer_cost};
 use super::strays::{self, Strays};
 use super::summarise::{self, Piece};
-use super::survey::Visit;
-use super::tensor::{self, Factor, Scratch, Tensor};
-use super::tiles::{self, Series};
+use super::traverse::Visit;
 use super::tree::Block;
+use crate::support::chebyshev::{MOST_NODES, log_lebesgue};
 
 /// Where so few partners do not fit one focus, it is the size of the box that is at fault.
 const SMALLEST_GROUP: usize = 4;
-
-/// A source box that reaches the nodes of a target box through nodes of its own.
-struct Link<'a, const D: usize> {
-    moments: &'a Tensor<D>,
-    pair: Pair<D>,
-    /// The nodes that this pair needs on each side.
-    shapes: [[usize; D]; 2],
-}
 
 /// Sums the pieces of each group of a visit.
 pub(super) fn run<const D: usize>(policy: &Policy, visit: Visit<D>, pieces: &[Vec<&Piece<D>>]) {
     let Visit { mut block, groups, .. } = visit;
     let count = pieces.iter().map(Vec::len).sum();
-    let budgets = [Share::Targets, Share::Sources].map(|share| policy.budget(share, count));
+    let [targets, sources] =
+        [Share::Targets, Share::Sources].map(|share| policy.budget(share, count));
     for (group, pieces) in groups.iter().zip(pieces).filter(|(_, pieces)| !pieces.is_empty()) {
-        let part = pieces.len() as f64 / count as f64;
-        add(policy, block.reborrow(), pieces, &group.floor, Budgets { pair: budgets, part });
+        let budgets = Budgets { targets, sources, part: pieces.len() as f64 / count as f64 };
+        add(policy, block.reborrow(), pieces, &group.minorant, budgets);
         block.has_sums = true;
     }
 }
@@ -39,189 +31,170 @@ pub(super) fn run<const D: usize>(policy: &Policy, visit: Visit<D>, pieces: &[Ve
 /// What some of the pieces of a target box may get wrong.
 #[derive(Clone, Copy)]
 struct Budgets {
-    /// The budget of one pair on each side.
-    pair: [f64; 2],
-    /// Their part of the other shares.
+    /// The budget of one pair for interpolating in the target box, and in the source box.
+    targets: f64,
+    sources: f64,
+    /// The pieces' part of the other shares.
     part: f64,
 }
 
 /// Adds the sum over some pieces, given a lower bound on the sum over all sources.
 fn add<const D: usize>(
     policy: &Policy,
-    mut block: Block<D>,
+    block: Block<D>,
     pieces: &[&Piece<D>],
-    known: &Floor<D>,
-    allowance: Budgets,
+    known: &Minorant<D>,
+    budgets: Budgets,
 ) {
-    let (frame, budgets) = (block.frame(policy), allowance.pair);
-    let floor = summarise::floor(policy, &frame, block.len(), pieces.iter().copied());
-    let floor = floor.raised_to(known, &frame);
-    let ellipses = frame.half.map(|half| Ellipses::new(policy, half));
+    let routes = Routes::new(policy, &block, pieces, known, budgets);
+    let can_divide = block.len() > LEAF && routes.frame.radius() > 0.0;
+    match routes.strays() {
+        Some(strays) if routes.nodes_pay(&strays, block.len()) => {
+            routes.sum_at_nodes(block, &strays)
+        }
+        None if can_divide && routes.prefers_groups(block.len()) => routes.sum_in_groups(block),
+        None if can_divide => routes.sum_in_halves(block, pieces),
+        _ => block.add_sums(|block| {
+            pointwise::run(policy, block, &routes.partners, Some(known), budgets.targets);
+        }),
+    }
+}
 
-    let (mut partners, mut links, mut raw) = (Vec::new(), Vec::new(), Vec::new());
-    let mut fits = true;
-    for &piece in pieces {
-        let pair = Pair::new(policy, &frame, &floor, &piece.summary);
-        if pair.is_within(budgets[TARGET]) {
-            continue;
+/// The ways in which the pieces that matter can reach a target box.
+struct Routes<'a, const D: usize> {
+    policy: &'a Policy,
+    frame: Frame<D>,
+    minorant: Minorant<D>,
+    ellipses: [Ellipses; D],
+    budgets: Budgets,
+    /// To single targets.
+    partners: Vec<Partner<'a, D>>,
+    /// To the nodes: from nodes, or from single points, which come with their cost penalties.
+    links: Vec<Link<'a, D>>,
+    points: Vec<(Points<'a, D>, f64)>,
+    /// Whether a large piece has no way to the nodes.
+    is_blocked: bool,
+}
+
+impl<'a, const D: usize> Routes<'a, D> {
+    fn new(
+        policy: &'a Policy,
+        block: &Block<D>,
+        pieces: &[&'a Piece<'a, D>],
+        known: &Minorant<D>,
+        budgets: Budgets,
+    ) -> Self {
+        let frame = block.frame(policy);
+        let own = summarise::minorant(policy, &frame, block.len(), pieces.iter().copied());
+        let mut routes = Self {
+            policy,
+            frame,
+            minorant: own.raised_to(known, &frame),
+            ellipses: frame.half.map(|half| Ellipses::new(policy, half)),
+            budgets,
+            partners: Vec::new(),
+            links: Vec::new(),
+            points: Vec::new(),
+            is_blocked: false,
+        };
+        pieces.iter().for_each(|piece| routes.insert(piece));
+        routes
+    }
+
+    /// Finds the cheapest way from a piece to single targets, and to the nodes.
+    fn insert(&mut self, piece: &'a Piece<'a, D>) {
+        let Self { policy, budgets, .. } = *self;
+        let pair = Pair::new(policy, &self.frame, &self.minorant, &piece.summary);
+        if pair.is_within(budgets.targets) {
+            return;
         }
         let Some(expansion) = &piece.expansion else {
-            partners.push(Partner { piece, nodes: None });
-            raw.push((piece.points, pair.cost_penalty));
-            continue;
+            self.partners.push(Partner { piece, nodes: None });
+            self.points.push((piece.points, pair.cost_penalty));
+            return;
         };
         // All the moments were found to be enough. This pair may do with the first few.
-        let all = expansion.moments.shape();
-        let sources = (pair.shape(policy, SOURCE, &expansion.ellipses, budgets[SOURCE]))
+        let (moments, all) = (&expansion.moments, expansion.moments.shape());
+        let sources = (pair.shape(policy, SOURCE, &expansion.ellipses, budgets.sources))
             .filter(|&needed| cover(needed, all) == all)
             .unwrap_or(all);
         let pays = |targets| {
             sum_cost(targets, Side::Nodes(sources))
                 < sum_cost(targets, Side::Points(piece.points.len()))
         };
-        let nodes = pays(Side::Points(1)).then_some((&expansion.moments, sources));
-        partners.push(Partner { piece, nodes });
+        let nodes = pays(Side::Points(1)).then_some((moments, sources));
+        self.partners.push(Partner { piece, nodes });
 
         // What is interpolated is the sum over the source nodes, whose weights have both signs.
-        let budget = budgets[TARGET] - sources.into_iter().map(log_lebesgue).sum::<f64>();
-        match pair.shape(policy, TARGET, &ellipses, budget).filter(is_allowed) {
+        let budget = budgets.targets - sources.into_iter().map(log_lebesgue).sum::<f64>();
+        match pair.shape(policy, TARGET, &self.ellipses, budget).filter(is_allowed) {
             Some(targets) if pays(Side::Nodes(targets)) => {
-                links.push(Link { moments: &expansion.moments, pair, shapes: [targets, sources] });
+                self.links.push(Link { moments, pair, shapes: [targets, sources] });
             }
-            None if piece.points.len() > 2 * LEAF => fits = false,
-            _ => raw.push((piece.points, pair.cost_penalty)),
+            None if piece.points.len() > 2 * LEAF => self.is_blocked = true,
+            _ => self.points.push((piece.points, pair.cost_penalty)),
         }
     }
 
-    let by_points = |block: Block<D>| {
-        block.add_sums(|block| {
-            pointwise::run(policy, block, &partners, Some(known), budgets[TARGET])
+    /// The single points that matter at the nodes, or `None` if the box cannot be interpolated.
+    fn strays(&self) -> Option<Vec<Strays<D>>> {
+        if self.is_blocked {
+            return None;
+        }
+        let Self { policy, frame, minorant, ellipses, points, .. } = self;
+        let budget = policy.budget(Share::Strays, 1) + self.budgets.part.ln();
+        strays::collect(policy, frame, minorant, ellipses, points, budget)
+            .filter(|groups| groups.iter().all(|group| is_allowed(&group.shape)))
+    }
+
+    /// The nodes that serve every link and stray.
+    fn shape(&self, strays: &[Strays<D>]) -> [usize; D] {
+        let shapes = self.links.iter().map(|link| link.shapes[TARGET]);
+        shapes.chain(strays.iter().map(|group| group.shape)).fold([1; D], cover)
+    }
+
+    fn cost_at_nodes(&self, strays: &[Strays<D>], targets: usize) -> f64 {
+        transfer_cost(targets, self.shape(strays))
+            + self.links.iter().map(Link::cost).sum::<f64>()
+            + strays.iter().map(Strays::cost).sum::<f64>()
+    }
+
+    fn nodes_pay(&self, strays: &[Strays<D>], targets: usize) -> bool {
+        let each = POINTWISE_PART * self.partners.iter().map(Partner::cost).sum::<f64>();
+        self.cost_at_nodes(strays, targets) <= targets as f64 * each
+    }
+
+    fn prefers_groups(&self, targets: usize) -> bool {
+        let partners = self.partners.len();
+        partners >= SMALLEST_GROUP && self.policy.prefers_groups(&self.frame, targets, partners)
+    }
+
+    fn sum_at_nodes(&self, block: Block<D>, strays: &[Strays<D>]) {
+        self.policy.spend(self.cost_at_nodes(strays, block.len()));
+        let mut local = Local::new(self.policy, self.frame, self.minorant, self.shape(strays));
+        let mut factors = [[[[0.0; MOST_NODES]; MOST_NODES]; D]; 2];
+        self.links.iter().for_each(|link| local.add_link(link, &mut factors));
+        strays.iter().for_each(|group| local.add_strays(group));
+        let allowed = self.budgets.part * self.policy.budget(Share::Trimming, 1).exp();
+        block.add_sums(|block| local.interpolate(block, allowed));
+    }
+
+    /// Parts the partners in two, and gives each part a focus of its own.
+    fn sum_in_groups(&self, mut block: Block<D>) {
+        let kept = self.partners.iter().map(|partner| partner.piece).collect();
+        let focus = |piece: &&Piece<D>| piece.summary.minorant_at(&self.frame.centre).pull;
+        for pieces in self.frame.bisect(kept, focus) {
+            let part = self.budgets.part * pieces.len() as f64 / self.partners.len() as f64;
+            let budgets = Budgets { part, ..self.budgets };
+            add(self.policy, block.reborrow(), &pieces, &self.minorant, budgets);
+            block.has_sums = true;
+        }
+    }
+
+    fn sum_in_halves(&self, block: Block<D>, pieces: &[&Piece<D>]) {
+        block.in_halves(self.policy, |child| {
+            let known = self.minorant.moved(self.frame.local(&child.frame(self.policy).centre));
+            add(self.policy, child, pieces, &known, self.budgets);
         });
-    };
-    let budget = policy.budget(Share::Strays, 1) + allowance.part.ln();
-    let strays = fits.then(|| strays::collect(policy, &frame, &floor, &ellipses, &raw, budget));
-    let Some(strays) =
-        strays.flatten().filter(|all| all.iter().all(|some| is_allowed(&some.shape)))
-    else {
-        if block.len() <= LEAF || frame.radius() == 0.0 {
-            by_points(block);
-        } else if partners.len() >= SMALLEST_GROUP
-            && policy.prefers_groups(&frame, block.len(), partners.len())
-        {
-            let kept = partners.iter().map(|partner| partner.piece).collect();
-            for pieces in frame.bisect(kept, |piece| piece.summary.floor_at(&frame.centre).pull) {
-                let part = allowance.part * pieces.len() as f64 / partners.len() as f64;
-                add(policy, block.reborrow(), &pieces, &floor, Budgets { part, ..allowance });
-                block.has_sums = true;
-            }
-        } else {
-            block.in_halves(policy, |child| {
-                let known = floor.moved(frame.local(&child.frame(policy).centre));
-                add(policy, child, pieces, &known, allowance);
-            });
-        }
-        return;
-    };
-
-    let shapes = links.iter().map(|link| link.shapes[TARGET]);
-    let shape = shapes.chain(strays.iter().map(|group| group.shape)).fold([1; D], cover);
-    let link_cost = |link: &Link<D>| {
-        sum_cost(Side::Nodes(link.shapes[TARGET]), Side::Nodes(link.shapes[SOURCE]))
-    };
-    let by_nodes = transfer_cost(block.len(), shape)
-        + links.iter().map(link_cost).sum::<f64>()
-        + strays.iter().map(Strays::cost).sum::<f64>();
-    let each = POINTWISE_PART * partners.iter().map(Partner::cost).sum::<f64>();
-    if block.len() as f64 * each < by_nodes {
-        return by_points(block);
-    }
-    policy.spend(by_nodes);
-    let mut grid = Grid::new(policy, frame, floor, shape);
-    let mut factors = [[[[0.0; MOST_NODES]; MOST_NODES]; D]; 2];
-    links.iter().for_each(|link| grid.add_link(link, &mut factors));
-    strays.iter().for_each(|group| grid.add_strays(group));
-    let allowed = allowance.part * policy.budget(Share::Trimming, 1).exp();
-    block.add_sums(|block| grid.interpolate(block, allowed));
-}
-
-/// The Chebyshev coefficients of the sums in a target box, divided by its floor.
-struct Grid<'a, const D: usize> {
-    policy: &'a Policy,
-    frame: Frame<D>,
-    floor: Floor<D>,
-    sums: Tensor<D>,
-    /// The same with each term multiplied by its squared distance.
-    costs: Option<Tensor<D>>,
-    scratch: Scratch,
-}
-
-impl<'a, const D: usize> Grid<'a, D> {
-    fn new(policy: &'a Policy, frame: Frame<D>, floor: Floor<D>, shape: [usize; D]) -> Self {
-        let sums = Tensor::zeros(policy.arch, shape);
-        let costs = policy.with_costs.then(|| Tensor::zeros(policy.arch, shape));
-        Self { policy, frame, floor, sums, costs, scratch: Scratch::default() }
-    }
-
-    fn add_link(&mut self, link: &Link<D>, [plain, squared]: &mut [[Factor; D]; 2]) {
-        let (arch, Link { moments, pair, shapes }) = (self.policy.arch, link);
-        let mut couple = |factors: &mut [Factor; D], with_costs: bool| {
-            for (axis, factor) in factors.iter_mut().enumerate() {
-                let peak = if axis == 0 { pair.peak } else { 0.0 };
-                let offset = with_costs.then_some(pair.offset[axis]);
-                let counts = shapes.map(|shape| shape[axis]);
-                tensor::couple(
-                    arch,
-                    &pair.axes[axis],
-                    peak,
-                    offset,
-                    counts,
-                    factor,
-                    &mut self.scratch,
-                );
-            }
-        };
-        couple(plain, false);
-        if self.costs.is_some() {
-            couple(squared, true);
-        }
-        self.sums.add_product(arch, moments, plain.each_ref(), *shapes, &mut self.scratch);
-        let Some(costs) = &mut self.costs else { return };
-        for axis in 0..D {
-            let factors = array::from_fn(|a| if a == axis { &squared[a] } else { &plain[a] });
-            costs.add_product(arch, moments, factors, *shapes, &mut self.scratch);
-        }
-    }
-
-    fn add_strays(&mut self, strays: &Strays<D>) {
-        let (arch, shape) = (self.policy.arch, strays.shape);
-        let mut add = |passes: &[Option<usize>], coefficients: &mut Tensor<D>| {
-            let mut values = Tensor::zeros(arch, shape);
-            for &squared in passes {
-                tiles::add_strays(arch, strays, &self.frame, &self.floor, squared, &mut values);
-            }
-            let factors = shape.map(|count| &Rule::of(count).to_coefficients);
-            coefficients.add_product(arch, &values, factors, [shape; 2], &mut self.scratch);
-        };
-        add(&[None], &mut self.sums);
-        if let Some(costs) = &mut self.costs {
-            add(&array::from_fn::<_, D, _>(Some), costs);
-        }
-    }
-
-    fn interpolate(self, block: Block<D>, allowed: f64) {
-        let sums = Series::trimmed(&self.sums, allowed);
-        // Where the kernel is wider than the clouds, all costs are far below 1.
-        let costs = self.costs.as_ref().map(|costs| {
-            let largest = costs.rows().flatten().fold(0.0, |largest, &cost| cost.max(largest));
-            Series::trimmed(costs, allowed * largest.min(1.0))
-        });
-        tiles::interpolate(
-            self.policy.arch,
-            &sums,
-            costs.as_ref(),
-            &self.frame,
-            &self.floor,
-            block,
-        );
     }
 }

@@ -1,13 +1,14 @@
 //! Stage 3: each source box serves the target boxes that need it, by nodes where that pays.
 
-use super::bounds::{Floor, Frame, Pair, SOURCE, Summary, cover, over_axes};
-use super::chebyshev::{Ellipses, is_allowed};
+use super::bounds::{Frame, Minorant, Pair, SOURCE, Summary, cover, over_axes};
+use super::ellipses::{Ellipses, is_allowed};
 use super::points::Points;
 use super::policy::{LARGEST_MISS, LEAF, Policy, Share, Side, sum_cost, transfer_cost};
 use super::summarise::{self, Expansion, Piece, Source};
-use super::survey::Visit;
 use super::tensor::Tensor;
-use super::{threads, tiles};
+use super::tiles;
+use super::traverse::Visit;
+use crate::support::parallel;
 
 /// A piece, and the groups, counted through all visits, for which its error is bounded.
 pub(super) type Served<'a, const D: usize> = (Piece<'a, D>, Vec<usize>);
@@ -15,7 +16,7 @@ pub(super) type Served<'a, const D: usize> = (Piece<'a, D>, Vec<usize>);
 /// What a source box must know of a group in a target box.
 struct Client<const D: usize> {
     frame: Frame<D>,
-    floor: Floor<D>,
+    minorant: Minorant<D>,
     budget: f64,
     /// Its points, and the nodes that it is likely to have.
     sides: [Side<D>; 2],
@@ -42,7 +43,7 @@ pub(super) fn run<'a, const D: usize>(
         let sides = [Side::Points(visit.block.len()), Side::Nodes(policy.likely_shape(&frame))];
         for group in &visit.groups {
             group.leaves.iter().for_each(|&leaf| requests[leaf].push(clients.len()));
-            clients.push(Client { frame, floor: group.floor, budget, sides });
+            clients.push(Client { frame, minorant: group.minorant, budget, sides });
         }
     }
     let serve = |(leaf, requests): (&Piece<'a, D>, Vec<usize>)| {
@@ -58,7 +59,7 @@ pub(super) fn run<'a, const D: usize>(
         }
         served
     };
-    threads::map(leaves.into_iter().zip(requests), serve).into_iter().flatten().collect()
+    parallel::map(leaves.into_iter().zip(requests), serve).into_iter().flatten().collect()
 }
 
 /// For each visit, the pieces that each of its groups sums.
@@ -96,7 +97,7 @@ impl<'a, const D: usize> Server<'a, '_, D> {
         let (mut shape, mut saving) = ([1; D], 0.0);
         for &index in &requests {
             let client = &self.clients[index];
-            let pair = Pair::new(self.policy, &client.frame, &client.floor, &summary);
+            let pair = Pair::new(self.policy, &client.frame, &client.minorant, &summary);
             if pair.is_within(client.budget) {
                 continue;
             }
@@ -134,11 +135,11 @@ impl<'a, const D: usize> Server<'a, '_, D> {
     fn refocus(&self, fitted: &Summary<D>, requests: &[usize]) -> Option<Summary<D>> {
         let frame = fitted.frame;
         let parts = requests.iter().map(|&index| {
-            let Client { frame: Frame { centre, .. }, floor, .. } = &self.clients[index];
-            let level = (fitted.floor_at(centre).level - floor.level).clamp(f64::MIN, 0.0);
-            Floor { level, pull: frame.local(centre) }
+            let Client { frame: Frame { centre, .. }, minorant, .. } = &self.clients[index];
+            let level = (fitted.minorant_at(centre).level - minorant.level).clamp(f64::MIN, 0.0);
+            Minorant { level, pull: frame.local(centre) }
         });
-        let tilt = Floor::merge(parts).pull;
+        let tilt = Minorant::merge(parts).pull;
         let miss = over_axes::<D>(|a| 2.0 * (tilt[a] - fitted.tilt[a]).abs() * frame.half[a]);
         if miss > LARGEST_MISS {
             summarise::weigh(self.policy, frame, &self.points, tilt)

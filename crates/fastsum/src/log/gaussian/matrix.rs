@@ -2,6 +2,8 @@
 
 use pulp::Simd;
 
+use crate::support::simd::vectorised;
+
 /// The left side of a product, whose entries are read one at a time.
 #[derive(Clone, Copy)]
 pub(super) struct Left<'a> {
@@ -24,14 +26,7 @@ impl<'a> Left<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Rows<T>(pub(super) T, pub(super) usize);
 
-kernel!(
-    /// The number of values in a vector.
-    pub(super) fn lanes<S: Simd>(_simd: S) -> usize {
-        S::F64_LANES
-    }
-);
-
-kernel!(
+vectorised!(
     /// Writes `left × right` to `output`, or adds it. The sizes are the rows and the columns of
     /// `left`, and the columns of `right`, which are a whole number of vectors.
     pub(super) fn multiply<S: Simd>(
@@ -45,6 +40,9 @@ kernel!(
         let right = Rows(S::as_simd_f64s(right.0).0, right.1 / S::F64_LANES);
         let output = Rows(S::as_mut_simd_f64s(output.0).0, output.1 / S::F64_LANES);
         let [rows, depth, width] = [sizes[0], sizes[1], sizes[2] / S::F64_LANES];
+        assert!(rows > 0 && depth > 0);
+        assert!((rows - 1) * left.strides[0] + (depth - 1) * left.strides[1] < left.values.len());
+        assert!((depth - 1) * right.1 + width <= right.0.len());
         let mut product = Product { simd, left, right, output, rows, depth, adds };
         let mut column = 0;
         while column < width {
@@ -96,9 +94,12 @@ impl<S: Simd> Product<'_, S> {
         let mut sums = [[simd.splat_f64s(0.0); COLUMNS]; ROWS];
         for k in 0..depth {
             for (i, sums) in sums.iter_mut().enumerate() {
-                let left = left[(row + i) * down + k * across];
+                // SAFETY: `multiply` has checked the last entry of each side. A check of each would
+                // make the product a third slower.
+                let left = unsafe { *left.get_unchecked((row + i) * down + k * across) };
                 for (j, sum) in sums.iter_mut().enumerate() {
-                    let right = right[k * stride + column + j];
+                    // SAFETY: as above.
+                    let right = unsafe { *right.get_unchecked(k * stride + column + j) };
                     *sum = simd.mul_add_e_f64s(simd.splat_f64s(left), right, *sum);
                 }
             }

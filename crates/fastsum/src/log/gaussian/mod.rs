@@ -2,58 +2,31 @@
 //!
 //! One `apply` has four stages, each parallel over boxes:
 //! 1. [`summarise`] bounds the sum over each source box from above and from below;
-//! 2. [`survey`] chooses the target boxes, and the source boxes that matter to each;
+//! 2. [`traverse`] chooses the target boxes, and the source boxes that matter to each;
 //! 3. [`expand`] replaces source points by their Chebyshev moments;
 //! 4. [`evaluate`] sums at the nodes of each target box and interpolates, or sums at its points.
 //!
 //! Outside [`cloud`] and [`tree`], every length but a coordinate is in units of `1/√λ`.
 
-/// Defines a function that takes an [`Arch`] in place of `simd` and runs on that instruction set.
-macro_rules! kernel {
-    (
-        $(#[$attribute:meta])*
-        $visibility:vis fn $name:ident<S: Simd $(, const $D:ident: usize)?>(
-            $simd:ident: S $(, $argument:ident: $type:ty)* $(,)?
-        ) $(-> $output:ty)? $body:block
-    ) => {
-        $(#[$attribute])*
-        $visibility fn $name$(<const $D: usize>)?(
-            arch: crate::support::simd::Arch $(, $argument: $type)*
-        ) $(-> $output)? {
-            struct Call<Arguments>(Arguments);
-            impl$(<const $D: usize>)? pulp::WithSimd for Call<($($type,)*)> {
-                #[allow(unused_parens)]
-                type Output = ($($output)?);
-
-                #[inline(always)]
-                fn with_simd<S: Simd>(self, $simd: S) -> Self::Output {
-                    let ($($argument,)*) = self.0;
-                    $body
-                }
-            }
-            arch.dispatch(Call(($($argument,)*)))
-        }
-    };
-}
-
 mod bounds;
-mod chebyshev;
 mod cloud;
+mod ellipses;
 mod evaluate;
 mod expand;
 mod fit;
+mod gridding;
+mod local;
 mod matrix;
 mod points;
 mod pointwise;
 mod policy;
 mod strays;
 mod summarise;
-mod survey;
 mod tensor;
 #[cfg(test)]
 mod tests;
-mod threads;
 mod tiles;
+mod traverse;
 mod tree;
 
 use std::fmt;
@@ -61,10 +34,12 @@ use std::fmt;
 use ndarray::ArrayView2;
 
 use self::cloud::Cloud;
+use self::gridding::Gridding;
 use self::policy::Policy;
-use self::tree::Extent;
 use super::LogSum;
 use crate::support::check;
+use crate::support::parallel;
+use crate::support::sides::Sides;
 use crate::support::simd::Arch;
 use crate::{Direction, Error};
 
@@ -100,21 +75,27 @@ const SMALLEST_TOLERANCE: f64 = 1e-12;
 /// its roughness never enters it.
 ///
 /// By Jensen's inequality the whole sum is at least a single Gaussian, centred on the focus `y*`
-/// of the target box. This is its *floor*. Divided by the floor, a pair of boxes contributes
+/// of the target box. This is its *minorant*. Divided by the minorant, a pair of boxes contributes
 ///
 /// ```text
 /// C Σ_j w_j exp(2 (P·u + Q·v_j + u·v_j)),    P = b − y*,    Q = a − x*,
 /// ```
 ///
 /// which is separable, and smooth wherever it is not negligible. It is interpolated in `v` and in
-/// `u` on tensor Chebyshev nodes. Boxes with few points are summed term by term instead.
+/// `u` on tensor Chebyshev nodes. Boxes with few points are summed term by term instead. This is
+/// the black-box fast multipole method of Fong and Darve (2009), on one level and with the slopes
+/// absorbed.
+///
+/// Clouds in space that are some tens of units wide fill their boxes too thinly for that. They go
+/// through two regular grids instead, by three convolutions with positive Gaussians, so that each
+/// single term has the relative accuracy. The boxes take over if a sum underflows there.
 ///
 /// # Error bound
 ///
 /// The Chebyshev coefficients of `exp(z t)` are `2 I_k(z)`, and for every `R > 1`
 /// `I_k(z) ≤ R^(−k) exp(θ |z|) / √(2πk)` with `θ = (R + 1/R)/2`. So `p` nodes leave an error of at
 /// most `2 (R + 1)/(R − 1) × R^(−p) / √(2πp)` times the pair's largest term over a box stretched
-/// by `θ`. Each pair gets a share of `tolerance × floor`, and on each axis the nodes that keep it
+/// by `θ`. Each pair gets a share of `tolerance × minorant`, and on each axis the nodes that keep it
 /// within that share. Where that is too many, or where cancellation would let rounding exceed the
 /// share, a box gets several foci, or a target box is split. A pair is left out only if its upper
 /// bound is within its share.
@@ -125,17 +106,19 @@ const SMALLEST_TOLERANCE: f64 = 1e-12;
 /// # Memory
 ///
 /// A plan holds `8 d + 12` bytes a point. While it runs it adds the moments of the boxes, and
-/// 8 bytes a target for mean costs.
+/// 8 bytes a target for mean costs. The grids add 36 bytes a point, and at most 128 MB, or 192 MB
+/// while they sum mean costs.
 pub struct Gaussian {
     clouds: Clouds,
+    /// The quicker way for some clouds in space, until a sum underflows in it.
+    gridding: Option<Gridding>,
     policy: Policy,
 }
 
-/// The targets and the sources.
 enum Clouds {
-    Line([Cloud<1>; 2]),
-    Plane([Cloud<2>; 2]),
-    Space([Cloud<3>; 2]),
+    Line(Sides<Cloud<1>>),
+    Plane(Sides<Cloud<2>>),
+    Space(Sides<Cloud<3>>),
 }
 
 impl Gaussian {
@@ -158,7 +141,7 @@ impl Gaussian {
         let count = targets.nrows().max(sources.nrows());
         let fits = u32::try_from(count).is_ok();
         check::parameter(fits, "the number of points", count as f64, "below 2^32")?;
-        let views = [targets.view(), sources.view()];
+        let views = Sides { targets: targets.view(), sources: sources.view() };
         match (targets.ncols(), sources.ncols()) {
             (1, 1) => Self::plan(views, lambda, tolerance, Clouds::Line),
             (2, 2) => Self::plan(views, lambda, tolerance, Clouds::Plane),
@@ -175,18 +158,28 @@ impl Gaussian {
     }
 
     fn plan<const D: usize>(
-        [targets, sources]: [ArrayView2<f64>; 2],
+        points: Sides<ArrayView2<f64>>,
         lambda: f64,
         tolerance: f64,
-        wrap: fn([Cloud<D>; 2]) -> Clouds,
+        wrap: fn(Sides<Cloud<D>>) -> Clouds,
     ) -> Result<Self, Error> {
-        let extents = [cloud::extent("target", targets)?, cloud::extent("source", sources)?];
-        let diameter = Extent::union(extents[0], extents[1]).diameter();
-        check::kernel(diameter, 2.0, lambda)?;
+        let extents = Sides {
+            targets: cloud::extent("target", points.targets)?,
+            sources: cloud::extent("source", points.sources)?,
+        };
+        check::kernel(extents.targets.union(extents.sources).diameter(), 2.0, lambda)?;
         let policy = Policy::new(Arch::new(), lambda, tolerance);
-        let clouds =
-            [Cloud::new(targets, extents[0], &policy), Cloud::new(sources, extents[1], &policy)];
-        Ok(Self { clouds: wrap(clouds), policy })
+        let clouds = wrap(Sides {
+            targets: Cloud::new(points.targets, extents.targets, &policy),
+            sources: Cloud::new(points.sources, extents.sources, &policy),
+        });
+        let gridding = match &clouds {
+            Clouds::Space(clouds) => {
+                Gridding::if_quicker(&policy, points, clouds.each_ref().map(Cloud::extent))
+            }
+            _ => None,
+        };
+        Ok(Self { clouds, gridding, policy })
     }
 
     fn run(
@@ -194,8 +187,24 @@ impl Gaussian {
         direction: Direction,
         log_weights: &[f64],
         log_sums: &mut [f64],
-        mean_costs: Option<&mut [f64]>,
+        mut mean_costs: Option<&mut [f64]>,
     ) -> Result<(), Error> {
+        if let Some(gridding) = &mut self.gridding {
+            check::arguments(gridding.counts(direction), log_weights, log_sums)?;
+            if let Some(mean_costs) = &mean_costs {
+                check::length("mean_costs", mean_costs, log_sums.len())?;
+            }
+            if gridding.apply(
+                &self.policy,
+                direction,
+                log_weights,
+                log_sums,
+                mean_costs.as_deref_mut(),
+            ) {
+                return Ok(());
+            }
+            self.gridding = None;
+        }
         self.policy.with_costs = mean_costs.is_some();
         let policy = &self.policy;
         match &mut self.clouds {
@@ -208,13 +217,13 @@ impl Gaussian {
 
 fn sum<const D: usize>(
     policy: &Policy,
-    [targets, sources]: &mut [Cloud<D>; 2],
+    clouds: &mut Sides<Cloud<D>>,
     direction: Direction,
     log_weights: &[f64],
     log_sums: &mut [f64],
     mean_costs: Option<&mut [f64]>,
 ) -> Result<(), Error> {
-    let (targets, sources) = check::orient(direction, targets, sources);
+    let Sides { targets, sources } = clouds.each_mut().oriented(direction);
     check::arguments((targets.len(), sources.len()), log_weights, log_sums)?;
     if let Some(mean_costs) = &mean_costs {
         check::length("mean_costs", mean_costs, targets.len())?;
@@ -230,10 +239,10 @@ fn sum<const D: usize>(
         mean_costs.unwrap_or_default().fill(0.0);
         return Ok(());
     };
-    let visits = survey::run(policy, targets.block(&mut costs), &root);
+    let visits = traverse::run(policy, targets.block(&mut costs), &root);
     let served = expand::run(policy, &root, &visits);
     let pieces = expand::deliver(&served, &visits);
-    threads::map(visits.into_iter().zip(pieces), |(visit, pieces)| {
+    parallel::map(visits.into_iter().zip(pieces), |(visit, pieces)| {
         evaluate::run(policy, visit, &pieces);
     });
 

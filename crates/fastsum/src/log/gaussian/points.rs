@@ -7,7 +7,7 @@ use pulp::Simd;
 use super::bounds::Frame;
 use super::pointwise::Total;
 use super::policy::Policy;
-use crate::support::simd::exp_bounded;
+use crate::support::simd::{exp_bounded, vectorised};
 
 /// Sources with their log-weights.
 #[derive(Clone, Copy)]
@@ -91,7 +91,7 @@ pub(super) fn local<S: Simd, const D: usize>(
     local
 }
 
-kernel!(
+vectorised!(
     /// The least and the greatest value.
     pub(super) fn range<S: Simd>(simd: S, values: &[f64]) -> (f64, f64) {
         let mut low = simd.splat_f64s(f64::INFINITY);
@@ -104,7 +104,7 @@ kernel!(
     }
 );
 
-kernel!(
+vectorised!(
     /// `ln Σ w` and the mean of `v` for `w = exp(h − |v|² + 2 tilt·v)`, unless every `w` is zero.
     pub(super) fn weigh<S: Simd, const D: usize>(
         simd: S,
@@ -138,7 +138,7 @@ kernel!(
     }
 );
 
-kernel!(
+vectorised!(
     /// The sum of all terms at `x`, and the largest exponent. The sum means nothing if that is
     /// hundreds above `reference`.
     pub(super) fn sum<S: Simd, const D: usize>(

@@ -2,7 +2,7 @@
 
 use std::array;
 
-use super::bounds::{Floor, larger, over_axes};
+use super::bounds::{Minorant, larger, over_axes};
 use super::points::{self, Points};
 use super::policy::{Policy, Side, sum_cost};
 use super::summarise::Piece;
@@ -52,7 +52,7 @@ pub(super) fn run<const D: usize>(
     policy: &Policy,
     block: Block<D>,
     partners: &[Partner<D>],
-    known: Option<&Floor<D>>,
+    known: Option<&Minorant<D>>,
     budget: f64,
 ) {
     let frame = block.frame(policy);
@@ -66,37 +66,37 @@ pub(super) fn run<const D: usize>(
 
     for index in 0..block.len() {
         let x = block.points().point(index);
-        let mut floor = known.map_or(f64::MIN, |known| known.moved(frame.local(&x)).level);
+        let mut minorant = known.map_or(f64::MIN, |known| known.moved(frame.local(&x)).level);
         let mut highest = f64::MIN;
         for (ceiling, summary) in ceilings.iter_mut().zip(summaries()) {
             *ceiling = summary.ceiling_at(&x);
             highest = larger(*ceiling, highest);
-            floor = larger(summary.floor_at(&x).level, floor);
+            minorant = larger(summary.minorant_at(&x).level, minorant);
         }
-        if highest - floor > LOOSE
+        if highest - minorant > LOOSE
             && let Some(best) = ceilings.iter().position(|&ceiling| ceiling == highest)
             && partners[best].nodes.is_none()
         {
             let (_, top) =
                 points::sum(policy.arch, &[&partners[best].piece.points], x, policy, highest);
-            floor = floor.max(top);
+            minorant = minorant.max(top);
         }
 
         raw.clear();
         for ((partner, ceiling), budget) in partners.iter().zip(&ceilings).zip(&budgets) {
-            if partner.nodes.is_none() && ceiling - floor >= *budget {
+            if partner.nodes.is_none() && ceiling - minorant >= *budget {
                 policy.spend(partner.cost());
                 raw.push(&partner.piece.points);
             }
         }
-        targets.push((x, floor, sum_points(policy, &raw, x, floor)));
+        targets.push((x, minorant, sum_points(policy, &raw, x, minorant)));
     }
 
     // One partner at a time, so that its moments stay in the cache.
     for (partner, budget) in partners.iter().zip(budgets) {
         let Some(nodes) = partner.nodes else { continue };
-        for (x, floor, total) in &mut targets {
-            if partner.piece.summary.ceiling_at(x) - *floor >= budget {
+        for (x, minorant, total) in &mut targets {
+            if partner.piece.summary.ceiling_at(x) - *minorant >= budget {
                 policy.spend(partner.cost());
                 *total = total.plus(sum_nodes(policy, partner.piece, nodes, x));
             }
@@ -117,10 +117,10 @@ fn sum_points<const D: usize>(
     policy: &Policy,
     sources: &[&Points<D>],
     x: [f64; D],
-    floor: f64,
+    minorant: f64,
 ) -> Total {
-    let (total, top) = points::sum(policy.arch, sources, x, policy, floor);
-    if top - floor <= LARGEST_EXPONENT && total.sum > 0.0 {
+    let (total, top) = points::sum(policy.arch, sources, x, policy, minorant);
+    if top - minorant <= LARGEST_EXPONENT && total.sum > 0.0 {
         return total;
     }
     points::sum(policy.arch, sources, x, policy, top).0

@@ -12,8 +12,8 @@ use crate::support::simd::Arch;
 /// The shares of the tolerance. What they leave is for rounding, and for `−ln(1 − ε) > ε`.
 #[derive(Clone, Copy)]
 pub(super) enum Share {
-    /// Source boxes that the survey leaves out.
-    Survey,
+    /// Source boxes that the traversal leaves out.
+    Traversal,
     /// Source boxes that are replaced by nodes, or left out once they have a better focus.
     Sources,
     /// Interpolation in a target box, or source boxes left out at a single target.
@@ -40,7 +40,7 @@ const WIDEST_HALF: f64 = 1.5;
 /// One value for each dimension.
 const POINTS_PER_PARTNER: [f64; 3] = [1500.0, 400.0, 150.0];
 
-/// The logarithm of the most by which the sums in a target box should exceed its floor.
+/// The logarithm of the most by which the sums in a target box should exceed its minorant.
 const WIDEST_GAP: f64 = 10.0;
 
 /// A source box is split if a quadratic term moves its exponents by more, as its bounds are loose.
@@ -65,6 +65,9 @@ const EXPONENTIAL: f64 = 24.0;
 /// The cost of bounding a pair of boxes and of starting its loops.
 const OVERHEAD: f64 = 600.0;
 
+/// Keeps the product of three estimated node counts from overflowing.
+const FAR_TOO_MANY_NODES: f64 = 99.0;
+
 pub(super) struct Policy {
     pub(super) arch: Arch,
     pub(super) lambda: f64,
@@ -72,7 +75,7 @@ pub(super) struct Policy {
     pub(super) scale: f64,
     pub(super) tolerance: f64,
     pub(super) with_costs: bool,
-    /// The logarithm of the most by which an interpolated pair may exceed the floor.
+    /// The logarithm of the most by which an interpolated pair may exceed the minorant.
     pub(super) headroom: f64,
     /// The cost of everything that was summed.
     #[cfg(test)]
@@ -94,11 +97,11 @@ impl Policy {
         }
     }
 
-    /// The logarithm of the error, relative to the floor, that each of `parts` parts may make.
+    /// The logarithm of the error, relative to the minorant, that each of `parts` parts may make.
     pub(super) fn budget(&self, share: Share, parts: usize) -> f64 {
         let fraction = match share {
             Share::Sources | Share::Targets => 0.3,
-            Share::Survey | Share::Strays | Share::Trimming => 0.1,
+            Share::Traversal | Share::Strays | Share::Trimming => 0.1,
         };
         (self.tolerance * fraction / parts as f64).ln()
     }
@@ -137,15 +140,17 @@ impl Policy {
             && GROUPING_MARGIN * transfer_cost(count, shape) < pairs
     }
 
-    /// Neighbours exceed the floor by about `exp(3 D half²)`, which must be within the headroom.
+    /// Neighbours exceed the minorant by about `exp(3 D half²)`, which must be within the headroom.
     fn widest_half<const D: usize>(&self) -> f64 {
         WIDEST_HALF.min((self.headroom / (3 * D) as f64).sqrt())
     }
 
-    /// The nodes that a typical pair needs in a target box.
+    /// The nodes that a typical pair needs in a target box: a fit to what the error bound gives.
     pub(super) fn likely_shape<const D: usize>(&self, frame: &Frame<D>) -> [usize; D] {
         let digits = -self.tolerance.log10();
-        frame.half.map(|half| (1.0 + 0.9 * digits * half.sqrt() + 3.0 * half).min(99.0) as usize)
+        frame.half.map(|half| {
+            (1.0 + 0.9 * digits * half.sqrt() + 3.0 * half).min(FAR_TOO_MANY_NODES) as usize
+        })
     }
 
     pub(super) fn spend(&self, _cost: f64) {

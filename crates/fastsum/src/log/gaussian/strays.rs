@@ -2,8 +2,8 @@
 
 use std::array;
 
-use super::bounds::{Floor, Frame, axis_margin, larger, over_axes};
-use super::chebyshev::Ellipses;
+use super::bounds::{Frame, Minorant, axis_margin, larger, over_axes};
+use super::ellipses::Ellipses;
 use super::points::Points;
 use super::policy::{Policy, Side, sum_cost};
 
@@ -15,7 +15,7 @@ const LIMITS: [f64; 2] = [7.0, 15.0];
 pub(super) struct Strays<const D: usize> {
     /// In the frame of the target box.
     pub(super) places: [Vec<f64>; D],
-    /// The logarithm of the largest term of each in the box, over the floor.
+    /// The logarithm of the largest term of each in the box, over the minorant.
     pub(super) peaks: Vec<f64>,
     /// The same over its budget.
     excesses: Vec<f64>,
@@ -30,12 +30,11 @@ impl<const D: usize> Strays<D> {
 }
 
 /// Groups the points that matter in a box, given with their cost penalties and a joint budget.
-/// `None` if rounding
-/// forbids interpolation.
+/// `None` if rounding forbids interpolation.
 pub(super) fn collect<const D: usize>(
     policy: &Policy,
     frame: &Frame<D>,
-    floor: &Floor<D>,
+    minorant: &Minorant<D>,
     ellipses: &[Ellipses; D],
     sources: &[(Points<D>, f64)],
     budget: f64,
@@ -44,7 +43,7 @@ pub(super) fn collect<const D: usize>(
         return Some(Vec::new());
     }
     let budget = budget - (sources.iter().map(|source| source.0.len()).sum::<usize>() as f64).ln();
-    let rate = |axis: usize, y: f64| 2.0 * (y - floor.pull[axis]).abs() * frame.half[axis];
+    let rate = |axis: usize, y: f64| 2.0 * (y - minorant.pull[axis]).abs() * frame.half[axis];
     let mut groups: [_; LIMITS.len() + 1] = array::from_fn(|_| Strays {
         places: [const { Vec::new() }; D],
         peaks: Vec::new(),
@@ -54,7 +53,8 @@ pub(super) fn collect<const D: usize>(
     for (points, penalty) in sources {
         for (index, log_weight) in points.log_weights.iter().enumerate() {
             let y = frame.local(&points.point(index));
-            let peak = log_weight - floor.level + over_axes::<D>(|a| rate(a, y[a]) - y[a] * y[a]);
+            let peak =
+                log_weight - minorant.level + over_axes::<D>(|a| rate(a, y[a]) - y[a] * y[a]);
             let excess = peak + penalty - budget;
             if excess <= 0.0 {
                 continue;
@@ -81,5 +81,5 @@ pub(super) fn collect<const D: usize>(
             ellipses[axis].nodes(|k| worst[k] + axis_margin::<D>())
         });
     }
-    floor.is_sharp(frame).then_some(groups)
+    minorant.is_sharp(frame).then_some(groups)
 }

@@ -2,8 +2,8 @@
 
 use std::array;
 
-use super::bounds::{Floor, Frame, Summary};
-use super::chebyshev::Ellipses;
+use super::bounds::{Frame, Minorant, Summary};
+use super::ellipses::Ellipses;
 use super::fit::Fit;
 use super::points::{self, Points};
 use super::policy::{LEAF, Policy, SHARPEST_BEND, transfer_cost};
@@ -97,33 +97,33 @@ fn descend<'a, const D: usize>(
     Some(source(summary, Points::NONE, Some(Box::new([first, second]))))
 }
 
-/// The floor of a box of `count` targets under some pieces.
+/// The minorant of a box of `count` targets under some pieces.
 ///
-/// A piece with few points can be wide, and its own floor far too low. Where that may matter, its
+/// A piece with few points can be wide, and its own minorant far too low. Where that may matter, its
 /// sum at the centre is computed instead.
-pub(super) fn floor<'a, const D: usize>(
+pub(super) fn minorant<'a, const D: usize>(
     policy: &Policy,
     frame: &Frame<D>,
     count: usize,
     pieces: impl Iterator<Item = &'a Piece<'a, D>> + Clone,
-) -> Floor<D> {
+) -> Minorant<D> {
     /// Bounds that differ by less than this cost about one node.
     const LOOSE: f64 = 2.0;
-    let floors = pieces.clone().map(|piece| piece.summary.floor_at(&frame.centre));
-    let mut floors: Vec<_> = floors.collect();
-    let mut top = floors.iter().fold(f64::MIN, |top, floor| top.max(floor.level));
+    let minorants = pieces.clone().map(|piece| piece.summary.minorant_at(&frame.centre));
+    let mut minorants: Vec<_> = minorants.collect();
+    let mut top = minorants.iter().fold(f64::MIN, |top, minorant| top.max(minorant.level));
     let centre = Frame { half: [0.0; D], ..*frame };
-    for (floor, piece) in floors.iter_mut().zip(pieces) {
+    for (minorant, piece) in minorants.iter_mut().zip(pieces) {
         let is_cheap = piece.points.len() <= (2 * LEAF).max(count / 4);
         if is_cheap
-            && piece.summary.ceiling_at(&frame.centre) > top.max(floor.level + LOOSE)
+            && piece.summary.ceiling_at(&frame.centre) > top.max(minorant.level + LOOSE)
             && let Some(exact) = weigh(policy, centre, &piece.points, [0.0; D])
         {
-            *floor = exact.floor_at(&frame.centre);
-            top = top.max(floor.level);
+            *minorant = exact.minorant_at(&frame.centre);
+            top = top.max(minorant.level);
         }
     }
-    Floor::merge(floors.into_iter())
+    Minorant::merge(minorants.into_iter())
 }
 
 /// The summary of some points for a given tilt, unless their weights are all zero.

@@ -3,12 +3,9 @@
 use pulp::Simd;
 
 use super::bounds::{Coupling, SOURCE, TARGET};
-use super::chebyshev::{MOST_NODES, Rule};
-use super::matrix::{Left, Rows, lanes, multiply};
-use crate::support::simd::{Arch, exp_bounded};
-
-/// A linear map along one axis: row `l` is the image of entry `l`, with zeros up to a whole vector.
-pub(super) type Factor = [[f64; MOST_NODES]; MOST_NODES];
+use super::matrix::{Left, Rows, multiply};
+use crate::support::chebyshev::{Factor, MOST_NODES, Rule};
+use crate::support::simd::{Arch, exp_bounded, lanes, vectorised};
 
 /// Row-major, with the last axis padded with zeros to whole vectors.
 pub(super) struct Tensor<const D: usize> {
@@ -147,7 +144,7 @@ pub(super) fn couple(
     multiply(arch, [sources, sources, width], left, Rows(halfway, width), factor, false);
 }
 
-kernel!(
+vectorised!(
     /// The values that [`couple`] interpolates, one padded row for each source node.
     fn sample<S: Simd>(
         simd: S,
@@ -181,7 +178,7 @@ kernel!(
     }
 );
 
-kernel!(
+vectorised!(
     /// The Chebyshev coefficients of `exp(rate t − |rate|)` from `count` nodes. With
     /// `(offset, half)`, the function is multiplied by `(offset − half t)²`.
     pub(super) fn exponential<S: Simd>(
@@ -215,7 +212,7 @@ kernel!(
     }
 );
 
-kernel!(
+vectorised!(
     /// `Σ moments × Π coefficients` over the corner `shape`, beyond which the coefficients are zero.
     pub(super) fn contract<S: Simd, const D: usize>(
         simd: S,

@@ -3,14 +3,14 @@ use std::sync::atomic::Ordering;
 
 use fastrand::Rng;
 use ndarray::{Array2, ArrayView2, array, s};
-use rayon::prelude::*;
 
 use super::*;
 use crate::log::oracle::{self, DIRECTIONS, on_each_machine};
 
+/// A plan that goes through the boxes.
 fn plan(arch: Arch, x: &Array2<f64>, y: &Array2<f64>, lambda: f64, tolerance: f64) -> Gaussian {
     let mut sum = Gaussian::new(x.view(), y.view(), lambda, tolerance).unwrap();
-    sum.policy.arch = arch;
+    (sum.policy.arch, sum.gridding) = (arch, None);
     sum
 }
 
@@ -81,7 +81,7 @@ fn plain_sums(x: &Array2<f64>, y: &Array2<f64>, lambda: f64, weights: &[f64]) ->
         }
         [top + sum.ln(), cost / sum.max(1.0), 2e-15 * size / sum.max(1.0)]
     };
-    x.as_slice().unwrap().par_chunks(x.ncols()).map(at).collect()
+    x.as_slice().unwrap().chunks(x.ncols()).map(at).collect()
 }
 
 /// Checks every target, with and without costs.
@@ -109,10 +109,10 @@ fn check(
 
 #[test]
 fn small_and_extreme_cases_agree_with_all_pairs() {
-    for case in oracle::clouds().filter(|case| case.targets.ncols() <= 3) {
+    for (turn, case) in oracle::clouds().filter(|case| case.targets.ncols() <= 3).enumerate() {
         let case = oracle::Case { order: 2.0, ..case };
         let answers = case.answers();
-        on_each_machine(|arch| {
+        oracle::on_one_machine(turn, |arch| {
             let mut sum = plan(arch, &case.targets, &case.sources, case.lambda, 1e-9);
             answers.iter().for_each(|answer| answer.check_sums(&mut sum, 1e-9));
         });
@@ -186,6 +186,80 @@ fn dense_boxes_follow_a_map_that_jumps() {
             check(&mut sum, direction, &weights, &exact, &format!("dimension {dimension}"));
             weights = exact.iter().map(|row| -row[0]).collect();
         }
+    }
+}
+
+fn with_grids(
+    arch: Arch,
+    x: &Array2<f64>,
+    y: &Array2<f64>,
+    lambda: f64,
+    tolerance: f64,
+) -> Gaussian {
+    let mut sum = plan(arch, x, y, lambda, tolerance);
+    let Clouds::Space(clouds) = &sum.clouds else { panic!("the grids serve points in space") };
+    let points = Sides { targets: x.view(), sources: y.view() };
+    sum.gridding = Gridding::forced(&sum.policy, points, clouds.each_ref().map(Cloud::extent));
+    sum
+}
+
+#[test]
+fn the_grids_serve_wide_clouds_in_space() {
+    let x = cloud(&mut Rng::with_seed(0), 0, 40_000, 3);
+    for (lambda, expected) in [(1.0, false), (200.0, true), (1e5, false)] {
+        let sum = Gaussian::new(x.view(), x.view(), lambda, 1e-7).unwrap();
+        assert_eq!(sum.gridding.is_some(), expected, "lambda {lambda}");
+    }
+}
+
+/// A single weight lays bare the error of each term, out to the far corner.
+#[test]
+fn the_grids_get_every_term_within_the_tolerance() {
+    for (seed, (lambda, tolerance)) in
+        [(1e-3, 1e-7), (30.0, 1e-2), (60.0, 1e-7), (10.0, 1e-10), (100.0, 1e-4), (3.0, 1e-7)]
+            .into_iter()
+            .enumerate()
+    {
+        let random = &mut Rng::with_seed(seed as u64);
+        let (mut x, mut y) = (cloud(random, 0, 300, 3), cloud(random, seed, 400, 3));
+        x.row_mut(0).fill(1.0);
+        y.row_mut(0).fill(0.0);
+        let (x, y) = (x + 1e6, y + 1e6 + 0.1 * (seed % 2) as f64);
+        let run = |arch| {
+            let (mut sum, random) =
+                (with_grids(arch, &x, &y, lambda, tolerance), &mut Rng::with_seed(0));
+            for direction in DIRECTIONS {
+                let (targets, sources) = check::orient(direction, &x, &y);
+                let mut single = vec![f64::NEG_INFINITY; sources.nrows()];
+                single[0] = 7.0;
+                for weights in [single, log_weights(random, 5, sources.view(), lambda)] {
+                    let exact = plain_sums(targets, sources, lambda, &weights);
+                    check(&mut sum, direction, &weights, &exact, &format!("seed {seed}"));
+                }
+            }
+            assert!(sum.gridding.is_some(), "seed {seed}");
+        };
+        if seed == 3 { on_each_machine(run) } else { run(Arch::new()) }
+    }
+}
+
+#[test]
+fn the_boxes_take_over_where_the_grids_underflow() {
+    let x =
+        Array2::from_shape_fn((200, 3), |(i, axis)| if axis == 1 { i as f64 / 200.0 } else { 0.0 });
+    for first in [0.0, f64::NEG_INFINITY] {
+        let mut weights = vec![f64::NEG_INFINITY; 200];
+        weights[0] = first;
+        let mut sum = with_grids(Arch::new(), &x, &x, 900.0, 1e-7);
+        assert!(sum.gridding.is_some());
+        check(
+            &mut sum,
+            Direction::Forward,
+            &weights,
+            &plain_sums(&x, &x, 900.0, &weights),
+            "underflow",
+        );
+        assert!(sum.gridding.is_none());
     }
 }
 

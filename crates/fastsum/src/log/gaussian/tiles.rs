@@ -4,13 +4,13 @@ use std::array;
 
 use pulp::Simd;
 
-use super::bounds::{Floor, Frame, Summary};
-use super::chebyshev::{MOST_NODES, Rule};
+use super::bounds::{Frame, Minorant, Summary};
 use super::points::{Points, load, local, store};
 use super::strays::Strays;
 use super::tensor::Tensor;
 use super::tree::Block;
-use crate::support::simd::{exp_bounded, ln};
+use crate::support::chebyshev::{MOST_NODES, Rule};
+use crate::support::simd::{exp_bounded, ln, vectorised};
 
 /// The vectors in a tile: enough independent multiply-adds to hide their latency.
 const VECTORS: usize = 8;
@@ -18,7 +18,7 @@ const VECTORS: usize = 8;
 /// The sums that are built side by side when they run along a tile.
 const CHAINS: usize = 4;
 
-/// A sum over some of the sources can be far below the floor, and come out negative.
+/// A sum over some of the sources can be far below the minorant, and come out negative.
 const SMALLEST_SUM: f64 = 1e-20;
 
 type Tile<S> = [<S as Simd>::f64s; VECTORS];
@@ -160,7 +160,7 @@ fn add_lanes<S: Simd, const D: usize>(simd: S, sums: &[S::f64s], tensor: &mut Te
     }
 }
 
-kernel!(
+vectorised!(
     /// Adds the Chebyshev moments of the tilted weights of a box, divided by their mass.
     pub(super) fn add_moments<S: Simd, const D: usize>(
         simd: S,
@@ -186,14 +186,14 @@ kernel!(
     }
 );
 
-kernel!(
-    /// Adds the terms of single sources at the nodes of a box, over its floor, and multiplied by
+vectorised!(
+    /// Adds the terms of single sources at the nodes of a box, over its minorant, and multiplied by
     /// the squared distance on one axis if that is given.
     pub(super) fn add_strays<S: Simd, const D: usize>(
         simd: S,
         strays: &Strays<D>,
         frame: &Frame<D>,
-        floor: &Floor<D>,
+        minorant: &Minorant<D>,
         squared: Option<usize>,
         values: &mut Tensor<D>,
     ) {
@@ -206,7 +206,7 @@ kernel!(
                 *weight = exp_bounded(simd, load(simd, &strays.peaks, start, f64::NEG_INFINITY));
                 for axis in 0..D {
                     let (half, pull, count) =
-                        (frame.half[axis], floor.pull[axis], basis.shape[axis]);
+                        (frame.half[axis], minorant.pull[axis], basis.shape[axis]);
                     let y = load(simd, &strays.places[axis], start, pull);
                     let miss = simd.sub_f64s(y, simd.splat_f64s(pull));
                     let rate = simd.mul_f64s(miss, simd.splat_f64s(2.0 * half));
@@ -254,14 +254,14 @@ impl<const D: usize> Series<D> {
     }
 }
 
-kernel!(
-    /// Writes the log-sums of a box, and its mean costs, from their series over the floor.
+vectorised!(
+    /// Writes the log-sums of a box, and its mean costs, from their series over the minorant.
     pub(super) fn interpolate<S: Simd, const D: usize>(
         simd: S,
         sums: &Series<D>,
         costs: Option<&Series<D>>,
         frame: &Frame<D>,
-        floor: &Floor<D>,
+        minorant: &Minorant<D>,
         block: Block<'_, D>,
     ) {
         let mut basis = Basis::new(simd, sums.shape);
@@ -271,7 +271,7 @@ kernel!(
             let mut changes = [zero; VECTORS];
             for (k, change) in changes.iter_mut().enumerate() {
                 let u = local(simd, &coordinates, first + k * S::F64_LANES, frame);
-                for (&u, pull) in u.iter().zip(floor.pull) {
+                for (&u, pull) in u.iter().zip(minorant.pull) {
                     let slope = simd.sub_f64s(simd.splat_f64s(2.0 * pull), u);
                     *change = simd.mul_add_e_f64s(slope, u, *change);
                 }
@@ -282,7 +282,7 @@ kernel!(
             for k in 0..VECTORS {
                 sums[k] = simd.max_f64s(sums[k], simd.splat_f64s(SMALLEST_SUM));
                 let change = simd.add_f64s(changes[k], ln(simd, sums[k]));
-                let log_sum = simd.add_f64s(simd.splat_f64s(floor.level), change);
+                let log_sum = simd.add_f64s(simd.splat_f64s(minorant.level), change);
                 store(simd, block.values, first + k * S::F64_LANES, log_sum);
             }
             if let Some(costs) = costs {

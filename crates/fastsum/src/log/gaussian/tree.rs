@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::bounds::Frame;
 use super::points::{self, Points};
 use super::policy::Policy;
-use super::threads;
+use crate::support::parallel;
 
 /// Halving a box may take off a single point. Past this depth the count is halved instead, which
 /// bounds the recursion.
@@ -175,7 +175,7 @@ impl<'a, const D: usize> Block<'a, D> {
         policy: &Policy,
         work: impl Fn(Self) -> T + Sync,
     ) -> Vec<T> {
-        threads::map(self.split(policy), work)
+        parallel::map(self.split(policy), work)
     }
 
     fn split(mut self, policy: &Policy) -> [Self; 2] {

@@ -48,7 +48,8 @@ impl Axis {
 
 /// A [`LogSum`] for `r = 2` between two row-major grids of 1 to 3 axes, such as images.
 ///
-/// The time for each point hardly depends on `λ`. Empty points have the log-weight `−∞`. The plan
+/// The kernel is a product over the axes, so the sum takes one pass along each (Solomon et al.,
+/// "Convolutional Wasserstein distances", 2015). The time for each point hardly depends on `λ`. Empty points have the log-weight `−∞`. The plan
 /// holds one grid of work space for images, two for volumes, and twice as many after costs.
 ///
 /// ```
@@ -69,7 +70,6 @@ pub struct Separable {
     arch: Arch,
     /// For each axis, forward and transposed.
     stencils: Vec<(Stencil, Stencil)>,
-
     tolerance: f64,
     diameter: f64,
     /// The grids between passes. They keep their size from one call to the next.
@@ -109,7 +109,6 @@ impl Separable {
         Ok(Self {
             arch: Arch::new(),
             stencils: pairs.into_iter().map(|(x, y)| stencils(x, y, lambda)).collect(),
-
             tolerance,
             diameter,
             buffers: Default::default(),
@@ -165,7 +164,6 @@ impl Separable {
             let to = from.after(axis, targets[axis], output);
             let settings = Settings {
                 stencil,
-
                 output,
                 tolerance,
                 reach: line::reach(tolerance),
@@ -223,7 +221,7 @@ mod tests {
     use ndarray::Array2;
 
     use super::*;
-    use crate::log::oracle::{self, Case};
+    use crate::log::oracle::Case;
 
     fn points(grid: &[Axis]) -> Array2<f64> {
         let count = |axes: &[Axis]| axes.iter().map(|axis| axis.len).product::<usize>();
@@ -262,7 +260,7 @@ mod tests {
                 Case { targets: points(&targets), sources: points(&sources), order: 2.0, lambda };
             let mut sum = Separable::new(&targets, &sources, lambda, tolerance).unwrap();
             for answer in case.answers() {
-                oracle::on_each_machine(|arch| {
+                answer.on_its_machine(|arch| {
                     sum.arch = arch;
                     answer.check_sums(&mut sum, tolerance);
                     answer.check_maxima(|direction, h, maxima| sum.apply_max(direction, h, maxima));

@@ -1,6 +1,7 @@
 //! Log-sum-exp over the pairs that matter, found with k-d trees.
 
 mod bounds;
+mod directional;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -9,10 +10,11 @@ mod walk;
 use ndarray::ArrayView2;
 
 use self::bounds::Fit;
+use self::directional::{FarField, Sources};
 use self::tree::{BUILD_NANOSECONDS, LEAF, Leaf, Tree};
 use self::walk::{Output, Walk};
 use super::LogSum;
-use crate::kernel::cost::{Cost, Placed};
+use crate::kernel::cost::{Cost, Order, Placed};
 use crate::support::simd::{self, Arch};
 use crate::support::{check, parallel};
 use crate::{Direction, Error};
@@ -22,6 +24,9 @@ const PIECE_LEAVES: usize = 8;
 
 /// The share of the tolerance that the terms' own errors may take. The rest is for dropping terms.
 const TERM_SHARE: f64 = 0.25;
+
+/// The share of the tolerance that a far field takes from dropping terms, where there is one.
+const FAR_SHARE: f64 = 0.6;
 
 /// Few targets get by with fewer terms, each of which takes about a nanosecond.
 const USUAL_TERMS: usize = 400;
@@ -33,6 +38,10 @@ const USUAL_TERMS: usize = 400;
 /// large `λ`, also when the log-weights are steep. Coincident points count once. This is the kernel
 /// truncation of Schmitzer, "Stabilized sparse scaling algorithms for entropy regularized transport
 /// problems" (2019), with the support found afresh in each sum.
+///
+/// At order 1 the terms that matter fill whole beams. In the Euclidean plane, log-sums and mean costs
+/// therefore interpolate between boxes that are far apart and hold many points, within the same
+/// tolerance. Their time then grows about linearly.
 ///
 /// ```
 /// use fastsum::Direction;
@@ -55,6 +64,8 @@ pub struct Truncated {
     lambda: f64,
     tolerance: f64,
     largest_cost: f64,
+    /// Whether sums go through the [`directional`] far field.
+    has_far_field: bool,
     /// Work space, which keeps its size from one call to the next.
     log_weights: Vec<Leaf>,
     bounds: Vec<f64>,
@@ -97,6 +108,10 @@ impl Truncated {
         let tree = |points| Tree::new(points, cost.metric().norm);
         let (targets, sources) =
             parallel::join(nanoseconds, || tree(targets.view()), || tree(sources.view()));
+        let is_planar = targets.dimension == 2 && cost.metric().is_euclidean();
+        let has_far_field = is_planar
+            && cost.order == Order::One
+            && directional::may_pay([&targets, &sources], lambda, largest_cost);
         Ok(Self {
             arch: Arch::new(),
             targets,
@@ -105,6 +120,7 @@ impl Truncated {
             lambda,
             tolerance,
             largest_cost,
+            has_far_field,
             log_weights: Vec::new(),
             bounds: Vec::new(),
             results: Vec::new(),
@@ -168,8 +184,18 @@ impl Truncated {
         let curvature = lambda * cost.curvature();
         Fit { arch, tree: sources, log_weights, curvature }.write(&mut self.bounds);
 
+        let mut tolerance = (1.0 - TERM_SHARE) * self.tolerance;
+        let mut starts = Vec::new();
+        if self.has_far_field && !matches!(output, Output::Maximum | Output::SumAndGradient) {
+            tolerance -= FAR_SHARE * self.tolerance;
+            let sources = Sources::new(sources, log_weights, &self.bounds, lambda);
+            // An error of t/(1 + t) moves a logarithm by less than t.
+            let tolerance = FAR_SHARE * self.tolerance / (1.0 + self.tolerance);
+            starts =
+                FarField { arch, targets, sources, tolerance, with_costs: !means.is_empty() }.run();
+        }
+
         // Dropping a share t/(1 + t) of a sum lowers its logarithm by less than t.
-        let tolerance = (1.0 - TERM_SHARE) * self.tolerance;
         let mut cutoff = tolerance.ln() - tolerance - (sources.distinct as f64).ln();
         if !means.is_empty() {
             // A dropped term may carry the largest cost of all.
@@ -181,6 +207,7 @@ impl Truncated {
             sources,
             log_weights,
             bounds,
+            starts: &starts,
             metric,
             order,
             lambda,

@@ -16,7 +16,7 @@ fn agrees_with_the_oracle() {
     for ((case, ruler), tolerance) in oracle::cases_in_each_metric().zip(tolerances) {
         let mut sum = plan(&case, &ruler, tolerance);
         for answer in ruler.answers(&case) {
-            oracle::on_each_machine(|arch| {
+            answer.on_its_machine(|arch| {
                 sum.arch = arch;
                 answer.check_sums(&mut sum, tolerance);
                 answer.check_maxima(|direction, h, maxima| sum.apply_max(direction, h, maxima));
@@ -29,7 +29,7 @@ fn agrees_with_the_oracle() {
 }
 
 #[test]
-fn lists_exactly_the_terms_above_the_floors() {
+fn lists_exactly_the_terms_above_the_thresholds() {
     let mut random = fastrand::Rng::with_seed(5);
     for ((case, ruler), arch) in
         oracle::cases_in_each_metric().zip(simd::instruction_sets().into_iter().cycle())
@@ -40,11 +40,11 @@ fn lists_exactly_the_terms_above_the_floors() {
             let mut exponents = -case.lambda * ruler.costs(&case, direction);
             let weights: Vec<f64> = (0..exponents.ncols()).map(|_| 3.0 * random.f64()).collect();
             exponents += &ndarray::aview1(&weights);
-            let floor = |row: ndarray::ArrayView1<f64>| {
+            let threshold = |row: ndarray::ArrayView1<f64>| {
                 row.fold(-1e300, |a: f64, &b| a.max(b)) - 5.0 * random.f64()
             };
-            let floors: Vec<f64> = exponents.outer_iter().map(floor).collect();
-            let mut visits = vec![0; floors.len()];
+            let thresholds: Vec<f64> = exponents.outer_iter().map(threshold).collect();
+            let mut visits = vec![0; thresholds.len()];
             let check = |i: usize, terms: &[(usize, f64)]| {
                 visits[i] += 1;
                 let mut listed = vec![None; weights.len()];
@@ -54,14 +54,14 @@ fn lists_exactly_the_terms_above_the_floors() {
                 for (&exponent, listed) in exponents.row(i).iter().zip(listed) {
                     let rounding = 1e-12 * (1.0 + exponent.abs()) + ruler.rounding(&case);
                     match listed {
-                        None => assert!(exponent <= floors[i] + rounding, "{case}, {ruler:?}"),
+                        None => assert!(exponent <= thresholds[i] + rounding, "{case}, {ruler:?}"),
                         Some(found) => {
-                            assert!(found > floors[i] && (found - exponent).abs() <= rounding)
+                            assert!(found > thresholds[i] && (found - exponent).abs() <= rounding)
                         }
                     }
                 }
             };
-            sum.for_each_row(direction, &weights, &floors, check).unwrap();
+            sum.for_each_row(direction, &weights, &thresholds, check).unwrap();
             assert!(visits.iter().all(|&count| count == 1));
         }
     }
@@ -85,6 +85,59 @@ fn steep_weights_are_pruned_in_each_metric() {
         sum.apply(Direction::Forward, &weights, &mut vec![0.0; count]).unwrap();
         let share = sum.visited_pairs.load(Ordering::Relaxed) as f64 / (count * count) as f64;
         assert!(share > 0.0 && share < 0.1, "{ruler:?}: {share}");
+    }
+}
+
+/// Clouds that overlap, lie apart, are flat or are far from the origin, under Sinkhorn's own weights
+/// and under spoilt ones. One target in 41 is compared with its plain sum.
+#[test]
+fn the_far_field_keeps_the_tolerance_and_spares_most_pairs() {
+    for (seed, (lambda, tolerance, shift, height)) in [
+        (300.0, 1e-7, 0.6, 1.0),
+        (150.0, 1e-3, 0.0, 1.0),
+        (30.0, 1e-10, 1.5, 0.5),
+        (500.0, 1e-6, 0.3, 0.0),
+        (1e-3, 1e-2, 0.2, 1.0),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let random = &mut fastrand::Rng::with_seed(seed as u64);
+        let origin = [0.0, 1e9][seed % 2];
+        let [targets, sources] = [(9000, 0.0), (8200, shift)].map(|(count, shift)| {
+            let (sides, corner) = ([0.5, 0.5 * height], [shift, 0.3 * shift * height]);
+            Array2::from_shape_fn((count, 2), |(_, a)| origin + corner[a] + sides[a] * random.f64())
+        });
+        let case = Case { targets, sources, order: 1.0, lambda };
+        let mut sum = plan(&case, &Ruler::Euclidean(Vec::new()), tolerance);
+        sum.has_far_field = true;
+        let mut weights = vec![0.0; case.sources.nrows()];
+        let sets = simd::instruction_sets();
+        for (step, direction) in [oracle::DIRECTIONS; 2].into_iter().flatten().enumerate() {
+            for weight in weights.iter_mut().filter(|_| step == 3) {
+                *weight += [f64::NEG_INFINITY, 1e4, 1e4 + 9.0 * random.f64()][random.usize(..3)];
+            }
+            sum.arch = if seed == 4 { sets[step % sets.len()] } else { Arch::new() };
+            let (x, y) = check::orient(direction, &case.targets, &case.sources);
+            let (mut log_sums, mut means) = (vec![f64::NAN; x.nrows()], vec![f64::NAN; x.nrows()]);
+            match step % 3 {
+                1 => sum.apply_with_costs(direction, &weights, &mut log_sums, &mut means).unwrap(),
+                _ => sum.apply(direction, &weights, &mut log_sums).unwrap(),
+            }
+            for i in (0..x.nrows()).step_by(41) {
+                let square = |y: &[f64]| (x[[i, 0]] - y[0]).powi(2) + (x[[i, 1]] - y[1]).powi(2);
+                let costs = y.as_slice().unwrap().chunks(2).map(|y| square(y).sqrt());
+                let terms =
+                    costs.zip(&weights).map(|(c, h)| (c, (h - lambda * c - log_sums[i]).exp()));
+                let (total, cost) = terms.fold((0.0, 0.0), |(s, m), (c, t)| (s + t, m + c * t));
+                assert!(f64::ln(total).abs() <= tolerance + 1e-11, "{case}, step {step}: {total}");
+                let allowed = 2.0 * tolerance * (cost + 1.0 / lambda);
+                assert!(step != 1 || (means[i] - cost / total).abs() <= allowed, "{case}: {cost}");
+            }
+            weights = log_sums.iter().map(|log_sum| -log_sum).collect();
+        }
+        let share = sum.visited_pairs.load(Ordering::Relaxed) as f64 / (4.0 * 9000.0 * 8200.0);
+        assert!(share < 0.3, "{case}: {share}");
     }
 }
 

@@ -46,7 +46,7 @@ pub(super) struct Slab {
 }
 
 /// A node. The tree halves the leaves at each level and numbers its nodes in preorder.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Node {
     pub(super) index: usize,
     pub(super) first_leaf: usize,

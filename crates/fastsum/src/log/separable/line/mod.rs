@@ -28,7 +28,6 @@ pub(super) enum Output {
 /// What all the lines of a pass share.
 pub(super) struct Settings<'a> {
     pub(super) stencil: &'a Stencil,
-
     pub(super) output: Output,
     /// The relative error that interpolation may add.
     pub(super) tolerance: f64,

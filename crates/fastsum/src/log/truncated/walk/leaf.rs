@@ -13,7 +13,7 @@ use crate::support::simd;
 const GROUP: usize = 4;
 
 impl<S: Simd> Packet<'_, S> {
-    /// Adds the terms of a leaf if any is above the floor, and raises the floor.
+    /// Adds the terms of a leaf if any is above the threshold, and raises the threshold.
     #[inline(always)]
     pub(super) fn visit(&mut self, leaf: usize) {
         let (simd, output) = (self.simd, self.walk.output);
@@ -27,13 +27,13 @@ impl<S: Simd> Packet<'_, S> {
             Order::Two => self.weigh(leaf, Order::Two),
             other @ Order::Other(_) => self.weigh(leaf, other),
         };
-        if !any_above(simd, peaks, self.floor) {
+        if !any_above(simd, peaks, self.threshold) {
             return;
         }
         if output == Output::Maximum {
             self.best_leaf = leaf;
-            for (floor, peak) in self.floor.iter_mut().zip(peaks) {
-                *floor = simd.max_f64s(*floor, peak);
+            for (threshold, peak) in self.threshold.iter_mut().zip(peaks) {
+                *threshold = simd.max_f64s(*threshold, peak);
             }
             return;
         }
@@ -64,10 +64,10 @@ impl<S: Simd> Packet<'_, S> {
                 }
             }
         }
-        for (floor, total) in self.floor.iter_mut().zip(&totals) {
+        for (threshold, total) in self.threshold.iter_mut().zip(&totals) {
             let margin = simd.splat_f64s(self.walk.cutoff);
-            let margin = simd.add_f64s(simd::ln_floor(simd, total.sum), margin);
-            *floor = simd.add_f64s(total.peak, margin);
+            let margin = simd.add_f64s(simd::ln_below(simd, total.sum), margin);
+            *threshold = simd.max_f64s(*threshold, simd.add_f64s(total.peak, margin));
         }
         self.totals = totals;
     }

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use pulp::Simd;
 
+use super::directional::Start;
 use super::tree::{LEAF, Leaf, Node, Tree};
 use crate::kernel::cost::Order;
 use crate::kernel::metric::Metric;
@@ -60,6 +61,8 @@ pub(super) struct Walk<'a> {
     pub(super) sources: &'a Tree,
     pub(super) log_weights: &'a [Leaf],
     pub(super) bounds: &'a [f64],
+    /// The far field at each leaf of targets. Empty if the walk sums everything.
+    pub(super) starts: &'a [Start],
     pub(super) metric: Metric<'a>,
     pub(super) order: Order,
     pub(super) lambda: f64,
@@ -82,7 +85,11 @@ impl Job for Walk<'_> {
                 for (lanes, axis) in packet.points.iter_mut().zip(self.targets.leaf(leaf)) {
                     lanes.copy_from_slice(&vectors::<S>(axis)[first..][..WIDTH]);
                 }
-                packet.search();
+                let out_of_turn = match self.starts.get(leaf) {
+                    Some(start) => packet.resume(start, first),
+                    None => packet.restart(),
+                };
+                packet.search(out_of_turn);
                 for (column, result) in results.iter_mut().enumerate() {
                     for v in 0..WIDTH {
                         vectors_mut::<S>(result)[first + v] = packet.result(column, v);
@@ -104,12 +111,12 @@ struct Packet<'a, S: Simd> {
     exponents: [Lanes<S>; LEAF],
     totals: [LogSumExp<S>; WIDTH],
     /// Exponents up to this one do not matter.
-    floor: Lanes<S>,
+    threshold: Lanes<S>,
     /// Axis by axis.
     points: Vec<Lanes<S>>,
     /// Axis by axis, on the scale of the totals.
     gradients: Vec<Lanes<S>>,
-    /// The last leaf that raised a peak. The next packet starts there, to get a high floor at once.
+    /// The last leaf that raised a peak. The next packet starts there, to get a high threshold at once.
     best_leaf: usize,
     /// Nodes still to be looked at, with their bounds.
     pending: Vec<(Node, Lanes<S>)>,
@@ -129,7 +136,7 @@ impl<'a, S: Simd> Packet<'a, S> {
             points: vec![zeros; dimension],
             totals: [LogSumExp::new(simd); WIDTH],
             gradients: vec![zeros; walk.output.columns(dimension) - 1],
-            floor: zeros,
+            threshold: zeros,
             best_leaf: 0,
             run: 0..0,
             pending: Vec::with_capacity(usize::BITS as usize),
@@ -140,27 +147,54 @@ impl<'a, S: Simd> Packet<'a, S> {
         }
     }
 
-    /// Visits every leaf that may matter, depth first, the more promising child first.
+    /// Prepares to search the whole tree, and returns the leaf to begin with.
     #[inline(always)]
-    fn search(&mut self) {
+    fn restart(&mut self) -> Option<usize> {
         let simd = self.simd;
         self.totals = [LogSumExp::new(simd); WIDTH];
         self.gradients.fill([simd.splat_f64s(0.0); WIDTH]);
-        self.floor = [simd.splat_f64s(f64::NEG_INFINITY); WIDTH];
+        self.threshold = [simd.splat_f64s(f64::NEG_INFINITY); WIDTH];
         self.pending.push((self.walk.sources.root(), [simd.splat_f64s(f64::INFINITY); WIDTH]));
-        let first = self.best_leaf;
-        let mut next = Some(first);
-        while let Some(leaf) = next {
+        Some(self.best_leaf)
+    }
+
+    /// Prepares to search what a far field has left, for its targets from the vector `first` on.
+    #[inline(always)]
+    fn resume(&mut self, start: &Start, first: usize) -> Option<usize> {
+        let simd = self.simd;
+        for v in 0..WIDTH {
+            let [peak, sum, cost, lower_bound] =
+                [&start.levels, &start.sums, &start.costs, &start.lower_bounds]
+                    .map(|values| vectors::<S>(values)[first + v]);
+            self.totals[v] = LogSumExp { peak, sum, cost };
+            self.threshold[v] = simd.add_f64s(lower_bound, simd.splat_f64s(self.walk.cutoff));
+        }
+        let unbounded = [simd.splat_f64s(f64::INFINITY); WIDTH];
+        self.pending.extend(start.near.iter().map(|&node| (node, unbounded)));
+        None
+    }
+
+    /// Visits every leaf that may matter, depth first, the more promising child first.
+    #[inline(always)]
+    fn search(&mut self, out_of_turn: Option<usize>) {
+        let mut first = out_of_turn;
+        loop {
+            let leaf = match first.take() {
+                Some(leaf) => leaf,
+                None => match self.next_leaf(out_of_turn) {
+                    Some(leaf) => leaf,
+                    None => return,
+                },
+            };
             self.visit(leaf);
-            next = self.next_leaf(first);
         }
     }
 
     /// The next leaf that may matter, other than one that was `visited` out of turn.
     #[inline(always)]
-    fn next_leaf(&mut self, visited: usize) -> Option<usize> {
+    fn next_leaf(&mut self, visited: Option<usize>) -> Option<usize> {
         loop {
-            if let Some(leaf) = self.run.find(|&leaf| leaf != visited) {
+            if let Some(leaf) = self.run.find(|&leaf| Some(leaf) != visited) {
                 return Some(leaf);
             }
             self.run = self.next_run()?;
@@ -171,7 +205,7 @@ impl<'a, S: Simd> Packet<'a, S> {
     fn next_run(&mut self) -> Option<Range<usize>> {
         let (simd, run) = (self.simd, leaves_in_a_run(self.points.len()));
         while let Some((mut node, mut bound)) = self.pending.pop() {
-            while any_above(simd, bound, self.floor) {
+            while any_above(simd, bound, self.threshold) {
                 let Some(children) = node.children().filter(|_| node.leaf_count > run) else {
                     return Some(node.leaves());
                 };
@@ -180,7 +214,7 @@ impl<'a, S: Simd> Packet<'a, S> {
                     *bound = self.bound(child);
                 }
                 let better = usize::from(first_lane::<S>(&bounds[1]) > first_lane::<S>(&bounds[0]));
-                if any_above(simd, bounds[1 - better], self.floor) {
+                if any_above(simd, bounds[1 - better], self.threshold) {
                     self.pending.push((children[1 - better], bounds[1 - better]));
                 }
                 (node, bound) = (children[better], bounds[better]);
@@ -193,7 +227,7 @@ impl<'a, S: Simd> Packet<'a, S> {
     fn result(&self, column: usize, v: usize) -> S::f64s {
         let (simd, total) = (self.simd, &self.totals[v]);
         match (self.walk.output, column) {
-            (Output::Maximum, _) => self.floor[v],
+            (Output::Maximum, _) => self.threshold[v],
             (_, 0) => total.log_sum(simd),
             (Output::SumAndCost, _) => total.mean(simd, total.cost),
             _ => total.mean(simd, self.gradients[column - 1][v]),

@@ -15,7 +15,7 @@ type Term = (usize, f64);
 
 impl Truncated {
     /// Calls `visit(i, terms)` for each target `i`, in no set order, with every `(j, h_j − λ c_ij)`
-    /// whose exponent is above `floors[i]`. This is the sparse matrix that truncation leaves.
+    /// whose exponent is above `thresholds[i]`. This is the sparse matrix that truncation leaves.
     ///
     /// # Errors
     /// Those of [`apply`](crate::log::LogSum::apply).
@@ -23,15 +23,15 @@ impl Truncated {
         &self,
         direction: Direction,
         log_weights: &[f64],
-        floors: &[f64],
+        thresholds: &[f64],
         mut visit: impl FnMut(usize, &[Term]),
     ) -> Result<(), Error> {
         let Self { arch, ref cost, lambda, .. } = *self;
         let (targets, sources) = check::orient(direction, &self.targets, &self.sources);
-        check::length("floors", floors, targets.slots.len())?;
-        check::arguments((floors.len(), sources.slots.len()), log_weights, floors)?;
+        check::length("thresholds", thresholds, targets.slots.len())?;
+        check::arguments((thresholds.len(), sources.slots.len()), log_weights, thresholds)?;
         if log_weights.is_empty() {
-            (0..floors.len()).for_each(|target| visit(target, &[]));
+            (0..thresholds.len()).for_each(|target| visit(target, &[]));
             return Ok(());
         }
         let (mut largest, mut bounds) = (Vec::new(), Vec::new());
@@ -44,6 +44,7 @@ impl Truncated {
             sources,
             log_weights: &largest,
             bounds: &bounds,
+            starts: &[],
             metric: cost.metric(),
             order: cost.order,
             lambda,
@@ -52,7 +53,7 @@ impl Truncated {
             #[cfg(test)]
             visited_pairs: &self.visited_pairs,
         };
-        arch.dispatch(Listing { walk: &walk, log_weights, floors, visit: &mut visit });
+        arch.dispatch(Listing { walk: &walk, log_weights, thresholds, visit: &mut visit });
         Ok(())
     }
 }
@@ -84,7 +85,7 @@ impl Members {
 struct Listing<'a> {
     walk: &'a Walk<'a>,
     log_weights: &'a [f64],
-    floors: &'a [f64],
+    thresholds: &'a [f64],
     visit: &'a mut dyn FnMut(usize, &[Term]),
 }
 
@@ -93,7 +94,7 @@ impl WithSimd for Listing<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { walk, log_weights, floors, visit } = self;
+        let Self { walk, log_weights, thresholds, visit } = self;
         let (targets, sources) = (Members::new(walk.targets), Members::new(walk.sources));
         let (mut packet, lanes) = (Packet::new(simd, walk), WIDTH * S::F64_LANES);
         let (mut rows, mut row) = (vec![Vec::new(); lanes], Vec::new());
@@ -101,14 +102,16 @@ impl WithSimd for Listing<'_> {
             for (points, axis) in packet.points.iter_mut().zip(walk.targets.leaf(first / LEAF)) {
                 points.copy_from_slice(&vectors::<S>(axis)[first % LEAF / S::F64_LANES..][..WIDTH]);
             }
-            for (slot, floor) in (first..).zip(bytemuck::cast_slice_mut(&mut packet.floor)) {
-                *floor = targets.at(slot).iter().map(|&i| floors[i]).fold(f64::INFINITY, f64::min);
+            for (slot, threshold) in (first..).zip(bytemuck::cast_slice_mut(&mut packet.threshold))
+            {
+                *threshold =
+                    targets.at(slot).iter().map(|&i| thresholds[i]).fold(f64::INFINITY, f64::min);
             }
             packet.pending.push((walk.sources.root(), [simd.splat_f64s(f64::INFINITY); WIDTH]));
-            while let Some(leaf) = packet.next_leaf(usize::MAX) {
+            while let Some(leaf) = packet.next_leaf(None) {
                 packet.measure(leaf);
                 packet.weigh(leaf, walk.order);
-                let lowest: &[f64] = bytemuck::cast_slice(&packet.floor);
+                let lowest: &[f64] = bytemuck::cast_slice(&packet.threshold);
                 for (k, exponents) in packet.exponents.iter().enumerate() {
                     let exponents: &[f64] = bytemuck::cast_slice(exponents);
                     for lane in (0..lanes).filter(|&lane| exponents[lane] > lowest[lane]) {
@@ -122,7 +125,7 @@ impl WithSimd for Listing<'_> {
             for (slot, terms) in (first..).zip(&mut rows) {
                 for &target in targets.at(slot) {
                     row.clear();
-                    row.extend(terms.iter().filter(|term: &&Term| term.1 > floors[target]));
+                    row.extend(terms.iter().filter(|term: &&Term| term.1 > thresholds[target]));
                     visit(target, &row);
                 }
                 terms.clear();

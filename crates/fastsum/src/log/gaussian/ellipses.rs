@@ -1,16 +1,12 @@
-//! Tables for interpolation at Chebyshev nodes, and how many nodes an exponential needs.
+//! How many Chebyshev nodes an exponential needs, by its growth on Bernstein ellipses.
 
 use std::array;
-use std::f64::consts::{LN_2, PI, TAU};
-use std::sync::{LazyLock, OnceLock};
+use std::f64::consts::{LN_2, TAU};
+use std::sync::OnceLock;
 
 use super::bounds::larger;
 use super::policy::Policy;
-use super::tensor::Factor;
-use crate::support::chebyshev::{chebyshev_node, coefficient_weight};
-
-/// The most nodes on one axis. A box that needs more is split, or given another focus.
-pub(super) const MOST_NODES: usize = 32;
+use crate::support::chebyshev::MOST_NODES;
 
 /// `log₂ R` for the ellipses that are tried. The best lies near `2p/z`, and a finer choice would
 /// save less than a third of a node.
@@ -19,38 +15,9 @@ const ELLIPSES: [f64; 12] = [1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 6.5, 9.0, 1
 /// The factor `1/√(2πp)` of the bound is taken at this `p`, or at 1 if fewer nodes will do.
 const TYPICAL_NODES: f64 = 8.0;
 
-/// Interpolation on `p` nodes in `[−1, 1]`. Everything is padded with zeros to [`MOST_NODES`].
-#[repr(C, align(64))]
-pub(super) struct Rule {
-    pub(super) nodes: [f64; MOST_NODES],
-    /// Row `l` holds the Chebyshev coefficients of the Lagrange polynomial of node `l`.
-    pub(super) to_coefficients: Factor,
-}
-
-impl Rule {
-    pub(super) fn of(count: usize) -> &'static Self {
-        static RULES: [OnceLock<Box<Rule>>; MOST_NODES] = [const { OnceLock::new() }; MOST_NODES];
-        RULES[count - 1].get_or_init(|| {
-            let mut rule = Self { nodes: [0.0; MOST_NODES], to_coefficients: Factor::default() };
-            for l in 0..count {
-                rule.nodes[l] = chebyshev_node(l, count);
-                (0..count)
-                    .for_each(|k| rule.to_coefficients[l][k] = coefficient_weight(k, l, count));
-            }
-            Box::new(rule)
-        })
-    }
-}
-
+/// A box that needs more nodes than this allows is split, or given another focus.
 pub(super) fn is_allowed<const D: usize>(shape: &[usize; D]) -> bool {
     shape.iter().all(|&count| count <= MOST_NODES)
-}
-
-/// The logarithm of `1 + (2/π) ln p`, which bounds `Σ |Lagrange polynomials|` on `p` nodes.
-pub(super) fn log_lebesgue(count: usize) -> f64 {
-    static TABLE: LazyLock<[f64; MOST_NODES]> =
-        LazyLock::new(|| array::from_fn(|k| (2.0 / PI * (k as f64).ln_1p()).ln_1p()));
-    TABLE[count - 1]
 }
 
 /// The parts of the error bound that depend only on the axis of a box, for each ellipse.

@@ -1,6 +1,6 @@
-//! Stage 2: a walk down both trees that chooses the target boxes and their partners.
+//! Stage 2: a dual-tree traversal that chooses the target boxes and their partners.
 
-use super::bounds::{Floor, Frame, Pair};
+use super::bounds::{Frame, Minorant, Pair};
 use super::pointwise::{self, Partner};
 use super::policy::{LEAF, Policy, Share};
 use super::summarise::{self, Source};
@@ -17,7 +17,7 @@ pub(super) struct Visit<'a, const D: usize> {
 /// Source leaves that matter to a target box, and that one focus suits.
 pub(super) struct Group<const D: usize> {
     /// Within the box, a lower bound on the sum over all sources.
-    pub(super) floor: Floor<D>,
+    pub(super) minorant: Minorant<D>,
     pub(super) leaves: Vec<usize>,
 }
 
@@ -28,7 +28,7 @@ pub(super) fn run<'a, const D: usize>(
     root: &Source<D>,
 ) -> Vec<Visit<'a, D>> {
     // Each source has the same part of the budget, as no box is left out twice for one target.
-    descend(policy, targets, &[root], policy.budget(Share::Survey, 1) - root.log_count)
+    descend(policy, targets, &[root], policy.budget(Share::Traversal, 1) - root.log_count)
 }
 
 fn descend<'a, const D: usize>(
@@ -50,11 +50,11 @@ fn descend<'a, const D: usize>(
             pointwise::run(policy, block, &partners, None, budget);
             return Vec::new();
         }
-        let floor = summarise::floor(policy, &frame, block.len(), pieces);
-        if is_close(policy, &frame, &floor, &partners)
+        let minorant = summarise::minorant(policy, &frame, block.len(), pieces);
+        if is_close(policy, &frame, &minorant, &partners)
             || policy.prefers_groups(&frame, block.len(), partners.len())
         {
-            let groups = group(policy, &frame, block.len(), floor, partners.clone());
+            let groups = group(policy, &frame, block.len(), minorant, partners.clone());
             return vec![Visit { block, groups, partners: partners.len() }];
         }
     }
@@ -72,13 +72,14 @@ fn sift<'a, 'b, const D: usize>(
 ) -> Vec<&'a Source<'b, D>> {
     let mut candidates = candidates.to_vec();
     loop {
-        let floors = candidates.iter().map(|source| source.piece.summary.floor_at(&frame.centre));
-        let floor = Floor::merge(floors);
+        let minorants =
+            candidates.iter().map(|source| source.piece.summary.minorant_at(&frame.centre));
+        let minorant = Minorant::merge(minorants);
         let mut kept = Vec::with_capacity(2 * candidates.len());
         let mut opened = false;
         for source in candidates {
             let summary = &source.piece.summary;
-            if Pair::new(policy, frame, &floor, summary).is_within(budget + source.log_count) {
+            if Pair::new(policy, frame, &minorant, summary).is_within(budget + source.log_count) {
                 continue;
             }
             match &source.children {
@@ -96,35 +97,40 @@ fn sift<'a, 'b, const D: usize>(
     }
 }
 
-/// Whether no partner rises far above the floor. One that does needs another focus.
+/// Whether no partner rises far above the minorant. One that does needs another focus.
 fn is_close<const D: usize>(
     policy: &Policy,
     frame: &Frame<D>,
-    floor: &Floor<D>,
+    minorant: &Minorant<D>,
     partners: &[&Source<D>],
 ) -> bool {
-    let gap =
-        |leaf: &&Source<D>| leaf.piece.summary.floor_at(&frame.centre).excess_over(floor, frame);
+    let gap = |leaf: &&Source<D>| {
+        leaf.piece.summary.minorant_at(&frame.centre).excess_over(minorant, frame)
+    };
     frame.radius() == 0.0 || partners.iter().all(|leaf| gap(leaf) <= policy.widest_gap())
 }
 
-/// Parts the partners of a box of `count` targets until each part is close to a floor of its own.
+/// Parts the partners of a box of `count` targets until each part is close to a minorant of its own.
 fn group<const D: usize>(
     policy: &Policy,
     frame: &Frame<D>,
     count: usize,
-    whole: Floor<D>,
+    whole: Minorant<D>,
     partners: Vec<&Source<D>>,
 ) -> Vec<Group<D>> {
     let (mut waiting, mut groups) = (vec![(whole, partners)], Vec::new());
-    while let Some((floor, partners)) = waiting.pop() {
-        if partners.len() < 2 || is_close(policy, frame, &floor, &partners) {
-            groups.push(Group { floor, leaves: partners.iter().map(|leaf| leaf.index).collect() });
+    while let Some((minorant, partners)) = waiting.pop() {
+        if partners.len() < 2 || is_close(policy, frame, &minorant, &partners) {
+            groups
+                .push(Group { minorant, leaves: partners.iter().map(|leaf| leaf.index).collect() });
             continue;
         }
-        for part in frame.bisect(partners, |leaf| leaf.piece.summary.floor_at(&frame.centre).pull) {
-            let floor = summarise::floor(policy, frame, count, part.iter().map(|leaf| &leaf.piece));
-            waiting.push((floor.raised_to(&whole, frame), part));
+        for part in
+            frame.bisect(partners, |leaf| leaf.piece.summary.minorant_at(&frame.centre).pull)
+        {
+            let minorant =
+                summarise::minorant(policy, frame, count, part.iter().map(|leaf| &leaf.piece));
+            waiting.push((minorant.raised_to(&whole, frame), part));
         }
     }
     groups
