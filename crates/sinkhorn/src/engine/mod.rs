@@ -38,7 +38,7 @@ impl Task<'_> {
         let mut updates = Updates::new(operator, weights, penalty);
         updates.symmetric = symmetric;
         updates.correction = (!symmetric).then(|| Correction::new(geometry, penalty));
-        updates.delay = geometry.shape().prices().map(Delay::new);
+        updates.delay = is_tiled.then(|| geometry.shape().prices()).flatten().map(Delay::new);
         updates.draft_until = is_draft.then_some(self.control.tolerance);
         updates.depth = if is_tiled { anderson::DEEPEST } else { anderson::DEPTH };
         let outcome = iterate(&mut updates, v, &self.control)?;

@@ -117,7 +117,10 @@ impl Extent {
     /// After [`join`](Self::join): on each axis, the root mean square difference between the two
     /// measures' points.
     pub(crate) fn typical_differences(&self) -> impl Iterator<Item = f64> + Clone {
-        self.spans.iter().map(|span| span.mean.hypot(span.variance.sqrt()))
+        self.spans.iter().map(|span| match span.mean * span.mean + span.variance {
+            square if square.is_normal() => square.sqrt(),
+            _ => span.mean.hypot(span.variance.sqrt()),
+        })
     }
 }
 

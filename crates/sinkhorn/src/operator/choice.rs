@@ -22,15 +22,6 @@ pub(crate) struct Shape {
     pub(crate) storable_pairs: f64,
 }
 
-/// The time that some work takes, in iterations.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Prices {
-    /// Computing every cost once.
-    pub(crate) kernel: f64,
-    /// Setting up the coarse correction.
-    pub(crate) hessian: f64,
-}
-
 /// Up to this dimension, boxes, the NFFT and trees are at home.
 const FEW_AXES: usize = 3;
 
@@ -38,6 +29,9 @@ const FEW_AXES: usize = 3;
 /// that memory stays linear.
 const PLAIN_PAIRS: f64 = (1 << 22) as f64;
 const TILED_PAIRS: f64 = (1 << 27) as f64;
+
+/// From 360 to 4,000 points a side, tiles are three to ten times as fast in three dimensions.
+const THIN_PAIRS: std::ops::Range<f64> = (1 << 17) as f64..(1 << 24) as f64;
 
 /// The problems that keep their trees whatever the estimate: up to these axes and pairs, and above
 /// this stiffness.
@@ -47,9 +41,6 @@ const SMALL_TREE_STIFFNESS: f64 = 1e3;
 
 /// Above this dimension, tiles come from a matrix multiplication.
 const MULTIPLIED_AXES: usize = 12;
-
-/// The edges that the coarse correction keeps.
-const MOST_EDGES: f64 = 1e6;
 
 /// A stored kernel serves about this many products.
 const USES: f64 = 10.0;
@@ -72,12 +63,8 @@ mod nanoseconds {
     pub(super) const TILED_PAIR: f64 = 0.6;
     pub(super) const MULTIPLIED_COORDINATE: f64 = 0.033;
     pub(super) const SUBTRACTED_COORDINATE: f64 = 0.05;
-    /// What an iteration spends on each point beside its products.
-    pub(super) const ITERATED_POINT: f64 = 20.0;
-    /// A Hessian between all points: for each pair, if half of them carry mass, and each edge kept.
-    pub(super) const LISTED_PAIR: f64 = 15.0;
-    pub(super) const EDGE: f64 = 100.0;
-    /// A pair of a stored tile.
+    /// A pair of a stored tile: its share of fresh pages, and one reading.
+    pub(super) const WRITTEN_PAIR: f64 = 1.5;
     pub(super) const READ_PAIR: f64 = 0.1;
     /// For each point, by dimension.
     pub(super) const BOXES: [f64; 3] = [15.0, 30.0, 200.0];
@@ -86,6 +73,8 @@ mod nanoseconds {
     pub(super) const RECURSION: f64 = 15.0;
     /// Whatever the size, for a product that interpolates.
     pub(super) const OVERHEAD: f64 = 300_000.0;
+    /// What the expansions of boxes add to that in three dimensions.
+    pub(super) const BOXES_IN_SPACE: f64 = 2_700_000.0;
     /// Setting up the coarse correction for a few hundred points.
     pub(super) const CORRECTION: f64 = 2_000_000.0;
 }
@@ -126,24 +115,23 @@ impl Shape {
         if is_small_and_stiff {
             return Product::Truncated;
         }
-        self.fastest_of([Product::Truncated, Product::Tiled])
+        let pruned = self.near_share * self.time(Product::Truncated);
+        if pruned < self.time(Product::Tiled) { Product::Truncated } else { Product::Tiled }
     }
 
-    /// What other work costs in iterations, if those run on tiles in more than a few dimensions.
-    pub(crate) fn prices(&self) -> Option<Prices> {
-        use nanoseconds::*;
-        if self.has_few_axes() || self.fastest() != Product::Tiled {
-            return None;
+    /// Whether the methods of the plane suit the problem. In space they need many points to pay.
+    pub(super) fn has_few_axes(&self) -> bool {
+        let is_thin = self.dimension == FEW_AXES && THIN_PAIRS.contains(&self.pairs());
+        !self.is_matrix && self.dimension <= FEW_AXES && !is_thin
+    }
+
+    /// The time of both products of an iteration on tiles.
+    pub(super) fn tiled_iteration_time(&self) -> f64 {
+        if self.is_storable() {
+            2.0 * nanoseconds::READ_PAIR * self.pairs()
+        } else {
+            self.streaming_time()
         }
-        let (pairs, streaming) = (self.pairs(), self.streaming_time());
-        let products = if self.is_storable() { 2.0 * READ_PAIR * pairs } else { streaming };
-        let iteration = products + ITERATED_POINT * (self.lens.source + self.lens.target) as f64;
-        let hessian = 3.0 * streaming + LISTED_PAIR * pairs + EDGE * pairs.min(MOST_EDGES);
-        Some(Prices { kernel: streaming / iteration, hessian: hessian / iteration })
-    }
-
-    fn has_few_axes(&self) -> bool {
-        !self.is_matrix && self.dimension <= FEW_AXES
     }
 
     fn is_storable(&self) -> bool {
@@ -154,12 +142,12 @@ impl Shape {
         self.euclidean_power.is_some() && self.dimension > MULTIPLIED_AXES
     }
 
-    fn pairs(&self) -> f64 {
+    pub(super) fn pairs(&self) -> f64 {
         self.lens.source as f64 * self.lens.target as f64
     }
 
     /// The time that computing every tile takes.
-    fn streaming_time(&self) -> f64 {
+    pub(super) fn streaming_time(&self) -> f64 {
         use nanoseconds::*;
         let each =
             if self.multiplies_matrices() { MULTIPLIED_COORDINATE } else { SUBTRACTED_COORDINATE };
@@ -201,13 +189,15 @@ impl Shape {
                 f64::INFINITY
             }
             Product::Tiled if self.is_storable() => {
-                READ_PAIR * pairs + self.streaming_time() / USES
+                READ_PAIR * pairs + (self.streaming_time() + WRITTEN_PAIR * pairs) / USES
             }
             Product::Tiled => self.streaming_time(),
             _ if self.is_matrix => f64::INFINITY,
             Product::Recursion if power == Some(1.0) && self.dimension == 1 => RECURSION * points,
             Product::Separable if self.is_separable() => SEPARABLE * points / 2.0,
-            Product::Boxes if power == Some(2.0) => for_each_point(BOXES),
+            Product::Boxes if power == Some(2.0) => {
+                for_each_point(BOXES) + if self.dimension == 3 { BOXES_IN_SPACE } else { 0.0 }
+            }
             Product::NfftLog if self.is_radial && self.stiffness <= NFFT_STIFFNESS => {
                 for_each_point(NFFT)
             }
@@ -216,10 +206,9 @@ impl Shape {
             {
                 STORED_PAIR * pairs
             }
-            Product::Truncated if has_few_axes && pairs <= PLAIN_PAIRS => COMPUTED_PAIR * pairs,
             Product::Truncated => {
                 let further = self.dimension.saturating_sub(FEW_AXES) as f64;
-                (COMPUTED_PAIR + TREE_COORDINATE * further) * self.near_share * pairs
+                (COMPUTED_PAIR + TREE_COORDINATE * further) * pairs
             }
             _ => f64::INFINITY,
         }
@@ -244,6 +233,8 @@ mod tests {
             (1_000_000, 2, false, 1.0, 2e3, Product::Truncated),
             (1_000_000, 1, false, 1.0, 1e6, Product::Recursion),
             (10_000, 3, false, 1.0, 2e3, Product::Tiled),
+            (1_000, 3, false, 2.0, 40.0, Product::Tiled),
+            (100_000, 2, false, 2.0, 4e9, Product::Boxes),
             (10_000, 5, false, 2.0, 40.0, Product::Tiled),
             (100_000, 50, false, 2.0, 4e3, Product::Tiled),
             (100_000, 5, false, 2.0, 4e4, Product::Truncated),
@@ -256,7 +247,7 @@ mod tests {
                 is_radial: true,
                 euclidean_power: Some(order),
                 stiffness,
-                near_share: if stiffness > 1e4 { 0.01 } else { 1.0 },
+                near_share: if stiffness > 1e4 { 1.0 / stiffness } else { 1.0 },
                 storable_pairs: 1e9,
             };
             assert_eq!(shape.fastest(), expected, "{shape:?}");

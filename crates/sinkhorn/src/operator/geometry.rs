@@ -17,7 +17,7 @@ const NEGLIGIBLE_EXPONENT: f64 = 25.0;
 /// A tree visits whole leaves of so many points, which widens a neighbourhood by so many leaves.
 /// Set by timing both products on mixtures and cytometry, from 4 to 50 dimensions.
 const LEAF_POINTS: f64 = 16.0;
-const LEAVES_ACROSS: f64 = 1.5;
+const LEAVES_ACROSS: f64 = 2.0;
 
 /// From this tolerance up, the tiled product stores its kernel in single precision.
 const SINGLE_TOLERANCE: f64 = 1e-7;

@@ -15,13 +15,15 @@ mod choice;
 mod geometry;
 mod gradients;
 mod means;
+mod prices;
 mod tiled;
 
 use ndarray::{Array2, ArrayView2};
 
 use self::backend::{Pairs, Sums, direction};
-pub(crate) use self::choice::{Prices, Shape};
+pub(crate) use self::choice::Shape;
 pub(crate) use self::geometry::{ErrorNorm, FINEST_TOLERANCE, Geometry, LARGEST_EXPONENT};
+pub(crate) use self::prices::Prices;
 use self::tiled::Tiles;
 use crate::support::{Error, Method, Pair, Product, Side, blocks};
 

@@ -11,8 +11,9 @@ use crate::support::check;
 use crate::support::simd::{vectors, vectors_mut};
 use crate::{Direction, Error, Floats};
 
-/// The points of each cloud from which the centre is taken.
-const SAMPLE: usize = 12;
+/// The points of each cloud whose median is the centre. It adds a seventh to the squared lengths;
+/// more would cost a small problem as much as its kernel.
+const SAMPLE: usize = 5;
 
 /// The coordinates of a cloud.
 #[derive(Debug)]
