@@ -42,6 +42,7 @@ pub struct Bracket {
     pub(crate) cost: Cost,
     /// The coordinates of a point as the caller gives it.
     pub(crate) columns: usize,
+    pub(crate) totals: Pair<f64>,
 }
 
 /// Why a run ended.
@@ -120,6 +121,11 @@ impl Bracket {
     /// The passes over the points, of both measures together.
     pub fn passes(&self) -> usize {
         self.passes
+    }
+
+    /// The sum of a measure's weights, by which they were divided.
+    pub fn total_weight(&self, side: Side) -> f64 {
+        self.totals[side]
     }
 
     /// The plan that proves the upper bound. There is none if the measures are equal, or if the

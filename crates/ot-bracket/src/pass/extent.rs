@@ -11,6 +11,8 @@ pub(crate) struct Extent {
     pub(crate) count: u64,
     pub(crate) lightest: f64,
     pub(crate) heaviest: f64,
+    /// The rounded sum of the weights. It is only reported.
+    pub(crate) total: f64,
     /// Equal between measures that list the same weighted points, in any order.
     pub(crate) checksum: u64,
     /// The box around the places. Empty before the first block.
@@ -21,7 +23,15 @@ pub(crate) struct Extent {
 impl Default for Extent {
     fn default() -> Self {
         let (low, high) = (Vec::new(), Vec::new());
-        Self { count: 0, lightest: f64::INFINITY, heaviest: 0.0, checksum: 0, low, high }
+        Self {
+            count: 0,
+            lightest: f64::INFINITY,
+            heaviest: 0.0,
+            total: 0.0,
+            checksum: 0,
+            low,
+            high,
+        }
     }
 }
 
@@ -34,6 +44,11 @@ impl Extent {
         self.lightest == self.heaviest
     }
 
+    /// Whether both may be of the same points. The total depends on their order.
+    pub(crate) fn matches(&self, other: &Self) -> bool {
+        *self == Self { total: self.total, ..other.clone() }
+    }
+
     pub(super) fn add(&mut self, block: Block) -> Result<(), ShardError> {
         let dimension = block.columns;
         self.adopt(dimension)?;
@@ -43,11 +58,11 @@ impl Extent {
 
     #[inline(always)]
     fn add_points(&mut self, dimension: usize, block: Block) {
-        let Self { mut count, mut lightest, mut heaviest, mut checksum, .. } = *self;
+        let Self { mut count, mut lightest, mut heaviest, mut total, mut checksum, .. } = *self;
         let (low, high) = (&mut self.low[..dimension], &mut self.high[..dimension]);
         for (point, &weight) in block.coordinates.chunks_exact(dimension).zip(block.weights) {
             if weight > 0.0 {
-                count += 1;
+                (count, total) = (count + 1, total + weight);
                 (lightest, heaviest) = (lesser(lightest, weight), greater(heaviest, weight));
                 checksum = checksum.wrapping_add(hash(weight.to_bits(), point));
                 // Branches that are almost never taken are faster here than stores.
@@ -58,13 +73,14 @@ impl Extent {
                 }
             }
         }
-        (self.count, self.checksum) = (count, checksum);
+        (self.count, self.total, self.checksum) = (count, total, checksum);
         (self.lightest, self.heaviest) = (lightest, heaviest);
     }
 
     pub(crate) fn merge(&mut self, other: &Self) -> Result<(), ShardError> {
         self.adopt(other.dimension())?;
         self.count = self.count.saturating_add(other.count);
+        self.total += other.total;
         self.lightest = self.lightest.min(other.lightest);
         self.heaviest = self.heaviest.max(other.heaviest);
         self.checksum = self.checksum.wrapping_add(other.checksum);

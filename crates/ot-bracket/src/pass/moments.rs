@@ -1,5 +1,8 @@
 //! The pass that summarises the points in each slot of a partition.
 
+use std::hint::black_box;
+
+use super::partition::Home;
 use super::{Extent, Partition};
 use crate::ShardError;
 use crate::cells::{Cell, Cells};
@@ -13,7 +16,7 @@ use crate::space::Space;
 const HEAD: usize = 3;
 const AXIS: usize = 3;
 
-/// One record for each slot. Empty ones are zero, and their pages are never touched.
+/// One record for each slot. An empty one is all zeros.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Moments {
     pub(super) dimension: usize,
@@ -63,25 +66,17 @@ impl Moments {
 
     #[inline(always)]
     fn add_points(&mut self, dimension: usize, partition: &Partition, heaviest: f64, block: Block) {
-        // All points descend a level together, and are added last, so that cache misses overlap.
-        let point = |row: usize| &block.coordinates[row * dimension..][..dimension];
-        let mut homes = vec![(0, 0); block.weights.len()];
-        let mut descending: Vec<usize> = (0..homes.len()).collect();
-        while !descending.is_empty() {
-            let mut kept = 0;
-            for index in 0..descending.len() {
-                let row = descending[index];
-                let grid = homes[row].0;
-                let (slot, nested) = partition.locate(grid, point(row));
-                homes[row] = (grid.max(nested), slot);
-                descending[kept] = row;
-                kept += usize::from(nested != 0);
-            }
-            descending.truncate(kept);
-        }
+        let (homes, width) =
+            (partition.locate(dimension, block.coordinates), Self::width(dimension));
+        // Reading both ends of all records first lets their cache misses overlap.
+        let records = homes.iter().map(|home| &self.records[home.slot as usize * width..][..width]);
+        black_box(
+            records
+                .fold(0, |bits, record| bits ^ record[0].to_bits() ^ record[width - 1].to_bits()),
+        );
 
-        let width = Self::width(dimension);
-        for (row, (&(grid, slot), &weight)) in homes.iter().zip(block.weights).enumerate() {
+        let points = block.coordinates.chunks_exact(dimension).zip(block.weights);
+        for (&Home { grid, slot }, (point, &weight)) in homes.iter().zip(points) {
             if weight == 0.0 {
                 continue;
             }
@@ -92,7 +87,7 @@ impl Moments {
                 axes.fill([0.0, f64::INFINITY, f64::NEG_INFINITY]);
             }
             let mut square = 0.0;
-            let coordinates = point(row).iter().zip(partition.axes(grid, dimension));
+            let coordinates = point.iter().zip(partition.axes(grid, dimension));
             for ([moment, low, high], (&x, axis)) in axes.iter_mut().zip(coordinates) {
                 let offset = x - axis.origin;
                 square += offset * offset;

@@ -19,6 +19,13 @@ pub(super) struct Grid {
     pub(super) first_slot: u32,
 }
 
+/// Where a point is counted.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Home {
+    pub(super) grid: u32,
+    pub(super) slot: u32,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Partition {
     dimension: usize,
@@ -81,16 +88,38 @@ impl Partition {
         self.grids.partition_point(|grid| grid.first_slot as usize <= slot) as u32 - 1
     }
 
-    /// The slot of a point in a grid, and the grid which that slot holds, or 0.
+    /// The innermost grid and the slot of each of some points.
     /// No bound rests on this arithmetic: each slot records the box of the points that it gets.
     #[inline(always)]
-    pub(super) fn locate(&self, grid: u32, point: &[f64]) -> (u32, u32) {
-        let mut offset = 0;
-        for (x, axis) in point.iter().zip(self.axes(grid, point.len())) {
-            let index = ((x - axis.origin) * axis.density) as u32;
-            offset = offset * axis.slots + index.min(axis.slots - 1);
+    pub(super) fn locate(&self, dimension: usize, coordinates: &[f64]) -> Vec<Home> {
+        let mut homes = vec![Home::default(); coordinates.len() / dimension];
+        let mut descending: Vec<usize> = (0..homes.len()).collect();
+        let mut inner = Vec::new();
+        // All points descend a level together, in short loops whose cache misses overlap.
+        while !descending.is_empty() {
+            for &row in &descending {
+                let (point, grid) = (&coordinates[row * dimension..][..dimension], homes[row].grid);
+                let mut offset = 0;
+                for (x, axis) in point.iter().zip(self.axes(grid, dimension)) {
+                    let index = ((x - axis.origin) * axis.density) as u32;
+                    offset = offset * axis.slots + index.min(axis.slots - 1);
+                }
+                homes[row].slot = self.grids[grid as usize].first_slot + offset;
+            }
+            if self.grids.len() == 1 {
+                break;
+            }
+            inner.clear();
+            inner.extend(descending.iter().map(|&row| self.nested[homes[row].slot as usize]));
+            let mut kept = 0;
+            for (index, &grid) in inner.iter().enumerate() {
+                let row = descending[index];
+                homes[row].grid = homes[row].grid.max(grid);
+                descending[kept] = row;
+                kept += usize::from(grid != 0);
+            }
+            descending.truncate(kept);
         }
-        let slot = self.grids[grid as usize].first_slot + offset;
-        (slot, self.nested[slot as usize])
+        homes
     }
 }

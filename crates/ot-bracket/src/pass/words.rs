@@ -66,9 +66,9 @@ impl Summary {
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut writer = Writer::default();
         match &self.0 {
-            Answer::Extent(Extent { count, lightest, heaviest, checksum, low, high }) => {
+            Answer::Extent(Extent { count, lightest, heaviest, total, checksum, low, high }) => {
                 writer.words([SUMMARY, EXTENT, *count, *checksum]);
-                writer.floats(&[*lightest, *heaviest]);
+                writer.floats(&[*lightest, *heaviest, *total]);
                 writer.list(low);
                 writer.floats(high);
             }
@@ -94,9 +94,18 @@ impl Summary {
         Reader::whole(bytes, SUMMARY, |reader| match reader.word()? {
             EXTENT => {
                 let (count, checksum) = (reader.word()?, reader.word()?);
-                let (lightest, heaviest, low) = (reader.float()?, reader.float()?, reader.list()?);
+                let (lightest, heaviest) = (reader.float()?, reader.float()?);
+                let (total, low) = (reader.float()?, reader.list()?);
                 let high = reader.floats(low.len())?.collect();
-                Some(Answer::Extent(Extent { count, lightest, heaviest, checksum, low, high }))
+                Some(Answer::Extent(Extent {
+                    count,
+                    lightest,
+                    heaviest,
+                    total,
+                    checksum,
+                    low,
+                    high,
+                }))
             }
             MOMENTS => reader.moments().map(Answer::Moments),
             POINTS => {

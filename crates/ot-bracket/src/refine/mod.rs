@@ -7,7 +7,7 @@ mod rounds;
 mod run;
 mod shared;
 
-use ot_exact::Exact;
+use ot_exact::{Exact, Metric, Solution};
 
 use self::rounds::Rounds;
 use self::run::{Halt, Run};
@@ -112,13 +112,27 @@ fn solve_points(run: &mut Run) -> Result<StopReason, Halt> {
         Err(error) => return Halt::obstacle(error),
     };
     run.bracket.rounds += 1;
-    let (lower, upper) = (solution.lower_bound().min(solution.cost()), solution.cost());
-    run.offer_upper(upper * (1.0 + SIMPLEX_ERROR), || {
-        Plan::between_points(points.as_ref(), &solution)
-    });
-    run.offer_lower(lower * (1.0 - SIMPLEX_ERROR), Potentials::Points(points, solution));
+    let (lower, upper) = simplex_bounds(run, &solution);
+    run.offer_upper(upper, || Plan::between_points(points.as_ref(), &solution));
+    run.offer_lower(lower, Potentials::Points(points, solution));
     run.checkpoint()?;
     Err(Halt::Stop(StopReason::Rounding))
+}
+
+/// The bounds that a solution of `ot-exact` proves.
+fn simplex_bounds(run: &Run, solution: &Solution) -> (f64, f64) {
+    let (lower, upper) = (solution.lower_bound(), solution.cost() * (1.0 + SIMPLEX_ERROR));
+    let cost = &run.bracket.cost;
+    if cost.space.metric != Metric::Cosine || upper == 0.0 {
+        return (lower, upper);
+    }
+    // The chord between nearly parallel vectors comes from two projections, each of which leaves a
+    // rounding. The triangle inequality carries that error over to the distance.
+    let error = cost.space.placement_error(run.bracket.columns).powi(2);
+    let chord = |value: f64| (2.0 * value.powf(cost.order.recip())).sqrt();
+    let moved =
+        |value: f64, step: f64| value * (1.0 + step / chord(value)).max(0.0).powf(cost.degree());
+    (moved(lower, -error), moved(upper, error))
 }
 
 fn exact_problem<'a>(

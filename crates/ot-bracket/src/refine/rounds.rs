@@ -23,6 +23,9 @@ const CAUTIOUS_GROWTH: f64 = 2.5;
 /// Cells are tried only if the points would take this many times as long as the first round.
 const LEAST_SAVING: usize = 12;
 
+/// A pass lays this many slots for each cell that is wanted: some stay empty, and forecasts err.
+const SLOTS_FOR_A_CELL: usize = 3;
+
 /// A round aims at this share of the gap that is allowed, since a near miss costs another round.
 const AIM: f64 = 0.88;
 
@@ -32,7 +35,7 @@ const SIMPLEX_SHARE: f64 = 0.05;
 /// The lower bound searches up to two images for each periodic axis, in all combinations.
 const MOST_PERIODIC_AXES: usize = 8;
 
-/// Within these ranges of the diameter and of its cost, no step of a bound overflows, and all
+/// Within these ranges of the diameter and of its cost, the moments cannot overflow, and all
 /// underflows together are covered by [`Rounds::allowance`].
 const DIAMETERS: std::ops::Range<f64> = 1e-60..1e60;
 const LARGEST_COSTS: std::ops::Range<f64> = 1e-150..1e150;
@@ -47,6 +50,8 @@ struct State {
     /// Whether a pass may still find more leaves.
     is_divisible: Pair<bool>,
     last: Option<Last>,
+    /// The fine cells that the run is expected to end with. A pass provides for them at once.
+    expected: usize,
 }
 
 /// What the last round leaves to the next.
@@ -148,7 +153,13 @@ impl State {
                 Leaves::first(run, side, measure, extent, least_slots(run))
             })
         })?;
-        Ok(Self { remainder, leaves, is_divisible: Pair::from_fn(|_| true), last: None })
+        Ok(Self {
+            remainder,
+            leaves,
+            is_divisible: Pair::from_fn(|_| true),
+            last: None,
+            expected: 0,
+        })
     }
 
     fn is_exhausted(&self, cells: usize) -> bool {
@@ -186,6 +197,8 @@ impl State {
             }
             cells = (cells * STEP).ceil().min(farthest);
         };
+        let horizon = needed.min(farthest * growth).min(worthwhile as f64);
+        self.expected = horizon as usize * run.settings.sizes.fine_cells;
         // A step that is not the last should be cheap beside what follows it.
         const STEP_SHARE: f64 = 6.0;
         let step = farthest.min(needed / STEP_SHARE).max(last as f64 * LEAST_GROWTH).min(farthest);
@@ -205,7 +218,8 @@ impl State {
                 let leaves = &mut self.leaves[side];
                 // Rounding each leaf's part to a power of two can raise the sum by √2.
                 let room = most_slots(run).saturating_sub(leaves.slots()) * 2 / 3;
-                let budget = (2 * cells.max(leaves.cells.len())).max(least_slots(run)).min(room);
+                let wanted = cells.max(leaves.cells.len()).max(self.expected);
+                let budget = (SLOTS_FOR_A_CELL * wanted).max(least_slots(run)).min(room);
                 self.is_divisible[side] =
                     with_measure(run, self.remainder.as_ref(), side, |run, measure| {
                         leaves.divide(run, side, measure, budget)

@@ -59,6 +59,7 @@ impl<'a> Run<'a> {
             potentials: Potentials::Zero,
             cost,
             columns: 0,
+            totals: Pair::default(),
         };
         let mut run = Self { settings, measures, extents: Pair::default(), diameter: 0.0, bracket };
         run.extents = match Pair::try_from_fn(|side| run.extent(side, measures[side])) {
@@ -71,6 +72,7 @@ impl<'a> Run<'a> {
             let Pair { source, target } = run.extents.as_ref().map(Extent::dimension);
             return Err(Error::Dimension { sources: source, targets: target });
         }
+        run.bracket.totals = run.extents.as_ref().map(|extent| extent.total);
         let dimension = both.dimension();
         let up = 1.0 + cost.rounding(dimension);
         let blur = 2.0 * cost.space.placement_error(dimension);
@@ -155,8 +157,7 @@ impl<'a> Run<'a> {
                 return Err(Halt::in_measure(side, ShardError::Mismatch));
             };
             let pass = Pass { space: self.bracket.cost.space.clone(), question: Question::Extent };
-            let is_unchanged =
-                |again: Summary| again.0 == Answer::Extent(self.extents[side].clone());
+            let is_unchanged = |Summary(again)| matches!(again, Answer::Extent(again) if again.matches(&self.extents[side]));
             if !(measure.is_in_memory() || points.shard().run(&pass, &()).is_ok_and(is_unchanged)) {
                 return Err(Halt::in_measure(side, ShardError::Changed));
             }

@@ -18,7 +18,7 @@ pub(super) const CANCELLING_ERROR: f64 = 32.0 * EPSILON;
 
 /// Whether the measures list the same weighted points, in any order. No number is rounded.
 pub(super) fn are_equal(run: &mut Run) -> Result<bool, Halt> {
-    if run.extents.source != run.extents.target {
+    if !run.extents.source.matches(&run.extents.target) {
         return Ok(false);
     }
     let Pair { source, target } = run.gather()?;

@@ -50,7 +50,8 @@ fn no_bracket_between_cells_misses_the_exact_cost() {
         assert!(
             bracket.lower() <= exact * (1.0 + ORACLE_ERROR)
                 && exact * (1.0 - ORACLE_ERROR) <= bracket.upper(),
-            "seed {seed}: {bracket:?} misses {exact:e}"
+            "seed {seed}: {bracket:?} misses {exact:e} for {:?}",
+            bracket.cost
         );
         let is_narrow = bracket.upper() - bracket.lower() <= accuracy * bracket.upper();
         assert_eq!(bracket.converged(), is_narrow, "seed {seed}");
