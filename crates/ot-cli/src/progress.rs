@@ -1,7 +1,8 @@
 //! A progress bar on a terminal, and the record of the errors that a plot shows.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use sinkhorn::{Observer, Progress, Stage};
@@ -41,6 +42,11 @@ impl Meter {
         Self { bar, tolerance, history: None }
     }
 
+    /// Says how many of the pairs of a matrix are done.
+    pub(crate) fn count_pairs(&self, done: usize, pairs: usize) {
+        self.bar.set_message(format!("{done} of {pairs} pairs"));
+    }
+
     pub(crate) fn keep_history(self, keep: bool) -> Self {
         Self { history: keep.then(Mutex::default), ..self }
     }
@@ -75,5 +81,51 @@ pub(crate) fn stage_name(stage: Stage) -> &'static str {
         Stage::WarmStart => "warm start",
         Stage::SelfTransport => "self-transport",
         _ => "transport",
+    }
+}
+
+/// Shows a bracket as it narrows, and ends its run at Ctrl-C or when the time is up.
+pub(crate) struct Narrowing {
+    meter: Meter,
+    deadline: Option<Instant>,
+    interrupt: Option<&'static AtomicBool>,
+}
+
+impl Narrowing {
+    pub(crate) fn new(meter: Meter, seconds: Option<f64>) -> Self {
+        let limit = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        let deadline = limit.and_then(|limit| Instant::now().checked_add(limit));
+        Self { meter, deadline, interrupt: None }
+    }
+
+    pub(crate) fn ended_by(self, interrupt: &'static AtomicBool) -> Self {
+        Self { interrupt: Some(interrupt), ..self }
+    }
+
+    pub(crate) fn is_interrupted(&self) -> bool {
+        self.interrupt.is_some_and(|interrupt| interrupt.load(Ordering::Relaxed))
+    }
+}
+
+impl ot_bracket::Observer for Narrowing {
+    fn observe(&self, progress: &ot_bracket::Progress) {
+        let ot_bracket::Progress { stage, lower, upper, .. } = *progress;
+        let work = match stage {
+            ot_bracket::Stage::Cells(cells) => format!("solving between {cells} cells"),
+            ot_bracket::Stage::Points => "solving between the points".into(),
+            _ => "passing over the points".into(),
+        };
+        self.meter.bar.set_message(if upper.is_finite() {
+            format!(
+                "cost {lower:.4e} to {upper:.4e}, gap {:.2}%; {work}",
+                100.0 * (1.0 - lower / upper)
+            )
+        } else {
+            work
+        });
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.is_interrupted() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 }

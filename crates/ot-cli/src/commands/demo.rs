@@ -1,15 +1,21 @@
 use std::f64::consts::TAU;
+use std::time::Instant;
 
 use clap::Args;
 use fastrand::Rng;
 
 use super::transport::Transport;
+use super::{shards, wasserstein};
 use crate::failure::Result;
+use crate::progress::{Meter, Narrowing};
 use crate::read::{Input, Operands, Selection, shaped};
 use crate::report::Report;
 use crate::{flags, memory};
 
-/// Transport a million generated points onto a million others
+/// The bracket takes a fraction of this, unless the order is extreme. It holds whenever it stops.
+const BRACKET_SECONDS: f64 = 10.0;
+
+/// Transport a million generated points onto a million others, and bracket the exact cost
 #[derive(Args)]
 #[command(
     allow_negative_numbers = true,
@@ -28,15 +34,38 @@ pub(crate) struct Demo {
 
 impl Demo {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
-        self.transport.run(report, None, |_| {
-            memory::ensure_count(self.points as f64, "points")?;
-            memory::ensure(32.0 * self.points as f64, "the pair of clouds")?;
-            let (a, b) = rayon::join(
-                || self.cloud("three blobs", 1, in_a_blob),
-                || self.cloud("a ring", 2, on_the_ring),
-            );
-            Ok(Operands::Measures([a?, b?]))
-        })
+        self.transport.run(report, None, |_| self.clouds().map(Operands::Measures))?;
+        // The outputs are written by now, so the run must not fail any more.
+        if self.transport.balance.is_balanced()
+            && let Err(failure) = self.bracket(report)
+        {
+            report.note(format!("the exact cost was not bracketed: {failure}"));
+        }
+        Ok(())
+    }
+
+    /// Adds what `ot wasserstein` finds.
+    fn bracket(&self, report: &mut Report) -> Result<()> {
+        let (clouds, start) = (self.clouds()?, Instant::now());
+        let observer = Narrowing::new(Meter::spinner(), Some(BRACKET_SECONDS));
+        let solver = ot_bracket::Wasserstein::new(wasserstein::ACCURACY)
+            .memory_limit(memory::limit_for(2 * self.points))
+            .observer(&observer);
+        let bracket = shards::bracket(solver, clouds.each_ref(), &self.transport.cost)?;
+        let seconds = start.elapsed().as_secs_f64();
+        report.line("bracket", format!("proven in {seconds:.3} seconds, as by `ot wasserstein`:"));
+        wasserstein::describe_bounds(report, &bracket);
+        Ok(())
+    }
+
+    fn clouds(&self) -> Result<[Input; 2]> {
+        memory::ensure_count(self.points as f64, "points")?;
+        memory::ensure(32.0 * self.points as f64, "the pair of clouds")?;
+        let (a, b) = rayon::join(
+            || self.cloud("three blobs", 1, in_a_blob),
+            || self.cloud("a ring", 2, on_the_ring),
+        );
+        Ok([a?, b?])
     }
 
     fn cloud(&self, name: &str, seed: u64, draw: fn(&mut Rng) -> [f64; 2]) -> Result<Input> {

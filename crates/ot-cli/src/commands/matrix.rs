@@ -1,13 +1,15 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use ndarray::ArrayView2;
+use ndarray::Array2;
+use ot_bracket::{StopReason, Wasserstein};
+use ot_exact::{Exact, Problem};
 use sinkhorn::Lambda;
 
-use super::describe;
 use super::transport::blame;
-use crate::failure::{Result, counted};
-use crate::flags::{Balance, Cost, Entropic, Format};
+use super::{describe, pairs, shards, wasserstein};
+use crate::failure::{Result, counted, refuse};
+use crate::flags::{self, Balance, Cost, Entropic, Format};
 use crate::progress::Meter;
 use crate::read::Input;
 use crate::report::{Report, ensure_finite, significant};
@@ -18,10 +20,13 @@ use crate::write::{Batch, Kind, Output, formats};
 #[command(
     allow_negative_numbers = true,
     after_help = "\
-One lambda serves all pairs, so the entries can be compared. The JSON holds all three matrices.
+One lambda serves all pairs, so the entries can be compared. The JSON holds all three entropic
+matrices. The values `exact` and `wasserstein` use neither lambda nor the solver's flags, and of
+brackets -o writes the upper bounds.
 
-Example:
-  ot matrix wells/*.csv --blur 50 -o divergences.csv"
+Examples:
+  ot matrix wells/*.csv --blur 50 -o divergences.csv
+  ot matrix wells/*.csv --value wasserstein --order 1"
 )]
 pub(crate) struct Matrix {
     /// Two or more measures
@@ -33,6 +38,9 @@ pub(crate) struct Matrix {
     /// The quantity that is printed or written
     #[arg(long, value_name = "V", value_enum, default_value_t = Quantity::Divergence)]
     value: Quantity,
+    /// For brackets: stop once upper - lower <= A upper [default: 0.01]
+    #[arg(long, value_name = "A", value_parser = flags::positive)]
+    accuracy: Option<f64>,
     #[command(flatten)]
     cost: Cost,
     #[command(flatten)]
@@ -43,72 +51,169 @@ pub(crate) struct Matrix {
     format: Format,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Quantity {
     Divergence,
     TransportCost,
     KlCost,
+    Exact,
+    Wasserstein,
 }
+
+/// A matrix under its key in the JSON.
+type Named = (&'static str, Array2<f64>);
 
 impl Matrix {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
         let output = Output::optional(self.output.as_deref(), &[Kind::Csv, Kind::Npy])?;
+        let is_entropic = !matches!(self.value, Quantity::Exact | Quantity::Wasserstein);
+        if !(is_entropic || self.balance.is_balanced()) {
+            refuse!("exact costs and their brackets are balanced; leave out --marginal-penalty");
+        }
+        if self.accuracy.is_some() && self.value != Quantity::Wasserstein {
+            refuse!("--accuracy goes with --value wasserstein");
+        }
         let meter = Meter::spinner();
-        let inputs = self.format.read(&self.files, self.cost.space())?;
+        let inputs = match self.value {
+            Quantity::Wasserstein => self.format.open(&self.files, self.cost.space())?,
+            _ => self.format.read(&self.files, self.cost.space())?,
+        };
         report.finish_reading(&inputs);
-
-        let (cost, penalty) = (self.cost.for_sinkhorn()?, self.balance.common_penalty()?);
-        let measures = inputs.iter().map(Input::measure).collect::<Result<Vec<_>>>()?;
-        let default = Lambda::default_for_cost(&measures, &cost)
-            .map_err(|error| blame(error, &inputs, &cost))?;
-        let lambda = self.entropic.lambda(self.cost.order, default)?;
-        let solver = self.entropic.solver(lambda, inputs.iter().map(Input::len).sum());
-        let all = solver.observer(&meter).pairwise_with_cost(&measures, &cost, penalty)?;
-
         let names: Vec<String> = inputs.iter().map(|input| input.name.clone()).collect();
         report.field("files", names.clone());
-        // In the order of `Quantity`.
-        let matrices = [
-            ("divergence", all.divergences()),
-            ("transport_cost", all.transport_costs()),
-            ("kl_cost", all.kl_costs()),
-        ];
-        for (key, matrix) in matrices {
-            ensure_finite(key, matrix)?;
-            report
-                .field(key, matrix.rows().into_iter().map(|row| row.to_vec()).collect::<Vec<_>>());
-        }
-        let (key, matrix) = matrices[self.value as usize];
-        if output.is_none() {
-            tabulate(report, key, matrix);
-        }
-        report.number("lambda", lambda.0, "")?;
-        describe::cost(report, &self.cost)?;
-        describe::penalties(report, &self.balance)?;
-        let pairs = counted(inputs.len() * (inputs.len() - 1) / 2, "pair");
-        report.outcome(all.converged(), &pairs, "raise --max-iter or --tol, or lower lambda");
+
+        let table = Table { inputs: &inputs, meter: &meter, is_printed: output.is_none() };
+        // Each of the three reports its matrices, and returns the one to write.
+        let matrix = match self.value {
+            Quantity::Exact => self.exact(report, table)?,
+            Quantity::Wasserstein => self.brackets(report, table)?,
+            _ => self.entropic(report, table)?,
+        };
         report.finish_solving();
 
         let mut batch = Batch::new(report);
         if let Some(output) = &output {
             batch.add_result(output, |file| match output.kind {
                 Kind::Csv => {
-                    formats::csv(file, &[&[String::new()], &names[..]].concat(), &names, matrix)
+                    let header = [&[String::new()], &names[..]].concat();
+                    formats::csv(file, &header, &names, matrix.view())
                 }
-                _ => formats::npy(file, matrix.into_dyn()),
+                _ => formats::npy(file, matrix.view().into_dyn()),
             })?;
         }
         batch.commit()
     }
+
+    fn entropic(&self, report: &mut Report, table: Table) -> Result<Array2<f64>> {
+        let Table { inputs, meter, .. } = table;
+        let (cost, penalty) = (self.cost.for_sinkhorn()?, self.balance.common_penalty()?);
+        let measures = inputs.iter().map(Input::measure).collect::<Result<Vec<_>>>()?;
+        let default = Lambda::default_for_cost(&measures, &cost)
+            .map_err(|error| blame(error, inputs, &cost))?;
+        let lambda = self.entropic.lambda(self.cost.order, default)?;
+        let solver = self.entropic.solver(lambda, inputs.iter().map(Input::len).sum());
+        let all = solver.observer(meter).pairwise_with_cost(&measures, &cost, penalty)?;
+
+        // In the order of `Quantity`.
+        let matrices = [
+            ("divergence", all.divergences().to_owned()),
+            ("transport_cost", all.transport_costs().to_owned()),
+            ("kl_cost", all.kl_costs().to_owned()),
+        ];
+        record(report, &matrices)?;
+        let (key, matrix) = &matrices[self.value as usize];
+        table.print(report, key, matrix, significant);
+        report.number("lambda", lambda.0, "")?;
+        describe::cost(report, &self.cost)?;
+        describe::penalties(report, &self.balance)?;
+        let remedy = "raise --max-iter or --tol, or lower lambda";
+        report.outcome(all.converged(), &table.pairs(), remedy);
+        Ok(matrix.clone())
+    }
+
+    fn exact(&self, report: &mut Report, table: Table) -> Result<Array2<f64>> {
+        let Table { inputs, meter, .. } = table;
+        let measures = inputs.iter().map(Input::measure).collect::<Result<Vec<_>>>()?;
+        // This names the file of a point that the metric cannot place.
+        let cost = self.cost.for_sinkhorn()?;
+        Lambda::default_for_cost(&measures, &cost).map_err(|error| blame(error, inputs, &cost))?;
+        let costs = pairs::each(inputs, meter, |[a, b], memory_limit| {
+            let (a, b) = (&measures[a], &measures[b]);
+            let (x, p, y, q) = (a.points(), a.weights(), b.points(), b.weights());
+            let problem = self.cost.for_exact(Problem::from_points(x.view(), y.view())?)?;
+            let problem = problem.with_source_weights(p.view())?.with_target_weights(q.view())?;
+            Ok(Exact::new().memory_limit(memory_limit).solve(&problem)?.cost())
+        })?;
+        let costs = pairs::symmetric(inputs.len(), costs);
+        let distances = costs.powf(self.cost.order.recip());
+        record(report, &[("cost", costs.clone()), ("distance", distances)])?;
+        table.print(report, "cost", &costs, significant);
+        describe::cost(report, &self.cost)?;
+        report.outcome(true, &table.pairs(), "");
+        Ok(costs)
+    }
+
+    fn brackets(&self, report: &mut Report, table: Table) -> Result<Array2<f64>> {
+        let Table { inputs, meter, .. } = table;
+        let solver = Wasserstein::new(self.accuracy.unwrap_or(wasserstein::ACCURACY));
+        let found = pairs::each(inputs, meter, |pair, memory_limit| {
+            let (solver, pair) =
+                (solver.memory_limit(memory_limit), pair.map(|file| &inputs[file]));
+            let bracket = shards::bracket(solver, pair, &self.cost)?;
+            let (lower, upper) = (bracket.lower(), bracket.upper());
+            let bounds = [lower, upper, bracket.distance_lower(), bracket.distance_upper()];
+            Ok((bounds, bracket.stop_reason()))
+        })?;
+        let keys = ["lower", "upper", "distance_lower", "distance_upper"];
+        let matrices: [Named; 4] = std::array::from_fn(|bound| {
+            let values = found.iter().map(|(bounds, _)| bounds[bound]);
+            (keys[bound], pairs::symmetric(inputs.len(), values))
+        });
+        record(report, &matrices)?;
+        let [(_, lower), (_, upper), ..] = matrices;
+        table.print(report, "lower", &lower, wasserstein::down);
+        table.print(report, "upper", &upper, wasserstein::up);
+        describe::cost(report, &self.cost)?;
+        let early = found.iter().map(|&(_, reason)| reason).find(|&r| r != StopReason::Converged);
+        let (_, cause) = wasserstein::explained(early.unwrap_or(StopReason::Converged));
+        let remedy = format!("the brackets hold, but one is wider than --accuracy because {cause}");
+        report.outcome(early.is_none(), &table.pairs(), &remedy);
+        Ok(upper)
+    }
 }
 
-fn tabulate(report: &mut Report, key: &str, matrix: ArrayView2<f64>) {
-    let count = matrix.nrows();
-    let padded = |cell: String| format!("{cell:<16} ");
-    let labels = (0..count).map(|index| padded(Report::label(index, count)));
-    report.line(&key.replace('_', " "), labels.collect::<String>());
-    for (index, row) in matrix.rows().into_iter().enumerate() {
-        let cells = row.iter().map(|&value| padded(significant(value)));
-        report.line(&format!("  {}", Report::label(index, count)), cells.collect::<String>());
+fn record(report: &mut Report, matrices: &[Named]) -> Result<()> {
+    for (key, matrix) in matrices {
+        ensure_finite(key, matrix)?;
+        report.field(key, matrix.rows().into_iter().map(|row| row.to_vec()).collect::<Vec<_>>());
+    }
+    Ok(())
+}
+
+/// The files of a matrix, and where its work is shown.
+#[derive(Clone, Copy)]
+struct Table<'a> {
+    inputs: &'a [Input],
+    meter: &'a Meter,
+    is_printed: bool,
+}
+
+impl Table<'_> {
+    fn pairs(self) -> String {
+        counted(self.inputs.len() * (self.inputs.len() - 1) / 2, "pair")
+    }
+
+    fn print(self, report: &mut Report, key: &str, matrix: &Array2<f64>, spell: fn(f64) -> String) {
+        if !self.is_printed {
+            return;
+        }
+        let count = matrix.nrows();
+        let padded = |cell: String| format!("{cell:<16} ");
+        let labels = (0..count).map(|index| padded(Report::label(index, count)));
+        report.line(&key.replace('_', " "), labels.collect::<String>());
+        for (index, row) in matrix.rows().into_iter().enumerate() {
+            let cells = row.iter().map(|&value| padded(spell(value)));
+            report.line(&format!("  {}", Report::label(index, count)), cells.collect::<String>());
+        }
     }
 }

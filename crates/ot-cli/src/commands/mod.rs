@@ -7,7 +7,9 @@ mod distance;
 mod exact;
 mod map;
 mod matrix;
+mod pairs;
 mod recolor;
+mod shards;
 mod transport;
 mod wasserstein;
 

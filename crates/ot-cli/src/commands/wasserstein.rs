@@ -1,30 +1,42 @@
 use clap::Args;
+use ot_bracket::{Bracket, Side, StopReason};
 
-use super::transport::problem;
+use super::{describe, shards};
 use crate::failure::{Result, counted};
-use crate::flags::{self, Cap, Cost, Pair};
-use crate::progress::Meter;
+use crate::flags::{self, Cost, Pair};
+use crate::progress::{Meter, Narrowing};
+use crate::read::{Content, Input};
 use crate::report::{Report, significant};
+use crate::{memory, write};
+
+/// The accuracy of a bracket, unless a flag gives another.
+pub(super) const ACCURACY: f64 = 0.01;
 
 /// A proven bracket around the exact cost, for measures of any size
 #[derive(Args)]
 #[command(
     allow_negative_numbers = true,
     after_help = "\
-Lambda is raised until the bounds meet. If they cannot, the best bracket is still printed, with
-exit code 3.
+Large files of points are read in passes, and need not fit in memory. A run that stops early, also
+at Ctrl-C, still prints a true bracket, with exit code 3.
 
-Example:
-  ot wasserstein a.png b.png --accuracy 0.005"
+Examples:
+  ot wasserstein a.png b.png --accuracy 0.005
+  ot wasserstein a.npy b.npy --order 1 --max-seconds 60"
 )]
 pub(crate) struct Wasserstein {
     /// Stop once upper - lower <= A upper
-    #[arg(long, value_name = "A", default_value_t = 0.01, value_parser = flags::positive)]
+    #[arg(long, value_name = "A", default_value_t = ACCURACY, value_parser = flags::positive)]
     accuracy: f64,
     #[command(flatten)]
     cost: Cost,
-    #[command(flatten)]
-    cap: Cap,
+    /// Stop after N rounds of refinement, with exit code 3 [default: no limit]
+    #[arg(long = "max-iter", value_name = "N", value_parser = flags::count())]
+    #[arg(help_heading = "Solver")]
+    max_rounds: Option<usize>,
+    /// Stop after solving for S seconds, with exit code 3 [default: no limit]
+    #[arg(long, value_name = "S", value_parser = flags::positive, help_heading = "Solver")]
+    max_seconds: Option<f64>,
     #[command(flatten, next_help_heading = None)]
     pair: Pair,
 }
@@ -32,29 +44,81 @@ pub(crate) struct Wasserstein {
 impl Wasserstein {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
         let meter = Meter::spinner();
-        let inputs = self.pair.read(self.cost.space())?;
+        let inputs = self.pair.open(self.cost.space())?;
         report.finish_reading(&inputs);
 
-        let mut solver = sinkhorn::Wasserstein::new(self.accuracy)
-            .memory_limit(crate::memory::available())
-            .observer(&meter);
-        if let Some(cap) = self.cap.max_iterations {
-            solver = solver.max_iterations(cap);
-        }
-        let bracket = solver.solve(&problem(&inputs, self.cost.for_sinkhorn()?)?)?;
+        let observer =
+            Narrowing::new(meter, self.max_seconds).ended_by(write::spare_first_interrupt());
+        let solver = ot_bracket::Wasserstein::new(self.accuracy)
+            .max_rounds(self.max_rounds.unwrap_or(usize::MAX))
+            .memory_limit(memory::limit_for(inputs.iter().map(Input::len).sum()))
+            .observer(&observer);
+        let bracket = shards::bracket(solver, inputs.each_ref(), &self.cost)?;
 
-        report.number("lower", bracket.lower(), "the exact cost is at least this")?;
-        report.number("upper", bracket.upper(), "and at most this")?;
-        let [least, most] = [bracket.lower(), bracket.upper()]
-            .map(|cost| significant(cost.powf(self.cost.order.recip())));
-        report.line("distance", format!("{least} to {most}"));
-        report.number("lambda", bracket.lambda().0, "the last that was tried")?;
-        report.number("order", self.cost.order, "")?;
-        let ending = counted(bracket.iterations(), "iteration");
-        let remedy = "the bracket holds, but is wider than --accuracy";
-        report.outcome(bracket.converged(), &ending, remedy);
-        report.field("iterations", bracket.iterations());
+        let total = |input, side| if is_weighted(input) { bracket.total_weight(side) } else { 1.0 };
+        describe::normalised(
+            report,
+            [total(&inputs[0], Side::Source), total(&inputs[1], Side::Target)],
+        );
+        describe_bounds(report, &bracket);
+        // Sinkhorn's cost exceeds the exact one by about dimension / (order × lambda).
+        let gap = bracket.upper() - bracket.lower();
+        let lambda = inputs[0].dimension() as f64 / self.cost.order / gap;
+        report.field("lambda", lambda.min(f64::MAX));
+        describe::cost(report, &self.cost)?;
+
+        let (reason, cause) = match bracket.stop_reason() {
+            StopReason::Cancelled if observer.is_interrupted() => ("interrupted", "of Ctrl-C"),
+            StopReason::Cancelled => ("max-seconds", "the time of --max-seconds is up"),
+            reason => explained(reason),
+        };
+        let remedy = format!("the bracket holds, but is wider than --accuracy because {cause}");
+        report.outcome(bracket.converged(), &counted(bracket.rounds(), "round"), &remedy);
+        report.field("iterations", bracket.rounds());
+        report.field("stop_reason", reason);
+        report.field("passes", bracket.passes());
         report.finish_solving();
         Ok(())
     }
+}
+
+fn is_weighted(input: &Input) -> bool {
+    match &input.content {
+        Content::Points { weights, .. } => weights.is_some(),
+        Content::Grid(_) => true,
+        Content::Stream(stream) => stream.is_weighted(),
+    }
+}
+
+/// The word for a stop reason in the JSON, and the clause for it in a message.
+pub(super) fn explained(reason: StopReason) -> (&'static str, &'static str) {
+    match reason {
+        StopReason::Converged => ("converged", ""),
+        StopReason::MaxRounds => ("max-iter", "the rounds of --max-iter are used up"),
+        StopReason::Memory => ("memory", "finer cells would not fit in memory"),
+        _ => ("rounding", "the rest of the gap is the allowance for rounding"),
+    }
+}
+
+/// Reports the bounds on the cost and on the distance.
+pub(super) fn describe_bounds(report: &mut Report, bracket: &Bracket) {
+    report.field("lower", bracket.lower());
+    report.line("lower", format!("{:<16} the exact cost is at least this", down(bracket.lower())));
+    report.field("upper", bracket.upper());
+    report.line("upper", format!("{:<16} and at most this", up(bracket.upper())));
+    let (least, most) = (bracket.distance_lower(), bracket.distance_upper());
+    report.field("distance_lower", least);
+    report.field("distance_upper", most);
+    report.line("distance", format!("{} to {}", down(least), up(most)));
+}
+
+/// Printing to ten digits moves a number by at most this share, which must not be inwards.
+const PRINTING: f64 = 5.1e-10;
+
+pub(super) fn down(lower: f64) -> String {
+    significant(lower * (1.0 - PRINTING))
+}
+
+pub(super) fn up(upper: f64) -> String {
+    significant(upper * (1.0 + PRINTING))
 }

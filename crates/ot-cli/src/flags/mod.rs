@@ -9,7 +9,7 @@ use clap::builder::RangedU64ValueParser;
 
 pub(crate) use self::problem::{Balance, Cost, Metric};
 pub(crate) use self::reading::{Format, Pair, PairOrCosts};
-pub(crate) use self::solver::{Cap, Entropic};
+pub(crate) use self::solver::Entropic;
 
 type Parsed<T> = std::result::Result<T, &'static str>;
 

@@ -68,7 +68,8 @@ impl Stream {
         self.count.div_ceil(self.part_length())
     }
 
-    fn part_length(&self) -> usize {
+    /// The number of points in each part but the last.
+    pub(crate) fn part_length(&self) -> usize {
         if self.can_seek { PART.div_ceil(self.dimension()) } else { self.count }
     }
 

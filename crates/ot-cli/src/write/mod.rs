@@ -12,8 +12,8 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-pub(crate) use self::pending::clean_up_on_signals;
 use self::pending::pending;
+pub(crate) use self::pending::{clean_up_on_signals, spare_first_interrupt};
 use crate::failure::{Failure, Result, refuse};
 use crate::report::Report;
 

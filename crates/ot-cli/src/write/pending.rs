@@ -1,5 +1,6 @@
 //! The temporary files of a run, which no signal may leave behind.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::TempPath;
@@ -13,6 +14,16 @@ pub(super) fn pending() -> MutexGuard<'static, Vec<TempPath>> {
     PENDING.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Whether the next Ctrl-C only asks the run to stop, and whether one has.
+static IS_PATIENT: AtomicBool = AtomicBool::new(false);
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// Makes the first Ctrl-C set the returned flag, for a run that can stop early with a result.
+pub(crate) fn spare_first_interrupt() -> &'static AtomicBool {
+    IS_PATIENT.store(true, Ordering::Relaxed);
+    &IS_INTERRUPTED
+}
+
 /// Makes Ctrl-C, `kill` and a closed terminal remove the temporary files before they end the
 /// process as usual. A signal that `nohup` or a shell has set to be ignored stays ignored.
 pub(crate) fn clean_up_on_signals() -> Result<()> {
@@ -23,6 +34,10 @@ pub(crate) fn clean_up_on_signals() -> Result<()> {
         let mut signals = signal_hook::iterator::Signals::new(fatal)?;
         std::thread::Builder::new().spawn(move || {
             for signal in signals.forever() {
+                if signal == SIGINT && IS_PATIENT.swap(false, Ordering::Relaxed) {
+                    IS_INTERRUPTED.store(true, Ordering::Relaxed);
+                    continue;
+                }
                 // The lock is held to the end, so nothing is created or renamed meanwhile.
                 let mut pending = pending();
                 pending.clear();

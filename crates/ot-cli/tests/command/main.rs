@@ -1,6 +1,7 @@
 //! Tests of the built `ot`, as a script would run it.
 
 mod arrays;
+mod brackets;
 mod costs;
 mod formats;
 mod guesses;

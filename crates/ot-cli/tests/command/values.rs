@@ -197,22 +197,3 @@ fn unbalanced_plans() {
     }
     assert!(json.get("iterations") < 200.0);
 }
-
-#[test]
-fn the_bracket_holds_the_exact_cost_also_when_stopped_early() {
-    let folder = Folder::new();
-    folder
-        .write("a.csv", csv("x,y", cloud(300, 1)))
-        .write("b.csv", moved(&cloud(200, 2), |[x, y]| [x * x, y]));
-    for order in [1.0, 2.0] {
-        let exact = folder.json(&format!("exact a.csv b.csv --order {order}"));
-        assert_close(exact.get("distance").powf(order), exact.get("cost"), 1e-15);
-        let words = format!("wasserstein a.csv b.csv --order {order} --json");
-        let met = folder.run(&words).expect(0).json();
-        let stopped = folder.run(&format!("{words} --accuracy 1e-6 --max-iter 2")).expect(3).json();
-        assert!(met.get("upper") - met.get("lower") <= 0.01 * met.get("upper"));
-        for bracket in [met, stopped] {
-            assert!((bracket.get("lower")..=bracket.get("upper")).contains(&exact.get("cost")));
-        }
-    }
-}
