@@ -204,3 +204,43 @@ fn points_outside_a_metric_are_named() {
         Err(Error::NotOneDimensional)
     );
 }
+
+#[test]
+fn extreme_values_give_no_panic_and_no_nan_in_any_metric() {
+    const SIZES: [f64; 9] = [0.0, 1.0, 90.0, 1e9, 1e-9, 1e-170, 1e150, f64::MAX, 5e-324];
+    let mut solved = 0;
+    for seed in 0..600 {
+        let mut rng = Rng::with_seed(seed);
+        let metric = [Metric::Euclidean, Metric::Cityblock, Metric::Cosine, Metric::GreatCircle]
+            [rng.usize(..4)];
+        let palette = [(); 3].map(|()| SIZES[rng.usize(..SIZES.len())]);
+        let (n, m) = sizes(&mut rng, if seed % 20 == 0 { 300 } else { 30 });
+        let [x, y] =
+            [n, m].map(|points| cloud(&mut rng, points, 2).mapv(|x| x * palette[rng.usize(..3)]));
+        let [p, q] =
+            [n, m].map(|points| Array1::from_shape_fn(points, |_| palette[rng.usize(..2)]));
+        let order = [1.0, 1.5, 2.0, 40.0, 1e300][rng.usize(..5)];
+        let mut problem =
+            Problem::from_points(x.view(), y.view()).unwrap().with_order(order).unwrap();
+        for option in 0..5 {
+            let changed = match (option, problem.clone()) {
+                (0, problem) => problem.with_metric(metric),
+                _ if rng.bool() => continue,
+                (1, problem) => problem.with_periods(&palette[..2]),
+                (2, problem) => problem.with_source_weights(p.view()),
+                (3, problem) => problem.with_target_weights(q.view()),
+                (_, problem) => problem.with_mass(palette[0]),
+            };
+            problem = changed.unwrap_or(problem);
+        }
+        if let Ok(solution) = Exact::new().gap([0.0, 0.1][rng.usize(..2)]).solve(&problem) {
+            assert!(
+                solution.cost().is_finite() && solution.lower_bound() <= solution.cost(),
+                "seed {seed}"
+            );
+            assert!(solution.f().iter().chain(solution.g()).all(|x| x.is_finite()), "seed {seed}");
+            solved += 1;
+        }
+    }
+    assert!(solved > 150, "only {solved} of 600 were solved");
+}
