@@ -10,7 +10,7 @@ use crate::program::{Flow, Optimum, Program};
 
 /// Coarse targets that seed the arcs of a source. With fewer the pricings multiply, and with more
 /// the pivots do.
-const LIKELY_TARGETS: usize = 6;
+const LIKELY_TARGETS: usize = 8;
 
 /// A guide whose arcs cannot carry all but one part in this many of the mass is of no use.
 const MISFIT_PARTS: Mass = 16;

@@ -24,7 +24,8 @@ use crate::error::Error;
 /// # Ok::<(), Error>(())
 /// ```
 pub trait Observer: Sync {
-    /// Called before each round of a solve, which ends in a search of all pairs.
+    /// Called before each round of a solve, which takes about one search of all pairs and
+    /// the pivots that follow from it.
     fn observe(&self, _progress: &Progress) {}
 
     /// Polled many times a second. Once it is true, the solve ends in [`Error::Cancelled`].

@@ -4,8 +4,9 @@ use crate::costs::{Costs, Reservoirs};
 use crate::masses::Mass;
 use crate::observer::Watch;
 
-/// A coarser version is done when only one source in this many has a better arc.
-const SETTLED_SHARE: usize = 32;
+/// A coarser version is done when only one source in this many has a better arc. With one
+/// in 30, mass that travels far through thin regions takes the finer version twice as long.
+const SETTLED_SHARE: usize = 1000;
 
 /// Mass on the arc between two nodes.
 #[derive(Clone, Copy)]

@@ -8,6 +8,7 @@ mod auction;
 mod dense;
 mod sparse;
 
+use self::sparse::Patience;
 use crate::coarse::Coarse;
 use crate::costs::c_transform;
 use crate::error::Error;
@@ -18,10 +19,15 @@ use crate::program::{Flow, Optimum, Program, Stop};
 /// Up to this size, searching all costs at every step is fastest.
 const DENSE_SIZE: usize = 64;
 
-/// The rounds that may set most sources free, after an auction and after a coarser version. More
-/// are needed where costs have many ties, and there the simplex is faster.
-const AUCTION_PATIENCE: usize = 12;
-const COARSE_PATIENCE: usize = 3;
+/// After an auction the simplex has no better start, so the paths hardly ever give way to it.
+const AFTER_AUCTION: Patience = Patience { rounds: 12, scans: usize::MAX };
+
+/// Where costs have many ties, or the potentials much freedom, the simplex is faster. Two samples of
+/// one law in the plane take two rounds and 40 scans; translates take 150 scans, a circle more.
+const AFTER_COARSE: Patience = Patience { rounds: 2, scans: 80 };
+
+/// The scans grow with the size, so they are counted only up to this one, where little is lost.
+const TRIAL_SIZE: usize = 1 << 15;
 
 /// The share of `Σ π |c|` that rounding may add to the gap.
 const ROUNDING_GAP: f64 = 2e-11;
@@ -81,14 +87,15 @@ fn matching(program: &Program, stop: Stop) -> Result<Option<Matching>, Error> {
     }
     if costs.has_rough_rows() {
         let (targets, g) = auction::solve(costs, size, stop.watch)?;
-        return sparse::solve(costs, &targets, g, AUCTION_PATIENCE, stop);
+        return sparse::solve(costs, &targets, g, AFTER_AUCTION, stop);
     }
     let Some(coarse) = Coarse::halved(program) else { return Ok(None) };
     let Some(matching) = matching(&coarse.program, stop.coarse())? else { return Ok(None) };
     let (targets, g) =
         (refined_targets(&coarse, &matching), refined_potentials(program, &coarse, &matching));
     drop((coarse, matching));
-    sparse::solve(costs, &targets, g, COARSE_PATIENCE, stop)
+    let scans = if size <= TRIAL_SIZE { AFTER_COARSE.scans } else { usize::MAX };
+    sparse::solve(costs, &targets, g, Patience { scans, ..AFTER_COARSE }, stop)
 }
 
 /// Matches the members of matched families in order. Those that the last families leave

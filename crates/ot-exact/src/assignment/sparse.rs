@@ -24,6 +24,15 @@ const MAX_ROUNDS: usize = 40;
 /// A source keeps its target unless another is better by this share of the mean cost.
 const TOLERANCE: f64 = 1e-12;
 
+/// How long to go on before the simplex takes over.
+#[derive(Clone, Copy)]
+pub(super) struct Patience {
+    /// The rounds that may set most sources free.
+    pub(super) rounds: usize,
+    /// How often the searches may visit a source, on average.
+    pub(super) scans: usize,
+}
+
 #[derive(Clone, Copy)]
 #[repr(Rust, packed(4))]
 struct Arc {
@@ -88,15 +97,17 @@ struct Matcher {
     /// Targets at the current distance, which need no place in the queue.
     level: Vec<u32>,
     reached: Vec<u32>,
+    /// The sources that all searches have visited.
+    scans: usize,
 }
 
-/// Improves the matching `first`, from the potentials `g`. Gives up if a cost has overflowed, or if
-/// most sources are still set free after `patience` rounds.
+/// Improves the matching `first`, from the potentials `g`. Gives up if a cost has overflowed, or its
+/// patience has run out.
 pub(super) fn solve(
     costs: &dyn Costs,
     first: &[u32],
     mut g: Vec<f64>,
-    patience: usize,
+    patience: Patience,
     stop: Stop,
 ) -> Result<Option<Matching>, Error> {
     let (size, watch) = (g.len(), stop.watch);
@@ -117,10 +128,10 @@ pub(super) fn solve(
                 matcher.sources.iter().map(|source| (source.target, source.least)).unzip();
             return Ok(Some(Matching { targets, f, g }));
         }
-        if rounds >= patience && 2 * free > size {
+        let is_stuck = rounds >= patience.rounds && 2 * free > size;
+        if is_stuck || !matcher.rematch(&improvable, patience.scans.saturating_mul(size), watch)? {
             break;
         }
-        matcher.rematch(&improvable, watch)?;
         g.iter_mut().zip(&matcher.targets).for_each(|(g, target)| *g = target.g);
         is_wide = rounds > 0 && free * WIDE_SHARE > size;
     }
@@ -143,7 +154,14 @@ impl Matcher {
             Source { least: 0.0, target, len: 1, arcs: [Arc { cost, target }; ARCS] }
         };
         let sources = first.iter().enumerate().map(source).collect();
-        Self { sources, targets, queue: BinaryHeap::new(), level: Vec::new(), reached: Vec::new() }
+        Self {
+            sources,
+            targets,
+            queue: BinaryHeap::new(),
+            level: Vec::new(),
+            reached: Vec::new(),
+            scans: 0,
+        }
     }
 
     /// By how much the owner of a target had a better one, at the last pricing.
@@ -183,13 +201,20 @@ impl Matcher {
         (0..self.sources.len()).filter(is_improvable).collect()
     }
 
-    /// Sets the sources free, and matches them again.
-    fn rematch(&mut self, sources: &[usize], watch: Watch) -> Result<(), Error> {
+    /// Sets the sources free, and matches them again unless the scans exceed the `budget`.
+    fn rematch(&mut self, sources: &[usize], budget: usize, watch: Watch) -> Result<bool, Error> {
         for &source in sources {
             let target = std::mem::replace(&mut self.sources[source].target, NONE);
             self.targets[target as usize].owner = NONE;
         }
-        sources.iter().try_for_each(|&source| watch.check().map(|()| self.augment(source)))
+        for &source in sources {
+            watch.check()?;
+            if self.scans > budget {
+                return Ok(false);
+            }
+            self.augment(source);
+        }
+        Ok(true)
     }
 
     /// Dijkstra's search from a free source to the nearest free target, and the exchange along it.
@@ -200,6 +225,7 @@ impl Matcher {
             (start, 0.0, -values.fold(f64::INFINITY, lesser));
         let (mut end, mut length) = (NONE, f64::INFINITY);
         'search: loop {
+            self.scans += 1;
             for (j, cost) in sources[source].arcs() {
                 let target = &mut targets[j];
                 let next = cost - target.g + offset;

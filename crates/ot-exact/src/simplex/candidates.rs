@@ -5,7 +5,6 @@ use rayon::prelude::*;
 use crate::costs::{self, BLOCK, Costs, Shortlist};
 use crate::error::Error;
 use crate::fixed::{self, Fixed};
-use crate::masses::share;
 use crate::observer::Watch;
 use crate::program::Program;
 
@@ -108,24 +107,18 @@ pub(super) fn renew(
 /// By how much the potentials of the sources are too high for their candidates.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Violations {
-    pub(super) count: usize,
+    count: usize,
     pub(super) worst: Fixed,
     sum: f64,
-    /// What lowering them would take from their objective.
-    pub(super) loss: f64,
 }
 
 impl Violations {
-    pub(super) fn new(
-        program: &Program,
-        candidates: &[Candidates],
-        (f, g): (&[Fixed], &[Fixed]),
-    ) -> Self {
+    /// Nothing, if no candidate improves the plan.
+    pub(super) fn new(candidates: &[Candidates], (f, g): (&[Fixed], &[Fixed])) -> Option<Self> {
         let of_source = |source: usize| {
             let costs = candidates[source].arcs.iter().map(|arc| arc.reduced_cost(f[source], g));
             let worst = -costs.min().filter(|&cost| cost < 0)?;
-            let loss = fixed::to_float(worst) * share(program.supply[source]);
-            Some(Self { count: 1, worst, sum: worst as f64, loss })
+            Some(Self { count: 1, worst, sum: worst as f64 })
         };
         let of_task = |task: usize| {
             let sources = (task * TASK_SOURCES..f.len()).take(TASK_SOURCES);
@@ -134,7 +127,7 @@ impl Violations {
         // Summing in order keeps the result the same on any number of threads.
         let tasks: Vec<_> =
             (0..f.len().div_ceil(TASK_SOURCES)).into_par_iter().map(of_task).collect();
-        tasks.into_iter().fold(Self::default(), Self::and)
+        Some(tasks.into_iter().fold(Self::default(), Self::and)).filter(|all| all.count > 0)
     }
 
     pub(super) fn mean(&self) -> Fixed {
@@ -146,7 +139,6 @@ impl Violations {
             count: self.count + other.count,
             worst: self.worst.max(other.worst),
             sum: self.sum + other.sum,
-            loss: self.loss + other.loss,
         }
     }
 }

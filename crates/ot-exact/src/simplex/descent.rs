@@ -22,8 +22,8 @@ const TOLERANCE: i64 = -(1 << 10);
 /// five were set by timing DOTmark and uniform clouds, at orders 1 and 2.
 const NEARLY_TIGHT: Fixed = 3;
 
-/// The sweeps after which the arcs are chosen anew.
-const MAX_SWEEPS: usize = 16;
+/// The sweeps after which all pairs are priced, and the arcs chosen anew.
+const MAX_SWEEPS: usize = 24;
 
 /// The sources whose steepest arcs are listed before any enters, since a pivot makes offsets stale.
 const SWEEP_SOURCES: usize = 64;
@@ -52,7 +52,6 @@ pub(super) struct Descent {
 }
 
 impl Descent {
-    /// There must be a violation.
     pub(super) fn new(
         candidates: &[Candidates],
         (f, g): (&[Fixed], &[Fixed]),

@@ -6,7 +6,7 @@ mod candidates;
 mod descent;
 
 use self::basis::Basis;
-use self::candidates::Violations;
+use self::candidates::{Candidates, Violations};
 use self::descent::Descent;
 use crate::coarse::{Coarse, Guide};
 use crate::costs::{Shortlist, price};
@@ -29,9 +29,6 @@ pub(crate) fn needs_order((sources, targets): (usize, usize), has_rough_rows: bo
         sources.saturating_mul(targets) <= ANNEALED_PAIRS && sources <= ANNEALED_RATIO * targets;
     !(has_rough_rows && is_small)
 }
-
-/// Pivots pause for a pricing once the candidates alone leave this share of the allowed gap.
-const CANDIDATE_GAP: f64 = 0.7;
 
 /// Solves a program, starting from the optimum of a coarser version if it has one: the one that
 /// the guide leads to, or else its own.
@@ -88,37 +85,44 @@ fn optimise(
     targets: Vec<Vec<usize>>,
     stop: Stop,
 ) -> Result<Optimum, Error> {
-    let Stop { gap, watch, .. } = stop;
     let cost = |flow: Flow| fixed::from_cost(program.costs.cost(flow.source, flow.target));
     let mut candidates = candidates::seed(program, targets);
     let mut rounds = 0;
-    watch.report(program.nodes(), rounds)?;
     loop {
+        stop.watch.report(program.nodes(), rounds)?;
         let (mut basis, potentials) = Basis::new(program.supply.len(), &flows, cost);
         let (f, g) = potentials.split_at(program.supply.len());
-        let allowed = if gap > 0.0 { gap * size(&flows, f, g) } else { 0.0 };
-        let mut violations = Violations::new(program, &candidates, (f, g));
-        if violations.count == 0 || violations.loss < CANDIDATE_GAP * allowed {
-            candidates::renew(program, &mut candidates, (f, g), watch)?;
-            let excesses = || candidates.iter().map(|candidates| candidates.excess);
-            let losses = excesses()
-                .zip(&program.supply)
-                .filter_map(|(excess, &mass)| Some(excess? * share(mass)));
-            if losses.sum::<f64>() < allowed || stop.accepts(excesses().flatten().count(), f.len())
-            {
+        // The first potentials are too wild to be worth a pricing.
+        let mut violations = if rounds == 0 { Violations::new(&candidates, (f, g)) } else { None };
+        if violations.is_none() {
+            candidates::renew(program, &mut candidates, (f, g), stop.watch)?;
+            if is_done(program, &candidates, || size(&flows, f, g), stop) {
                 let feasible = f
                     .iter()
-                    .zip(excesses())
-                    .map(|(f, excess)| f - excess.map_or(0, fixed::from_float));
+                    .zip(&candidates)
+                    .map(|(f, own)| f - own.excess.map_or(0, fixed::from_float));
                 return Ok(fixed::optimum(flows, &feasible.collect::<Vec<_>>(), g));
             }
-            rounds += 1;
-            watch.report(program.nodes(), rounds)?;
-            violations = Violations::new(program, &candidates, (f, g));
+            violations = Violations::new(&candidates, (f, g));
         }
-        Descent::new(&candidates, (f, g), violations).run(&mut basis, watch)?;
+        let violations = violations.expect("pricing has added an arc that improves the plan");
+        Descent::new(&candidates, (f, g), violations).run(&mut basis, stop.watch)?;
         flows = basis.flows();
+        rounds += 1;
     }
+}
+
+/// Whether the last pricing found so little that the solve may stop.
+fn is_done(
+    program: &Program,
+    candidates: &[Candidates],
+    size: impl Fn() -> f64,
+    stop: Stop,
+) -> bool {
+    let sources = candidates.iter().zip(&program.supply);
+    let losses = sources.filter_map(|(own, &mass)| Some(own.excess? * share(mass)));
+    stop.accepts(losses.clone().count(), candidates.len())
+        || stop.gap > 0.0 && losses.sum::<f64>() < stop.gap * size()
 }
 
 /// `Σ π |c|`, or 0 if an arc whose cost is cut off carries more than rounding.
