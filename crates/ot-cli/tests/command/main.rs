@@ -10,6 +10,7 @@ mod malformed;
 mod outputs;
 mod pictures;
 mod release;
+mod streams;
 mod support;
 mod tables;
 mod text;
