@@ -141,13 +141,33 @@ fn spans<T: Copy + Into<f64> + Sync>(
         return origin.iter().enumerate().map(span).collect();
     }
     let block = |range: Range<usize>| {
-        let mut moments = vec![Moments::EMPTY; origin.len()];
+        // A vector for each sum, and a contiguous point, let the loop over the axes vectorise.
+        let Moments { low, high, first, second } = Moments::EMPTY;
+        let [mut lows, mut highs, mut firsts, mut seconds] =
+            [low, high, first, second].map(|x| vec![x; origin.len()]);
+        let mut gathered: Vec<T> = Vec::new();
         for (index, weight) in range.map(|index| (index, weight(index))).filter(|(_, w)| *w > 0.0) {
-            for ((sums, &x), &origin) in moments.iter_mut().zip(points.row(index)).zip(&origin) {
-                *sums = sums.with(x.into(), weight, origin);
+            let row = points.row(index);
+            let point = row.to_slice().unwrap_or_else(|| {
+                gathered.clear();
+                gathered.extend(row);
+                &gathered
+            });
+            let sums = lows.iter_mut().zip(&mut highs).zip(firsts.iter_mut().zip(&mut seconds));
+            let coordinates = point.iter().zip(&origin);
+            for (((low, high), (first, second)), (&x, &origin)) in sums.zip(coordinates) {
+                let sums = Moments { low: *low, high: *high, first: *first, second: *second };
+                Moments { low: *low, high: *high, first: *first, second: *second } =
+                    sums.with(x.into(), weight, origin);
             }
         }
-        moments
+        let moments = |k: usize| Moments {
+            low: lows[k],
+            high: highs[k],
+            first: firsts[k],
+            second: seconds[k],
+        };
+        (0..origin.len()).map(moments).collect()
     };
     let merge = |a: Vec<Moments>, b| a.into_iter().zip(b).map(|(a, b)| a.merge(b)).collect();
     let moments = blocks::reduce(len, block, merge);
