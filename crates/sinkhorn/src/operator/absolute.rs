@@ -29,6 +29,11 @@ const LENIENCE: f64 = 3.0;
 /// What a product of a scaling and a kernel entry can lose by underflow, relative to 1.
 const UNDERFLOW: f64 = 1e-300;
 
+/// Rounding alone never keeps a fast sum from this tolerance.
+const FINE_ENOUGH: f64 = 1e-10;
+
+const TOO_WIDE: &str = "on periodic axes its kernel must die out within half a period; raise lambda, or use the method auto";
+
 enum Sum {
     Dense(DenseSum),
     Fast(Box<FastSum>),
@@ -36,13 +41,15 @@ enum Sum {
     None,
 }
 
-/// Whether an error says that a sum with absolute accuracy is at its limit, of accuracy or memory.
+/// Whether an error says that a sum with absolute accuracy is at its limit, of accuracy, memory
+/// or period.
 pub(super) fn is_limit(error: &Error) -> bool {
     use fastsum::Error::{Memory, Tolerance};
     matches!(
         error,
         Error::NoiseFloor { .. }
             | Error::Memory { .. }
+            | Error::Unsupported { .. }
             | Error::Sum(Memory { .. } | Tolerance { .. })
     )
 }
@@ -94,7 +101,8 @@ impl Absolute {
         self.sum = Sum::None;
         let (order, lambda) = (geometry.metric().power(), geometry.lambda);
         let Pair { source: x, target: y } = geometry.clouds.map(Cloud::points);
-        let builder = FastSum::builder;
+        let periods = geometry.metric().periods_of(x.ncols());
+        let builder = |tolerance| FastSum::builder(tolerance).periods(&periods);
         let plan = |tolerance| match cost_weighted {
             false => builder(tolerance).plan(ExpPower::new(lambda, order), x.view(), y.view()),
             true => {
@@ -105,6 +113,10 @@ impl Absolute {
         self.planned = tolerance.max(FINEST);
         let sum = match plan(self.planned) {
             Err(fastsum::Error::Tolerance { reachable, .. }) => {
+                // Only the seams of periodic axes put a tolerance so far out of reach.
+                if geometry.metric().wraps() && reachable > geometry.tolerance.max(FINE_ENOUGH) {
+                    return Err(Error::Unsupported { what: "the NFFT", reason: TOO_WIDE });
+                }
                 self.planned = 0.0;
                 plan(reachable)
             }
@@ -130,25 +142,31 @@ impl Absolute {
         };
         (shift, blocks::fold(&mut self.scalings[..exponents.len()], block, blocks::add)[0])
     }
+}
 
-    /// Takes the logarithms of sums whose absolute error is `noise`, and adds `shift`.
-    /// Returns their error in the geometry's norm, which is infinite if a sum is not positive.
-    fn take_logs(geometry: &Geometry, side: Side, noise: f64, shift: f64, sums: &mut [f64]) -> f64 {
-        let weights = &geometry.clouds[side].weights;
-        let block = |range, sums: &mut [f64]| {
-            let mean = blocks::sum_of(weights.values(range), sums, |weight, sum| weight / sum);
-            let least = sums.iter().fold(f64::INFINITY, |a, &b| if b < a { b } else { a });
-            elementwise::ln(sums);
-            sums.iter_mut().for_each(|sum| *sum += shift);
-            (mean, least)
-        };
-        let (mean, least) = blocks::fold(sums, block, |a, b| (a.0 + b.0, a.1.min(b.1)));
-        let (mean, worst) = (noise * mean, noise / least);
-        match geometry.norm {
-            _ if !(least > 0.0 && mean.is_finite()) => f64::INFINITY,
-            ErrorNorm::Mean => mean.max(worst * (geometry.tolerance / WORST_ERROR).min(1.0)),
-            ErrorNorm::Max => worst,
-        }
+/// Takes the logarithms of sums whose absolute error is `noise`, and adds `shift`.
+/// Returns their error in the geometry's norm, which is infinite if a sum is not positive.
+pub(super) fn take_logs(
+    geometry: &Geometry,
+    side: Side,
+    noise: f64,
+    shift: f64,
+    sums: &mut [f64],
+) -> f64 {
+    let weights = &geometry.clouds[side].weights;
+    let block = |range, sums: &mut [f64]| {
+        let mean = blocks::sum_of(weights.values(range), sums, |weight, sum| weight / sum);
+        let least = sums.iter().fold(f64::INFINITY, |a, &b| if b < a { b } else { a });
+        elementwise::ln(sums);
+        sums.iter_mut().for_each(|sum| *sum += shift);
+        (mean, least)
+    };
+    let (mean, least) = blocks::fold(sums, block, |a, b| (a.0 + b.0, a.1.min(b.1)));
+    let (mean, worst) = (noise * mean, noise / least);
+    match geometry.norm {
+        _ if !(least > 0.0 && mean.is_finite()) => f64::INFINITY,
+        ErrorNorm::Mean => mean.max(worst * (geometry.tolerance / WORST_ERROR).min(1.0)),
+        ErrorNorm::Max => worst,
     }
 }
 
@@ -177,7 +195,7 @@ impl Sums for Absolute {
                 Sum::None => return Err(self.noise_floor()),
             };
             let noise = noise + UNDERFLOW * (total + scalings.len() as f64);
-            let error = Self::take_logs(geometry, side, noise, shift, sums);
+            let error = take_logs(geometry, side, noise, shift, sums);
             let tolerance = geometry.tolerance;
             if error <= tolerance || (self.planned <= FINEST && error <= LENIENCE * tolerance) {
                 return Ok(error);

@@ -99,7 +99,7 @@ impl<'c> Geometry<'c> {
             dimension: source.dimension(),
             grids: source.grid().is_some() && target.grid().is_some(),
             is_matrix: self.cost.metric().is_none(),
-            is_radial: self.cost.euclidean_power().is_some(),
+            is_radial: self.cost.metric().is_some_and(Cost::is_radial),
             euclidean_power: self.cost.euclidean_power(),
             stiffness: self.stiffness(),
             near_share: self.near_share(),

@@ -58,6 +58,23 @@ fn each_metric_gives_the_optimum_of_its_costs() {
 }
 
 #[test]
+fn the_nfft_serves_periodic_axes_if_its_kernel_dies_out_in_half_a_period() {
+    let mut random = Rng::with_seed(1);
+    for (periods, order, lambda) in
+        [(vec![0.8], 2.0, 170.0), (vec![1.0], 1.0, 55.0), (vec![1.0, f64::INFINITY], 2.0, 100.0)]
+    {
+        let [source, target] = [(); 2].map(|()| Sample::cube(&mut random, 500, periods.len()));
+        let case = Case { periods, order, lambda, ..Case::new(source, target, 4.0) };
+        let forced = case.solver(1e-6).method(Method::NfftLog);
+        certify(&case, &forced.solve(&case.problem()).unwrap(), 1e-6);
+
+        let case = Case { lambda: lambda / 20.0, ..case };
+        let error = case.solver(1e-6).method(Method::NfftLog).solve(&case.problem()).unwrap_err();
+        assert!(error.to_string().contains("half a period"), "{error}");
+    }
+}
+
+#[test]
 fn gradients_are_the_finite_differences() {
     for kind in 0..10 {
         let mut random = Rng::with_seed(kind);
