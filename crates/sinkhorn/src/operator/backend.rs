@@ -5,6 +5,7 @@ use fastsum::log::{self, LogSum};
 use ndarray::ArrayView2;
 
 use super::absolute::Absolute;
+use super::lattice::LatticeSums;
 use super::{Geometry, Term};
 use crate::measure::Cloud;
 use crate::support::{Error, Product, Side};
@@ -84,11 +85,10 @@ pub(super) fn plan_sums(geometry: &Geometry, product: Product) -> Result<Box<dyn
             let sum = log::Dense::with_cost(x.view(), y.view(), &geometry.cost_for_sums(), lambda)?;
             Box::new(Relative { sum, error: 0.0 })
         }
-        Product::Boxes => {
-            let (x, y) = points();
-            let sum = log::Gaussian::new(x.view(), y.view(), lambda, tolerance)?;
-            Box::new(Relative { sum, error: tolerance })
-        }
+        Product::Boxes => match LatticeSums::new(geometry) {
+            Some(sums) => Box::new(sums),
+            None => boxes(geometry)?,
+        },
         Product::Separable => Box::new(Relative { sum: separable(geometry)?, error: tolerance }),
         Product::Recursion => Box::new(Relative { sum: recursion(geometry)?, error: 0.0 }),
         Product::Truncated | Product::Tiled => unreachable!("the operator plans them as pairs"),
@@ -100,6 +100,14 @@ pub(super) fn plan_trees(geometry: &Geometry) -> Result<Box<dyn Pairs>, Error> {
     let cost = geometry.cost_for_sums();
     let (x, y) = (clouds.source.points(), clouds.target.points());
     let sum = log::Truncated::with_cost(x.view(), y.view(), &cost, lambda, tolerance)?;
+    Ok(Box::new(Relative { sum, error: tolerance }))
+}
+
+/// The adaptive boxes, at order 2.
+pub(super) fn boxes(geometry: &Geometry) -> Result<Box<dyn Sums>, Error> {
+    let Geometry { clouds, lambda, tolerance, .. } = *geometry;
+    let (x, y) = (clouds.source.points(), clouds.target.points());
+    let sum = log::Gaussian::new(x.view(), y.view(), lambda, tolerance)?;
     Ok(Box::new(Relative { sum, error: tolerance }))
 }
 

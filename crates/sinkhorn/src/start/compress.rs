@@ -6,10 +6,9 @@
 
 use ndarray::{Array2, ArrayView2};
 
-use super::lattice::{Lattice, along_axes};
 use crate::engine::{Control, Task, Updates, iterate};
 use crate::measure::{Cloud, Weights};
-use crate::operator::LogSums;
+use crate::operator::{Lattice, LogSums, along_axes};
 use crate::problem::Penalty;
 use crate::support::{Error, Pair, Side, Stage, blocks};
 
@@ -77,7 +76,8 @@ pub(super) fn potential(task: &Task) -> Result<Option<Vec<f64>>, Error> {
     let u = updates.into_source_potential();
 
     let shift = kernel.sum(Side::Target, &weights.source.tilted(1.0, &u));
-    let mut v = lattice.interpolate(kernel.table, target_points.view());
+    let mut v = vec![0.0; target.len()];
+    lattice.interpolate(kernel.table, target_points.view(), &mut v);
     let finish = |_, v: &mut [f64]| {
         fastsum::elementwise::ln(v);
         v.iter_mut().for_each(|v| *v = -*v - shift);

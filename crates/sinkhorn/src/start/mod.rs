@@ -1,11 +1,9 @@
 //! Where the iteration starts. A start only saves work: the loop measures its true error.
 
 mod compress;
-mod lattice;
 mod prolong;
 mod sample;
 mod scaling;
-mod stencil;
 
 pub(crate) use self::compress::COMPRESSIBLE_STIFFNESS;
 pub(crate) use self::scaling::{STEP_TOLERANCE, lambdas};

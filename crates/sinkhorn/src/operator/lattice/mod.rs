@@ -4,26 +4,30 @@
 //! for each axis then converts between monomials and nodes. Tables fit the cache,
 //! so the points need no sorting.
 
+mod stencil;
+mod sums;
+
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use pulp::Arch;
 use rayon::prelude::*;
 
-use super::stencil::{Axis, Line, NODES, Pass, Work};
+use self::stencil::{Axis, Line, NODES, Pass, WeightsOf, Work};
+pub(super) use self::sums::LatticeSums;
 use crate::measure::{Extent, Weights};
 use crate::support::blocks;
 
 /// The most threads that take moments, each into a table of its own.
 const PARTS: usize = 16;
 
-pub(super) struct Lattice {
+pub(crate) struct Lattice {
     axes: Vec<Axis>,
     arch: Arch,
 }
 
 impl Lattice {
     /// Covers the box of `extent`, in 1 to 3 dimensions, with cells no wider than `side`.
-    pub(super) fn new(extent: &Extent, side: f64) -> Self {
+    pub(crate) fn new(extent: &Extent, side: f64) -> Self {
         let axes = extent.spans.iter().map(|span| {
             let width = span.width().max(1e-3 * side);
             let cells = (width / side).ceil();
@@ -33,12 +37,12 @@ impl Lattice {
     }
 
     /// The number of nodes.
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.axes.iter().map(|axis| axis.cells * NODES).product()
     }
 
     /// For each axis, `kernel` of the difference between any two nodes.
-    pub(super) fn matrices(&self, kernel: impl Fn(f64) -> f64) -> Vec<Array2<f64>> {
+    pub(crate) fn matrices(&self, kernel: impl Fn(f64) -> f64) -> Vec<Array2<f64>> {
         let matrix = |axis: &Axis| {
             let place = |k: usize| ((k / NODES) as f64 + node(k % NODES) / 2.0) / axis.density;
             let places: Vec<f64> = (0..axis.cells * NODES).map(place).collect();
@@ -50,7 +54,13 @@ impl Lattice {
     }
 
     /// Signed weights on the nodes that integrate the lattice's polynomials as the points do.
-    pub(super) fn compress(&self, points: ArrayView2<f64>, weights: &Weights) -> Vec<f64> {
+    pub(crate) fn compress(&self, points: ArrayView2<f64>, weights: &Weights) -> Vec<f64> {
+        self.compress_with(points, &|range, buffer| {
+            buffer[..range.len()].copy_from_slice(weights.values(range))
+        })
+    }
+
+    fn compress_with(&self, points: ArrayView2<f64>, weights: &WeightsOf) -> Vec<f64> {
         let parts = (points.nrows() / (8 * self.len()).max(1 << 14)).clamp(2, PARTS);
         let take = |part: usize| {
             let mut table = vec![Line::default(); self.len() / NODES];
@@ -70,18 +80,21 @@ impl Lattice {
         moments
     }
 
-    /// The polynomials that take these values at the nodes, at the points.
-    pub(super) fn interpolate(&self, mut table: Vec<f64>, points: ArrayView2<f64>) -> Vec<f64> {
+    /// Writes the polynomials that take these values at the nodes, at the points.
+    pub(crate) fn interpolate(
+        &self,
+        mut table: Vec<f64>,
+        points: ArrayView2<f64>,
+        values: &mut [f64],
+    ) {
         along_axes(&self.conversions(true), &mut table, &mut vec![0.0; self.len()]);
         let mut lines = vec![Line::default(); self.len() / NODES];
         for (line, &entries) in table.as_chunks().0.iter().enumerate() {
             lines[self.line_by_cell(line)] = Line(entries);
         }
-        let mut values = vec![0.0; points.nrows()];
-        blocks::update(&mut values, |range, values| {
+        blocks::update(values, |range, values| {
             self.pass(points, Work::Values(range, &lines, values))
         });
-        values
     }
 
     /// Where a line of a row-major table stands in one that is ordered by cell.
@@ -115,7 +128,7 @@ impl Lattice {
 }
 
 /// Applies one square matrix along each axis of a row-major table.
-pub(super) fn along_axes(matrices: &[Array2<f64>], table: &mut Vec<f64>, scratch: &mut Vec<f64>) {
+pub(crate) fn along_axes(matrices: &[Array2<f64>], table: &mut Vec<f64>, scratch: &mut Vec<f64>) {
     // Each product moves the first axis to the end, so the last one restores the order.
     for matrix in matrices {
         let (len, rest) = (matrix.nrows(), table.len() / matrix.nrows());
@@ -158,7 +171,9 @@ mod tests {
             let mut table = lattice.compress(points.view(), &cloud.weights);
             let mut scratch = table.clone();
             along_axes(&lattice.matrices(|t| (-t * t).exp()), &mut table, &mut scratch);
-            for (x, found) in points.outer_iter().zip(lattice.interpolate(table, points.view())) {
+            let mut sums = [0.0; 101];
+            lattice.interpolate(table, points.view(), &mut sums);
+            for (x, found) in points.outer_iter().zip(sums) {
                 let term = |y| (-(&x - &y).pow2().sum()).exp() / 101.0;
                 let direct: f64 =
                     points.outer_iter().map(|y: ndarray::ArrayView1<f64>| term(y)).sum();

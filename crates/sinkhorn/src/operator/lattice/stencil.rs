@@ -5,7 +5,6 @@ use std::ops::Range;
 use ndarray::{ArrayView2, ArrayViewMut1, Ix2, s};
 use pulp::{Simd, WithSimd};
 
-use crate::measure::Weights;
 use crate::support::View;
 use crate::support::blocks::BLOCK;
 
@@ -29,10 +28,13 @@ pub(super) struct Line(pub(super) [f64; NODES]);
 /// A line in registers. Only the first `NODES / S::F64_LANES` are used.
 type Row<S> = [<S as Simd>::f64s; NODES];
 
+/// Writes the weights of a block of points to the front of a buffer.
+pub(super) type WeightsOf<'a> = dyn Fn(Range<usize>, &mut [f64; BLOCK]) + Sync + 'a;
+
 /// What a pass does. A table holds the lines of one cell after those of another.
 pub(super) enum Work<'a> {
     /// Adds the weighted monomials of a range of points to the table.
-    Moments(Range<usize>, &'a Weights, &'a mut [Line]),
+    Moments(Range<usize>, &'a WeightsOf<'a>, &'a mut [Line]),
     /// Evaluates the table's polynomials at one block of points.
     Values(Range<usize>, &'a [Line], &'a mut [f64]),
 }
@@ -64,10 +66,12 @@ impl Pass<'_> {
         let mut found = Places { cells: [0.0; BLOCK], places: [[0.0; BLOCK]; D] };
         match self.work {
             Work::Moments(range, weights, table) => {
+                let mut buffer = [0.0; BLOCK];
                 for start in range.clone().step_by(BLOCK) {
                     let block = start..range.end.min(start + BLOCK);
                     found.locate(&axes, &self.points, block.clone());
-                    for (k, &weight) in weights.values(block).iter().enumerate().take(BLOCK) {
+                    weights(block.clone(), &mut buffer);
+                    for (k, &weight) in buffer[..block.len()].iter().enumerate() {
                         let (cell, t) = found.get(simd, k);
                         add_monomials(simd, &mut table[cell * lines..][..lines], t, weight);
                     }
