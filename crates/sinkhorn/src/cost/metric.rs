@@ -119,6 +119,16 @@ impl Cost {
         lambda.powf(-self.power().recip())
     }
 
+    /// The widest cell whose points the plan treats alike, for costs of up to `stiffness / λ`.
+    ///
+    /// Potentials absorb what is linear in `λc`, and leave its mixed derivative, which at a distance
+    /// `D` is about `λ D^(r−2)`. Up to the power 2 that is largest within the reach. Above, it grows
+    /// with the distance, and cells as wide as the reach would merge points that the plan parts.
+    pub(crate) fn resolution(&self, lambda: f64, stiffness: f64) -> f64 {
+        let steepness = (0.5 - self.power().recip()).max(0.0);
+        self.reach(lambda) / stiffness.max(1.0).powf(steepness)
+    }
+
     /// Whether the kernel is known to be positive definite at every lambda (Schoenberg, 1938),
     /// so that the Sinkhorn divergence is not negative (Feydy and others, 2019).
     pub(crate) fn is_positive_definite(&self) -> bool {

@@ -92,6 +92,11 @@ impl<'c> Geometry<'c> {
         Some(self.cost.metric()?.reach(self.lambda))
     }
 
+    /// The widest cell whose points the plan treats alike. A matrix has none.
+    pub(crate) fn resolution(&self) -> Option<f64> {
+        Some(self.cost.metric()?.resolution(self.lambda, self.stiffness()))
+    }
+
     pub(crate) fn shape(&self) -> Shape {
         let Pair { source, target } = self.clouds;
         Shape {

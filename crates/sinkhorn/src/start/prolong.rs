@@ -26,7 +26,7 @@ const ROUNDS: usize = 24;
 pub(super) fn prolong(task: &Task, coarse: &Cloud, mut u: Vec<f64>) -> Result<Vec<f64>, Error> {
     let (geometry, Pair { source, target }) = (task.geometry, task.geometry.clouds);
     let from = |source| Operator::relative(geometry.between(Pair::new(source, target), TOLERANCE));
-    // A cell is as wide as the reach, across which `λc` varies by up to this.
+    // No cell is wider than the reach, across which `λc` varies by up to this.
     let variation = |power: f64| geometry.stiffness().powf(1.0 - power.recip());
     if !geometry.cost.metric().is_some_and(|cost| variation(cost.power()) > STEEP) {
         return soft_c_transform(&mut from(coarse), task.penalty, Side::Target, &u);

@@ -1,5 +1,5 @@
 //! Epsilon-scaling (Schmitzer, 2019): lambda rises in steps, each on measures coarsened to the
-//! kernel's reach at that step.
+//! plan's resolution at that step.
 
 use super::prolong::prolong;
 use super::sample;
@@ -127,12 +127,12 @@ struct Levels(Pair<Vec<Option<Cloud<'static>>>>);
 
 impl Levels {
     fn new(geometry: Geometry, lambdas: &[f64], has_cells: bool) -> Self {
-        let reaches = || {
+        let sides = || {
             lambdas
                 .iter()
-                .map(|&lambda| Geometry { lambda, ..geometry }.reach().filter(|_| has_cells))
+                .map(|&lambda| Geometry { lambda, ..geometry }.resolution().filter(|_| has_cells))
         };
-        let coarsen = |side| coarsen(geometry.clouds[side], reaches());
+        let coarsen = |side| coarsen(geometry.clouds[side], sides());
         let is_small = geometry.lens().into_iter().all(|len| len <= FEW_POINTS);
         let mut levels =
             Self(if is_small { Pair::from_fn(coarsen) } else { Pair::in_parallel(coarsen) });
