@@ -18,6 +18,10 @@ use crate::write::{Batch, Kind, Output, Writer, formats};
 /// Lattice cells along the longest side in 1, 2 and 3 dimensions: at most 32,768 in all.
 const RESOLUTIONS: [usize; 3] = [1024, 128, 32];
 
+/// Down to this share of the support's own lambda, a converged barycentre has its weights to a few
+/// thousandths in L1. At order 2 that is a blur of one spacing.
+const DETERMINING: f64 = 1.0 / 3.0;
+
 /// The debiased barycentre of several measures
 #[derive(Args)]
 #[command(
@@ -27,9 +31,10 @@ The barycentre is a set of weights on a fixed support: the grid of the inputs if
 else a lattice over the box around them, or the points of --support.
 
 Examples:
-  ot barycenter ring.png cross.png --blur 0.01 -o between.png
-  ot barycenter a.csv b.csv c.csv --shares 2,1,1 --blur 0.05 -o mean.csv"
+  ot barycenter ring.png cross.png -o between.png
+  ot barycenter a.csv b.csv c.csv --shares 2,1,1 --resolution 64 -o mean.csv"
 )]
+#[command(mut_arg("lambda", |flag| flag.help("Larger is sharper [default: a blur of about half the spacing of the support]")))]
 pub(crate) struct Barycenter {
     /// Two or more measures
     #[arg(value_name = "FILE", num_args = 2.., required = true)]
@@ -84,13 +89,22 @@ impl Barycenter {
             }
         };
         ensure_holds(&output, support)?;
-        let default = Lambda::default_for_cost(&measures, &cost)
-            .map_err(|error| blame(error, inputs, &cost))?;
-        let lambda = self.entropic.lambda(self.cost.order, default)?;
+        let at_fault = |error| blame(error, inputs.iter().chain([support]), &cost);
         let places = support.measure()?;
+        let fitting = Lambda::for_support(&places, &cost).map_err(at_fault)?;
+        let lambda = self.entropic.lambda(self.cost.order, fitting)?;
+        if lambda.0 < DETERMINING * fitting.0 {
+            report.note(format!(
+                "the blur is wider than the spacing of the support, which leaves the weights \
+                 undetermined: they can be far off even after convergence. Use --lambda {:.3e} or \
+                 more, or a coarser support",
+                DETERMINING * fitting.0
+            ));
+        }
         let points = places.len() + measures.iter().map(Measure::len).sum::<usize>();
         let solver = self.entropic.solver(lambda, points).observer(&meter);
-        let mean = solver.barycenter_with_cost(&measures, &shares, &places, &cost)?;
+        let mean =
+            solver.barycenter_with_cost(&measures, &shares, &places, &cost).map_err(at_fault)?;
 
         report.number("lambda", lambda.0, "")?;
         describe::cost(report, &self.cost)?;

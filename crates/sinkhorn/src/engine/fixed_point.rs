@@ -17,6 +17,16 @@ pub(crate) trait FixedPoint {
         anderson::DEPTH
     }
 
+    /// An accelerated iteration has stalled when this many steps have not lowered its error by a tenth.
+    fn patience(&self) -> usize {
+        PATIENCE
+    }
+
+    /// Whether an extrapolation from the point that was `kept` may replace it.
+    fn improves(&self, kept: &Evaluation, found: &Evaluation) -> bool {
+        found.merit >= kept.merit - kept.slack
+    }
+
     /// The point last evaluated is kept, and an accelerated step from it will follow.
     fn keep(&mut self, _point: &[f64], _step: &[f64], _error: f64) -> Result<(), Error> {
         Ok(())
@@ -26,7 +36,9 @@ pub(crate) trait FixedPoint {
     fn reject(&mut self) {}
 
     /// Adds to `point` what `step` leaves out of a Newton step, as far as that is cheap to know.
-    fn correct(&mut self, _step: &[f64], _point: &mut [f64]) {}
+    fn correct(&mut self, _step: &[f64], _point: &mut [f64]) -> Result<(), Error> {
+        Ok(())
+    }
 }
 
 /// How good a point is.
@@ -65,21 +77,20 @@ pub(crate) struct Outcome {
 /// A rejected step is tried again with this share of its acceleration, and then with none.
 const RETREAT: f64 = 0.3;
 
-/// An accelerated iteration has stalled when this many steps have not lowered its error by a tenth.
-/// The longest plateau that ended in convergence, in the seeded tests, was a few hundred.
+/// With the Newton correction, the longest plateau in the seeded tests is a few hundred steps.
 const PATIENCE: usize = 1_000;
 
-/// An extrapolated point, which is kept only if it does not lower the merit: the safeguard.
+/// An extrapolated point, which is kept only if it improves on the last: the safeguard.
 #[derive(Clone, Copy)]
 struct Trial {
-    least_merit: f64,
+    kept: Evaluation,
     has_retreated: bool,
 }
 
 impl Trial {
-    fn accepts(self, found: &Evaluation, tolerance: f64) -> bool {
+    fn accepts(self, map: &dyn FixedPoint, found: &Evaluation, tolerance: f64) -> bool {
         found.error.is_finite()
-            && (found.merit >= self.least_merit || found.error + found.noise <= tolerance)
+            && (map.improves(&self.kept, found) || found.error + found.noise <= tolerance)
     }
 }
 
@@ -94,10 +105,10 @@ impl Control<'_> {
         &self,
         found: &Evaluation,
         iteration: usize,
-        best: &Milestone,
+        deadline: usize,
     ) -> Option<StopReason> {
         let is_lost_in_noise = found.noise > self.tolerance && found.error <= found.noise;
-        let is_stuck = self.accelerate && iteration > best.iteration + PATIENCE;
+        let is_stuck = self.accelerate && iteration > deadline;
         if found.error + found.noise <= self.tolerance {
             Some(StopReason::Converged)
         } else if iteration >= self.max_iterations {
@@ -127,7 +138,7 @@ pub(crate) fn iterate(
         let is_one_left = iteration + 1 >= control.max_iterations;
         let evaluation = map.evaluate(point, &mut step);
         if let Some(tried) = trial.take()
-            && !evaluation.as_ref().is_ok_and(|found| tried.accepts(found, control.tolerance))
+            && !evaluation.as_ref().is_ok_and(|found| tried.accepts(map, found, control.tolerance))
         {
             if !tried.has_retreated && !anderson.reject() {
                 map.reject();
@@ -146,7 +157,9 @@ pub(crate) fn iterate(
         if found.error < 0.9 * best.error {
             best = Milestone { error: found.error, iteration };
         }
-        if let Some(stop_reason) = control.stop_reason(&found, iteration, &best) {
+        if let Some(stop_reason) =
+            control.stop_reason(&found, iteration, best.iteration + map.patience())
+        {
             return Ok(Outcome { marginal_error, iterations: iteration, stop_reason });
         }
 
@@ -154,8 +167,8 @@ pub(crate) fn iterate(
         if control.accelerate && !is_one_left {
             map.keep(point, &step, found.error)?;
             anderson.extrapolate(map.metric(), point, &mut step);
-            map.correct(&step, point);
-            trial = Some(Trial { least_merit: found.merit - found.slack, has_retreated: false });
+            map.correct(&step, point)?;
+            trial = Some(Trial { kept: found, has_retreated: false });
         }
         blocks::update(point, |range, point| {
             point.iter_mut().zip(&step[range]).for_each(|(x, step)| *x += step);

@@ -9,6 +9,7 @@ mod updates;
 use self::delay::Delay;
 pub(crate) use self::fixed_point::{Control, Evaluation, FixedPoint, Outcome, iterate};
 use self::newton::Correction;
+pub(crate) use self::newton::{JointCorrection, SharedPlan};
 pub(crate) use self::updates::{Updates, soft_c_transform};
 use crate::operator::{Geometry, LogSums, Operator};
 use crate::problem::Penalty;

@@ -213,10 +213,11 @@ impl FixedPoint for Updates<'_> {
         self.correction.iter_mut().for_each(Correction::reject);
     }
 
-    fn correct(&mut self, step: &[f64], v: &mut [f64]) {
+    fn correct(&mut self, step: &[f64], v: &mut [f64]) -> Result<(), Error> {
         let columns = self.columns.as_ref().unwrap_or(self.weights.target);
         if let Some(correction) = &mut self.correction {
             correction.apply(columns, step, v);
         }
+        Ok(())
     }
 }

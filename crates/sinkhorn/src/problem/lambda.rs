@@ -1,7 +1,9 @@
+use rayon::prelude::*;
+
 use super::Problem;
-use crate::cost::Cost;
-use crate::measure::{Extent, Measure};
-use crate::support::{Error, check};
+use crate::cost::{Cost, Ground};
+use crate::measure::{Cloud, Extent, Measure};
+use crate::support::{Error, Pair, check};
 
 /// The inverse of the entropic weight, in units of 1/cost. Larger is nearer to exact transport.
 ///
@@ -16,6 +18,14 @@ pub struct Lambda(pub f64);
 
 /// The default lambda on a unit box: the value of the NFFT paper's experiments.
 const ON_A_UNIT_BOX: f64 = 20.0;
+
+/// Lambda times the cost between neighbours of a barycentre's support: at order 2, a blur of 0.58
+/// spacings. Between two discs that leaves the weights 3e-4 off, where 1.4 spacings leave them 3e-2
+/// off, after more iterations. With much less, the lattice itself would show.
+const BETWEEN_NEIGHBOURS: f64 = 1.5;
+
+/// The points of a support whose nearest neighbours are looked up.
+const PROBES: usize = 15;
 
 impl Lambda {
     /// `1/epsilon`. POT calls epsilon `reg`.
@@ -47,6 +57,39 @@ impl Lambda {
         };
         let extents: Vec<Extent> = measures.iter().map(embed).collect::<Result<_, Error>>()?;
         Ok(Self::for_scale(cost.along_longest_side(&around(extents))))
+    }
+
+    /// The lambda for a [barycentre](crate::Sinkhorn::barycenter) on `support`: a blur of about half
+    /// the median distance between neighbours.
+    ///
+    /// ```
+    /// use sinkhorn::{Cost, Lambda, Measure};
+    ///
+    /// let line = ndarray::array![[0.0], [2.0], [4.0]];
+    /// let lambda = Lambda::for_support(&Measure::uniform(line.view())?, &Cost::default())?;
+    /// assert_eq!(lambda, Lambda(1.5 / 4.0));
+    /// # Ok::<(), sinkhorn::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// Those of [`Problem::with_cost`].
+    pub fn for_support(support: &Measure, cost: &Cost) -> Result<Self, Error> {
+        let (cloud, mut random) =
+            (Cloud::support_of(&cost.embed(support)?), fastrand::Rng::with_seed(0));
+        let to_neighbour = |probe| {
+            let costs = (0..cloud.len())
+                .map(|k| Ground::Metric(cost).between(Pair::both(&cloud), probe, k));
+            costs.filter(|&cost| cost > 0.0).fold(f64::INFINITY, f64::min)
+        };
+        let probes: Vec<usize> = (0..PROBES).map(|_| random.usize(..cloud.len())).collect();
+        let mut costs: Vec<f64> = probes.into_par_iter().map(to_neighbour).collect();
+        let median = *costs.select_nth_unstable_by(PROBES / 2, f64::total_cmp).1;
+        // On a single place, every lambda gives the same.
+        Ok(if median.is_finite() {
+            Self(BETWEEN_NEIGHBOURS / median)
+        } else {
+            Self::for_scale(None)
+        })
     }
 
     /// `(H(p) + H(q))/error`: at this lambda both `entropic` and `transport_cost` are within

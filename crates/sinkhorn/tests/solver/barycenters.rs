@@ -1,5 +1,5 @@
 use ndarray::{Array1, Array2, Axis, array};
-use sinkhorn::{Lambda, Sinkhorn};
+use sinkhorn::{Cost, Lambda, Sinkhorn};
 
 use crate::samples::Sample;
 use crate::{assert_all_close, assert_close};
@@ -59,4 +59,21 @@ fn the_barycentre_of_translates_is_a_translate() {
         assert!(found.converged(), "{found:?}");
         assert_close((&found.weights() - &expected / expected.sum()).abs().sum(), 0.0, 1e-3);
     }
+}
+
+/// Sharp edges are what a deconvolution determines least.
+#[test]
+fn at_the_lambda_of_its_support_the_barycentre_of_two_discs_is_a_disc() {
+    let disc = |centre: f64| {
+        let is_inside =
+            |(i, j): (usize, usize)| f64::from((i as f64 - centre).hypot(j as f64 - centre) < 6.4);
+        Sample::Image(Array2::from_shape_fn((32, 32), is_inside).into_dyn())
+    };
+    let (samples, expected) = ([disc(8.0), disc(24.0)], disc(16.0).listed().1);
+    let measures = samples.each_ref().map(Sample::measure);
+    let lambda = Lambda::for_support(&measures[0], &Cost::default()).unwrap();
+    let found =
+        Sinkhorn::new(lambda).barycenter(&measures, &[1.0, 1.0], &measures[0], 2.0).unwrap();
+    assert!(found.converged(), "{found:?}");
+    assert_close((&found.weights() - &expected / expected.sum()).abs().sum(), 0.0, 1e-3);
 }

@@ -2,14 +2,51 @@
 
 use fastrand::Rng;
 use ndarray::{Array1, Array2};
-use sinkhorn::Lambda;
+use sinkhorn::{Cost, Lambda, Metric, Sinkhorn};
 
 use crate::cases;
 use crate::oracle::certify;
 use crate::samples::{Case, Sample, normal};
 
+/// Points in clusters of unit spread, with so many in each. They come from a Weyl sequence and not
+/// from a generator, so that each case below stays the problem that it is.
+fn clusters(centres: &Array2<f64>, sizes: &[usize], phase: f64) -> Sample {
+    let members: Vec<usize> =
+        sizes.iter().enumerate().flat_map(|(k, &size)| vec![k; size]).collect();
+    Sample::uniform(Array2::from_shape_fn((members.len(), centres.ncols()), |(i, axis)| {
+        centres[[members[i], axis]] + 3.5 * (weyl(i, axis) + phase).fract()
+    }))
+}
+
+fn weyl(index: usize, axis: usize) -> f64 {
+    ((index + 1) as f64 * (2.0 + axis as f64).cbrt().ln()).fract()
+}
+
+/// Mass has to cross between clusters that the kernel does not join, so the potential of a whole
+/// cluster drifts a long way while the marginals hardly change.
+#[test]
+fn far_clusters_converge_at_every_order() {
+    for (dimension, distance, order, blur) in [
+        (1, 50.0, 2.0, 0.05),
+        (2, 300.0, 1.0, 0.1),
+        (2, 30.0, 3.0, 0.1),
+        (3, 1e3, 2.0, 1.0),
+        (5, 40.0, 1.5, 0.03),
+        (20, 350.0, 2.0, 1.0),
+        (20, 350.0, 3.0, 1.0),
+    ] {
+        println!("{dimension}-D, {distance} apart, order {order}, blur {blur}");
+        let centres =
+            Array2::from_shape_fn((3, dimension), |(k, axis)| distance * weyl(7 * k, axis));
+        let (source, target) =
+            (clusters(&centres, &[181, 88, 31], 0.0), clusters(&centres, &[60, 90, 150], 0.4));
+        let case = Case { order, ..Case::new(source, target, Lambda::from_blur(blur, order).0) };
+        certify(&case, &case.solve(1e-6), 1e-6);
+    }
+}
+
 /// Far clusters, heavy tails or near copies, in 1 to 20 dimensions.
-pub(crate) fn awkward_pair(random: &mut Rng, dimension: usize, most: usize) -> [Sample; 2] {
+fn awkward_pair(random: &mut Rng, dimension: usize, most: usize) -> [Sample; 2] {
     let kind = random.u8(..3);
     let distance = 10_f64.powf(2.0 * random.f64());
     let centres =
@@ -70,6 +107,55 @@ fn awkward_problems_converge() {
                 solution.stop_reason(),
                 solution.marginal_error(),
             ));
+        }
+    }
+    assert!(failures.is_empty(), "{failures:?}");
+}
+
+/// The centres of square cells over the box around the samples, `side` along its longest side.
+fn lattice(samples: &[Sample], side: usize) -> Sample {
+    let points: Vec<_> = samples.iter().map(|sample| sample.listed().0).collect();
+    let extreme = |axis, pick: fn(f64, f64) -> f64| {
+        points.iter().flat_map(|points| points.column(axis)).copied().reduce(pick).unwrap()
+    };
+    let spans: Vec<_> =
+        (0..points[0].ncols()).map(|k| (extreme(k, f64::min), extreme(k, f64::max))).collect();
+    let step = spans.iter().map(|(low, high)| high - low).fold(0.0, f64::max) / side as f64;
+    let shape: Vec<_> =
+        spans.iter().map(|(low, high)| ((high - low) / step).ceil().max(1.0) as usize).collect();
+    Sample::uniform(Array2::from_shape_fn(
+        (shape.iter().product(), shape.len()),
+        |(index, axis)| {
+            let place = index / shape[axis + 1..].iter().product::<usize>() % shape[axis];
+            spans[axis].0 + step * (place as f64 + 0.5)
+        },
+    ))
+}
+
+/// On a lattice, or in many dimensions on the points of one of the measures.
+#[test]
+fn awkward_barycentres_converge() {
+    let mut failures = Vec::new();
+    for seed in 0..cases(160) / 4 {
+        let mut random = Rng::with_seed(seed);
+        let (dimension, order) =
+            ([1, 2, 3, 20][random.usize(..4)], [1.0, 1.5, 2.0, 2.0, 3.0][random.usize(..5)]);
+        let mut samples = awkward_pair(&mut random, dimension, 100).to_vec();
+        if random.bool() {
+            samples.push(awkward_pair(&mut random, dimension, 100)[0].clone());
+        }
+        let support = match [128, 20, 8].get(dimension - 1) {
+            Some(&side) => lattice(&samples, side),
+            None => samples[0].clone(),
+        };
+        let measures: Vec<_> = samples.iter().map(Sample::measure).collect();
+        let shares: Vec<f64> = samples.iter().map(|_| 0.2 + random.f64()).collect();
+        let (support, cost) = (support.measure(), Cost::new(Metric::Euclidean, order).unwrap());
+        let solver = Sinkhorn::new(Lambda::for_support(&support, &cost).unwrap());
+        let found = solver.barycenter_with_cost(&measures, &shares, &support, &cost).unwrap();
+        println!("seed {seed}: {dimension}-D, order {order}, {} iterations", found.iterations());
+        if !found.converged() {
+            failures.push((seed, dimension, order, found.iterations(), found.marginal_error()));
         }
     }
     assert!(failures.is_empty(), "{failures:?}");

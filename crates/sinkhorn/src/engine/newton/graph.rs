@@ -66,7 +66,7 @@ impl Graph {
         (entries <= budget).then_some(Self { entries, ..finer })
     }
 
-    fn new(geometry: Geometry, side: f64) -> Self {
+    pub(super) fn new(geometry: Geometry, side: f64) -> Self {
         let parts = Pair::in_parallel(|which| {
             let cells = |fine, side: f64| match geometry.reach() {
                 Some(reach) => Cells::new(fine, side * reach),
@@ -97,6 +97,12 @@ impl Graph {
         blocks::update(v, |range, v| {
             v.iter_mut().zip(&self.column_of[range]).for_each(|(v, &k)| *v += values[k as usize]);
         });
+    }
+
+    /// The vertex of each source point, counted from the source's first.
+    pub(super) fn rows(&self) -> impl Iterator<Item = usize> {
+        let source = &self.parts.source;
+        source.samples.cell_of.iter().map(|&sample| source.vertex_of[sample as usize] as usize)
     }
 
     /// The number of the target's vertices.

@@ -10,10 +10,12 @@
 //! The constants here were set on blobs against a ring and on DOTmark, for lambda up to 1e6.
 
 mod graph;
+mod joint;
 mod laplacian;
 mod system;
 
 use self::graph::Graph;
+pub(crate) use self::joint::{JointCorrection, SharedPlan};
 use self::system::System;
 use crate::measure::Weights;
 use crate::operator::Geometry;
@@ -71,6 +73,40 @@ impl Hessian {
     }
 }
 
+/// How far the correction is followed.
+struct Trust {
+    radius: f64,
+    /// The share of the correction that is applied.
+    gain: f64,
+}
+
+impl Default for Trust {
+    fn default() -> Self {
+        Self { radius: RADIUS, gain: 1.0 }
+    }
+}
+
+impl Trust {
+    fn limit(&self, proposed: f64) -> f64 {
+        self.gain * proposed.clamp(-self.radius, self.radius)
+    }
+
+    /// A Hessian has served its time without a rejection.
+    fn widen(&mut self) {
+        self.radius *= 2.0;
+    }
+
+    /// A step was rejected.
+    fn narrow(&mut self) {
+        (self.radius, self.gain) = ((self.radius / 2.0).max(1.0), self.gain / 2.0);
+    }
+
+    /// A step was taken.
+    fn recover(&mut self) {
+        self.gain = (RECOVERY * self.gain).min(1.0);
+    }
+}
+
 pub(crate) struct Correction<'c> {
     geometry: Geometry<'c>,
     penalty: Penalty,
@@ -81,9 +117,7 @@ pub(crate) struct Correction<'c> {
     milestone: Mark,
     graph: Option<Graph>,
     hessian: Option<Hessian>,
-    radius: f64,
-    /// The share of the correction that is applied.
-    gain: f64,
+    trust: Trust,
 }
 
 impl<'c> Correction<'c> {
@@ -96,8 +130,7 @@ impl<'c> Correction<'c> {
             milestone: Mark { step: 0, error: f64::INFINITY },
             graph: None,
             hessian: None,
-            radius: RADIUS,
-            gain: 1.0,
+            trust: Trust::default(),
         }
     }
 
@@ -118,14 +151,15 @@ impl<'c> Correction<'c> {
             if !(is_slow && hessian.is_stale(now)) {
                 return Ok(());
             }
-            (self.hessian, self.radius) = (None, 2.0 * self.radius);
+            self.hessian = None;
+            self.trust.widen();
         }
 
         let mut random = fastrand::Rng::with_seed(self.steps as u64);
         let edges = graph.edges(self.geometry, self.penalty, u, error, &mut random)?;
         let mut right = vec![0.0; graph.len()];
         graph.restrict(columns, step, &mut right);
-        let (leaks, radius) = (self.penalty.leaks, self.radius);
+        let (leaks, radius) = (self.penalty.leaks, self.trust.radius);
         let system = System::new(edges, right, graph.columns(), leaks, radius, error, &mut random);
         self.hessian = Some(Hessian { system, taken: now });
         Ok(())
@@ -153,7 +187,7 @@ impl<'c> Correction<'c> {
     pub(super) fn reject(&mut self) {
         self.steps += 1;
         if self.hessian.take().is_some() {
-            (self.radius, self.gain) = ((self.radius / 2.0).max(1.0), self.gain / 2.0);
+            self.trust.narrow();
         }
     }
 
@@ -161,9 +195,9 @@ impl<'c> Correction<'c> {
     pub(super) fn apply(&mut self, columns: &Weights, step: &[f64], v: &mut [f64]) {
         let (Some(graph), Some(hessian)) = (&self.graph, &mut self.hessian) else { return };
         let moves = hessian.system.solve(|right| graph.restrict(columns, step, right));
-        moves.iter_mut().for_each(|x| *x = self.gain * x.clamp(-self.radius, self.radius));
+        moves.iter_mut().for_each(|x| *x = self.trust.limit(*x));
         graph.prolong(moves, v);
-        self.gain = (RECOVERY * self.gain).min(1.0);
+        self.trust.recover();
     }
 
     fn budget(&self) -> f64 {

@@ -55,9 +55,9 @@ impl System {
         }
     }
 
-    /// What Newton's step adds to Sinkhorn's at the target's vertices, for the residual
-    /// that `restrict` writes.
-    pub(super) fn solve(&mut self, restrict: impl FnOnce(&mut [f64])) -> &mut [f64] {
+    /// By how much Newton's step lowers the potential at each of the source's vertices, for the
+    /// residual that `restrict` writes. The target's entries come first, and mean nothing.
+    pub(super) fn solve_rows(&mut self, restrict: impl FnOnce(&mut [f64])) -> &[f64] {
         let columns = self.columns;
         restrict(&mut self.right);
         // A balanced residual adds up to 0 only to first order.
@@ -71,8 +71,14 @@ impl System {
         }
         self.laplacian.pass_on(0, &self.solution, &mut self.right);
         self.laplacian.solve(&mut self.right, &mut self.solution);
+        &self.solution
+    }
+
+    /// What Newton's step adds to Sinkhorn's at the target's vertices.
+    pub(super) fn solve(&mut self, restrict: impl FnOnce(&mut [f64])) -> &mut [f64] {
+        self.solve_rows(restrict);
         self.laplacian.pass_on(1, &self.solution, &mut self.right);
-        let moves = &mut self.right[..columns];
+        let moves = &mut self.right[..self.columns];
         moves.iter_mut().zip(&self.degrees).for_each(|(sum, degree)| *sum /= degree);
         moves
     }

@@ -4,7 +4,7 @@ mod projections;
 
 use ndarray::{Array1, ArrayView1};
 
-use self::projections::Projections;
+use self::projections::{Leg, Projections};
 use super::{Sinkhorn, footprint};
 use crate::cost::{Cost, Ground, Metric};
 use crate::engine::{Control, Outcome, iterate};
@@ -60,6 +60,10 @@ impl Sinkhorn<'_> {
     ///
     /// `shares` weighs the measures, and is normalised. The barycentre lives on the points or
     /// pixels of `support`, whose own weights play no part.
+    ///
+    /// Debiasing is a deconvolution. At a blur well above the spacing of the support, very different
+    /// weights have nearly the same marginal error, so convergence no longer bounds theirs. Take
+    /// lambda from [`Lambda::for_support`](crate::Lambda::for_support), or at least a third of that.
     ///
     /// ```
     /// use ndarray::{Array1, array};
@@ -133,10 +137,16 @@ impl Sinkhorn<'_> {
                 .iter_mut()
                 .zip(own.iter().cycle())
                 .for_each(|(b, d)| *b = d + growth * (*b - d));
-            let kernels = geometries(control.lambda, control.tolerance)
+            let mut operators = geometries(control.lambda, control.tolerance)
                 .map(|g| Operator::new(g, self.method));
-            let mut map =
-                Projections::new(&clouds, &shares, kernels.collect::<Result<_, _>>()?, len);
+            let legs = operators
+                .by_ref()
+                .take(clouds.len())
+                .map(|operator| operator.map(Leg::new))
+                .collect::<Result<_, _>>()?;
+            let debiasing =
+                if control.stage == Stage::Main { operators.next().transpose()? } else { None };
+            let mut map = Projections::new(legs, &shares, &support, debiasing);
             let outcome = iterate(&mut map, &mut point, &control)?;
             Ok::<_, Error>((outcome, map.log_barycenter))
         };
