@@ -2,6 +2,8 @@
 
 mod chart;
 mod inputs;
+#[cfg(test)]
+mod layers;
 mod markdown;
 mod paper;
 mod peers;

@@ -1,0 +1,112 @@
+//! A test that no import cycle joins two top-level modules of a crate.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::workspace;
+
+/// For each top-level module, the others that it names.
+type Imports = BTreeMap<String, BTreeSet<String>>;
+
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|c: char| !(c.is_alphanumeric() || c == '_')).filter(|word| !word.is_empty())
+}
+
+/// The code of a file, without its comments and its tests.
+fn code(path: &Path) -> String {
+    let text = fs::read_to_string(path).unwrap();
+    let text = text.split("#[cfg(test)]\nmod tests {").next().unwrap_or_default();
+    text.lines()
+        .map(|line| line.split("//").next().unwrap_or_default())
+        .collect::<Vec<_>>()
+        .join(" ")
+}
+
+/// The first name of each path that follows `prefix`, also within braces.
+fn names_after<'t>(code: &'t str, prefix: &str) -> Vec<&'t str> {
+    let mut names = Vec::new();
+    for rest in code.split(prefix).skip(1) {
+        names.extend(words(rest).next());
+        let mut depth = 0;
+        for (place, sign) in rest.char_indices() {
+            depth += i32::from(sign == '{') - i32::from(sign == '}');
+            match (depth, sign) {
+                (..=0, _) => break,
+                (1, ',') if !rest[place + 1..].trim_start().starts_with('}') => {
+                    names.extend(words(&rest[place..]).next());
+                }
+                _ => {}
+            }
+        }
+    }
+    names
+}
+
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path())
+}
+
+fn sources(path: PathBuf) -> Vec<PathBuf> {
+    match path.is_dir() {
+        true => entries(&path).flat_map(sources).collect(),
+        false => Vec::from_iter(Some(path).filter(|path| path.extension() == Some("rs".as_ref()))),
+    }
+}
+
+fn imports(src: &Path) -> Imports {
+    let stem = |path: &Path| path.file_stem().unwrap().to_string_lossy().into_owned();
+    let modules: Vec<PathBuf> =
+        entries(src).filter(|path| !["lib", "main"].contains(&&*stem(path))).collect();
+    // The root's `use` items give further names to what the modules hold.
+    let root = code(&src.join("lib.rs"));
+    let mut homes: BTreeMap<String, String> = BTreeMap::new();
+    for item in root.split("use ").skip(1).filter_map(|rest| rest.split(';').next()) {
+        let path: Vec<&str> =
+            words(item).filter(|word| !["self", "crate"].contains(word)).collect();
+        homes.extend(path.iter().map(|name| (name.to_string(), path[0].to_string())));
+    }
+    homes.extend(modules.iter().map(|path| (stem(path), stem(path))));
+
+    let mut imports = Imports::new();
+    for module in modules {
+        let (name, files) = (stem(&module), sources(module));
+        for code in files.iter().filter(|file| stem(file) != "tests").map(|file| code(file)) {
+            let named =
+                names_after(&code, "crate::").into_iter().filter_map(|name| homes.get(name));
+            imports
+                .entry(name.clone())
+                .or_default()
+                .extend(named.filter(|&home| *home != name).cloned());
+        }
+    }
+    imports
+}
+
+/// What is left once every module that imports nothing else has been taken out in turn.
+fn cycles(mut imports: Imports) -> Imports {
+    while let Some((free, _)) =
+        imports.iter().find(|(_, used)| !used.iter().any(|u| imports.contains_key(u)))
+    {
+        imports.remove(&free.clone());
+    }
+    imports
+}
+
+#[test]
+fn each_crate_is_layered() {
+    for folder in entries(&workspace::root().join("crates")) {
+        let imports = imports(&folder.join("src"));
+        assert!(imports.values().any(|used| !used.is_empty()), "nothing was found in {folder:?}");
+        assert_eq!(cycles(imports), Imports::new(), "in {folder:?}");
+    }
+}
+
+#[test]
+fn a_cycle_is_found() {
+    let code = "use crate::{a::{x, y}, B, c::z,}; crate::d::f(e, g)";
+    assert_eq!(names_after(code, "crate::"), ["a", "B", "c", "d"]);
+    let imports =
+        [("a", "b"), ("b", "a"), ("c", "d")].map(|(from, to)| (from.into(), [to.into()].into()));
+    assert!(cycles(imports.into()).keys().eq(["a", "b"]));
+}
