@@ -15,7 +15,7 @@ use crate::{Plan, Shards, Stage, StopReason};
 
 /// The least and the most that the cells multiply by between rounds.
 const LEAST_GROWTH: f64 = 1.3;
-const MOST_GROWTH: f64 = 16.0;
+const MOST_GROWTH: f64 = 32.0;
 
 /// The most after a round whose gap was concentrated, which foretells little.
 const CAUTIOUS_GROWTH: f64 = 2.5;
@@ -74,7 +74,9 @@ impl Rounds {
     ) -> Result<Option<StopReason>, Halt> {
         let (worthwhile, first_cells) =
             (worthwhile.unwrap_or(usize::MAX), run.settings.sizes.first_cells);
-        if !are_bounds_derived(run) || worthwhile < LEAST_SAVING * first_cells {
+        // In many dimensions the simplex prices by matrix products, with which cells cannot keep up.
+        let handicap = (1 + run.bracket.columns / 4).min(8);
+        if !are_bounds_derived(run) || worthwhile < LEAST_SAVING * handicap * first_cells {
             return Ok(None);
         }
         let state = match &mut self.0 {

@@ -73,8 +73,14 @@ impl Rows for ArrayRows {
         } else {
             let shape = [count, self.width];
             cloud::check_entries(&self.block, &shape, self.range.start, cloud::coordinate)?;
-            crate::memory::reserve(&mut cloud.coordinates, self.block.len())?;
-            cloud.coordinates.extend_from_slice(&self.block);
+            // A stream empties its cloud after each block, and a copy took a quarter of a pass.
+            if cloud.coordinates.is_empty() && cloud.coordinates.capacity() <= self.block.capacity()
+            {
+                std::mem::swap(&mut cloud.coordinates, &mut self.block);
+            } else {
+                crate::memory::reserve(&mut cloud.coordinates, self.block.len())?;
+                cloud.coordinates.extend_from_slice(&self.block);
+            }
         }
         self.range.start += count;
         if self.range.is_empty() {
