@@ -15,17 +15,18 @@ import numpy as np
 import sinkhorn
 import sinkhorn.pot
 
-BLOBS = np.array([[0.2, 0.25], [0.75, 0.3], [0.45, 0.8]])
+BLOBS = np.array([[0.2, 0.25], [0.75, 0.3], [0.45, 0.8]], np.float32)
 
 
 def blobs(size: int, rng: np.random.Generator) -> np.ndarray:
-    centres = np.repeat(BLOBS, rng.multinomial(size, [0.5, 0.3, 0.2]), axis=0)
-    return centres + 0.05 * rng.standard_normal((size, 2))
+    points = np.repeat(BLOBS, rng.multinomial(size, [0.5, 0.3, 0.2]), axis=0)
+    points += 0.05 * rng.standard_normal((size, 2), np.float32)
+    return points
 
 
 def ring(size: int, rng: np.random.Generator) -> np.ndarray:
     angles = 2 * np.pi * rng.random(size, np.float32)
-    radii = 0.35 + 0.03 * rng.standard_normal(size)
+    radii = 0.35 + 0.03 * rng.standard_normal(size, np.float32)
     return 0.5 + np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
 
 
@@ -113,7 +114,7 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
 
 
-def cluster(size: int, chunk: int = 2_000_000) -> None:
+def cluster(size: int, chunk: int = 4_000_000) -> None:
     import dask.array as da
     from distributed import Client, LocalCluster
 
@@ -121,7 +122,7 @@ def cluster(size: int, chunk: int = 2_000_000) -> None:
         def block(block_id: tuple[int, int]) -> np.ndarray:
             return draw(chunk, np.random.default_rng([seed, block_id[0]]))
 
-        return da.map_blocks(block, chunks=((chunk,) * (size // chunk), 2), meta=np.empty((0, 2)))
+        return da.map_blocks(block, chunks=((chunk,) * (size // chunk), 2), meta=BLOBS[:0])
 
     times, scheduler = [], {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
