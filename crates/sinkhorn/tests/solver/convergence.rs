@@ -136,7 +136,8 @@ fn lattice(samples: &[Sample], side: usize) -> Sample {
 #[test]
 fn awkward_barycentres_converge() {
     let mut failures = Vec::new();
-    for seed in 0..cases(160) / 4 {
+    // At order 3, seed 368 has a cluster too light to show in the error of a loosely solved step.
+    for seed in (0..cases(160) / 4).chain([368]) {
         let mut random = Rng::with_seed(seed);
         let (dimension, order) =
             ([1, 2, 3, 20][random.usize(..4)], [1.0, 1.5, 2.0, 2.0, 3.0][random.usize(..5)]);

@@ -8,6 +8,7 @@ use super::graph::Graph;
 use super::laplacian::Edge;
 use super::system::System;
 use super::{Hessian, Mark, Trust};
+use crate::cost::Cost;
 use crate::measure::Weights;
 use crate::operator::Geometry;
 use crate::problem::Penalty;
@@ -49,10 +50,15 @@ pub(crate) struct JointCorrection {
 }
 
 impl JointCorrection {
-    /// For plans with geometries like this one, unless their cost is steeper than a square. That
-    /// leaves the barycentre in spikes, whose weights change faster than a Hessian can follow.
+    /// A cost that is steeper than a square leaves the barycentre in spikes, whose weights change
+    /// faster than a Hessian can follow.
+    pub(crate) fn serves(cost: &Cost) -> bool {
+        cost.power() <= 2.0
+    }
+
+    /// For plans with geometries like this one, if it serves them.
     pub(crate) fn new(geometry: Geometry) -> Option<Self> {
-        (geometry.cost.metric()?.power() <= 2.0).then(|| Self {
+        Self::serves(geometry.cost.metric()?).then(|| Self {
             price: if geometry.shape().is_separable() { SEPARABLE_PRICE } else { PRICE },
             steps: 0,
             milestone: Mark { step: 0, error: f64::INFINITY },

@@ -7,7 +7,7 @@ use ndarray::{Array1, ArrayView1};
 use self::projections::{Leg, Projections};
 use super::{Sinkhorn, footprint};
 use crate::cost::{Cost, Ground, Metric};
-use crate::engine::{Control, Outcome, iterate};
+use crate::engine::{Control, JointCorrection, Outcome, iterate};
 use crate::measure::{Cloud, Measure, Total};
 use crate::operator::{Geometry, Operator};
 use crate::start::{self, STEP_TOLERANCE};
@@ -153,9 +153,11 @@ impl Sinkhorn<'_> {
         let lambdas: Vec<f64> =
             start::lambdas(self.lambda, if self.plain { 0.0 } else { stiffness }).collect();
         let growth = lambdas.get(1).map_or(1.0, |next| self.lambda / next);
+        // A light cluster that one step leaves misplaced is several times as far off at the next.
+        // Only the Newton correction brings it back quickly, so without that each step is finished.
+        let tolerance = if JointCorrection::serves(cost) { STEP_TOLERANCE } else { self.tolerance };
+        let max_iterations = self.max_iterations.min(STEP_ITERATIONS);
         for &lambda in lambdas[1..].iter().rev() {
-            let (tolerance, max_iterations) =
-                (STEP_TOLERANCE, self.max_iterations.min(STEP_ITERATIONS));
             solve(
                 Control { lambda, tolerance, max_iterations, ..self.control(Stage::WarmStart) },
                 growth,
