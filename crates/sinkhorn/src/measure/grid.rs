@@ -1,7 +1,9 @@
 //! The pixels of an image or volume.
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayViewD, Axis, CowArray};
 use rayon::prelude::*;
+
+use super::Span;
 
 /// Pixel `i` along an axis lies at `(i + ½) × step`. Pixels are listed in row-major order.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,8 +19,20 @@ impl Grid {
         Self { shape: shape.to_vec(), steps: vec![step; shape.len()] }
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.shape.iter().product()
+    }
+
+    /// The whole length of `axis`, with the moments of `masses`, which add up to `total`.
+    pub(super) fn span(&self, axis: usize, masses: ArrayViewD<f64>, total: f64) -> Span {
+        let others = (0..self.shape.len()).rev().filter(|&other| other != axis);
+        let marginal =
+            others.fold(CowArray::from(masses), |sums, other| sums.sum_axis(Axis(other)).into());
+        let (marginal, step) = (marginal.flatten(), self.steps[axis]);
+        let moments = Span::of(marginal.len(), 0.0, |pixels| {
+            pixels.map(|pixel| ((pixel as f64 + 0.5) * step, marginal[pixel] / total))
+        });
+        Span { low: 0.0, high: marginal.len() as f64 * step, ..moments }
     }
 
     /// The coordinates on `axis` of the pixels from index `start` on.

@@ -131,16 +131,9 @@ impl<'a> Measure<'a> {
         check::parameter("the number of grid axes", axes as f64, matches!(axes, 1..=3), "1 to 3")?;
         check_len(masses.len())?;
         let grid = Grid::unit(masses.shape());
-        let flat = masses.flatten();
-        let Total { mass, occupied } = Total::of(flat.view())?;
-        let span = |axis| {
-            let moments = Span::of(flat.len(), 0.0, |range| {
-                grid.coordinates(axis, range.start).zip(range.map(|index| flat[index] / mass))
-            });
-            Span { low: 0.0, high: grid.shape[axis] as f64 * grid.steps[axis], ..moments }
-        };
+        let Total { mass, occupied } = Total::of(masses.flatten().view())?;
+        let span = |axis| grid.span(axis, masses.view(), mass);
         let extent = Extent { spans: (0..axes).map(span).collect() };
-        drop(flat);
         Ok(Self { stored: Points::Grid(grid), given: Some(masses), mass, occupied, extent })
     }
 

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use ndarray::{ArrayViewMut1, s};
+
 use super::Measure;
 use crate::support::blocks::{self, BLOCK};
 
@@ -38,10 +40,8 @@ impl Weights {
             Some(given) => {
                 let (mut values, mass) = (vec![0.0; given.len()], measure.mass());
                 blocks::update(&mut values, |range, values| {
-                    values
-                        .iter_mut()
-                        .zip(range)
-                        .for_each(|(value, index)| *value = given[index] / mass);
+                    ArrayViewMut1::from(&mut *values).assign(&given.slice(s![range]));
+                    values.iter_mut().for_each(|value| *value /= mass);
                 });
                 Self::listed(values)
             }

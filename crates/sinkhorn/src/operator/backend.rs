@@ -31,6 +31,11 @@ pub(super) trait Sums: Send {
         means: &mut [f64],
     ) -> Result<(), Error>;
 
+    /// As [`Operator::last_cost`](super::Operator::last_cost).
+    fn last_cost(&self, _geometry: &Geometry) -> Option<f64> {
+        None
+    }
+
     /// Writes the log-sums and the means of all columns at once. Returns whether it can.
     fn means(
         &mut self,
@@ -73,7 +78,7 @@ pub(super) fn direction(side: Side) -> Direction {
 }
 
 pub(super) fn plan_sums(geometry: &Geometry, product: Product) -> Result<Box<dyn Sums>, Error> {
-    let Geometry { lambda, tolerance, .. } = *geometry;
+    let lambda = geometry.lambda;
     let points = || (geometry.clouds.source.points(), geometry.clouds.target.points());
     Ok(match product {
         Product::Dense | Product::Nfft | Product::NfftLog => {
@@ -85,11 +90,10 @@ pub(super) fn plan_sums(geometry: &Geometry, product: Product) -> Result<Box<dyn
             let sum = log::Dense::with_cost(x.view(), y.view(), &geometry.cost_for_sums(), lambda)?;
             Box::new(Relative { sum, error: 0.0 })
         }
-        Product::Boxes => match LatticeSums::new(geometry) {
+        Product::Boxes | Product::Separable => match LatticeSums::new(geometry) {
             Some(sums) => Box::new(sums),
-            None => boxes(geometry)?,
+            None => gaussian(geometry)?,
         },
-        Product::Separable => Box::new(Relative { sum: separable(geometry)?, error: tolerance }),
         Product::Recursion => Box::new(Relative { sum: recursion(geometry)?, error: 0.0 }),
         Product::Truncated | Product::Tiled => unreachable!("the operator plans them as pairs"),
     })
@@ -103,9 +107,12 @@ pub(super) fn plan_trees(geometry: &Geometry) -> Result<Box<dyn Pairs>, Error> {
     Ok(Box::new(Relative { sum, error: tolerance }))
 }
 
-/// The adaptive boxes, at order 2.
-pub(super) fn boxes(geometry: &Geometry) -> Result<Box<dyn Sums>, Error> {
+/// At order 2: the separable sum between two grids, and the adaptive boxes otherwise.
+pub(super) fn gaussian(geometry: &Geometry) -> Result<Box<dyn Sums>, Error> {
     let Geometry { clouds, lambda, tolerance, .. } = *geometry;
+    if geometry.shape().is_separable() {
+        return Ok(Box::new(Relative { sum: separable(geometry)?, error: tolerance }));
+    }
     let (x, y) = (clouds.source.points(), clouds.target.points());
     let sum = log::Gaussian::new(x.view(), y.view(), lambda, tolerance)?;
     Ok(Box::new(Relative { sum, error: tolerance }))

@@ -158,6 +158,12 @@ impl<'c> Operator<'c> {
         Ok(means)
     }
 
+    /// `Σ exp(a_i + h_j − λ c_ij) c_ij`, if the last two questions were the log-sums of `h` at the
+    /// source and of `a` at the target, and the product can tell without another pass.
+    pub(crate) fn last_cost(&self) -> Option<f64> {
+        self.planned.sums.as_ref()?.last_cost(&self.geometry)
+    }
+
     /// The means of the columns of `values`, which belong to the other side. Log-sums that are
     /// `known` may save a product.
     pub(crate) fn means(

@@ -17,7 +17,7 @@ pub(crate) struct Objectives {
 }
 
 impl Objectives {
-    /// `u` must be the soft c-transform of `v`.
+    /// The potentials must be those that the iteration evaluated last with this operator.
     pub(crate) fn new(
         task: &Task,
         operator: &mut Operator,
@@ -28,6 +28,8 @@ impl Objectives {
         let sums = Sums::new(weights, penalty, potentials);
         let transport_cost = if control.stage == Stage::SelfTransport {
             None
+        } else if let Some(cost) = operator.last_cost().filter(|_| penalty.is_balanced()) {
+            Some(range.clamp(cost))
         } else {
             let mut log_sums = blocks::copy(potentials.source);
             penalty.to_log_sums(Side::Source, &mut log_sums);

@@ -4,10 +4,10 @@
 //! Iterating on the lattice then gives the potential to about the tolerance, in three passes over
 //! the points however many iterations it takes.
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::Array2;
 
 use crate::engine::{Control, Task, Updates, iterate};
-use crate::measure::{Cloud, Weights};
+use crate::measure::Weights;
 use crate::operator::{Lattice, LogSums, along_axes};
 use crate::problem::Penalty;
 use crate::support::{Error, Pair, Side, Stage, blocks};
@@ -52,13 +52,8 @@ fn lattice(task: &Task) -> Option<Lattice> {
 /// The potential, or `None` if the problem does not compress.
 pub(super) fn potential(task: &Task) -> Result<Option<Vec<f64>>, Error> {
     let Some(lattice) = lattice(task) else { return Ok(None) };
-    let (geometry, Pair { source, target }) = (task.geometry, task.geometry.clouds);
-    let compress = |points: ArrayView2<f64>, cloud: &Cloud| {
-        Weights::listed(lattice.compress(points, &cloud.weights))
-    };
-    let of_source = compress(source.points().view(), source);
-    let target_points = target.points();
-    let weights = Pair::new(of_source, compress(target_points.view(), target));
+    let (geometry, target) = (task.geometry, task.geometry.clouds.target);
+    let weights = geometry.clouds.map(|cloud| Weights::listed(lattice.compress(cloud)));
     let mut kernel = Nodal {
         matrices: lattice.matrices(|t| (-geometry.lambda * t * t).exp()),
         weights: weights.as_ref(),
@@ -77,7 +72,7 @@ pub(super) fn potential(task: &Task) -> Result<Option<Vec<f64>>, Error> {
 
     let shift = kernel.sum(Side::Target, &weights.source.tilted(1.0, &u));
     let mut v = vec![0.0; target.len()];
-    lattice.interpolate(kernel.table, target_points.view(), &mut v);
+    lattice.interpolate(kernel.table, target, &mut v);
     let finish = |_, v: &mut [f64]| {
         fastsum::elementwise::ln(v);
         v.iter_mut().for_each(|v| *v = -*v - shift);

@@ -4,8 +4,11 @@
 //! for each axis then converts between monomials and nodes. Tables fit the cache,
 //! so the points need no sorting.
 
+mod pixels;
 mod stencil;
 mod sums;
+
+use std::array::from_fn;
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
@@ -14,11 +17,15 @@ use rayon::prelude::*;
 
 use self::stencil::{Axis, Line, NODES, Pass, WeightsOf, Work};
 pub(super) use self::sums::LatticeSums;
-use crate::measure::{Extent, Weights};
-use crate::support::blocks;
+use crate::measure::{Cloud, Extent};
+use crate::support::{Floats, blocks};
 
 /// The most threads that take moments, each into a table of its own.
 const PARTS: usize = 16;
+
+/// A matrix product of this many terms takes 0.1 ms, and is shared out in so many bands.
+const THREADED_TERMS: usize = 1 << 20;
+const BANDS: usize = 4;
 
 pub(crate) struct Lattice {
     axes: Vec<Axis>,
@@ -53,18 +60,27 @@ impl Lattice {
         self.axes.iter().map(matrix).collect()
     }
 
-    /// Signed weights on the nodes that integrate the lattice's polynomials as the points do.
-    pub(crate) fn compress(&self, points: ArrayView2<f64>, weights: &Weights) -> Vec<f64> {
-        self.compress_with(points, &|range, buffer| {
-            buffer[..range.len()].copy_from_slice(weights.values(range))
-        })
+    /// Signed weights on the nodes that integrate the lattice's polynomials as the cloud does.
+    pub(crate) fn compress(&self, cloud: &Cloud) -> Vec<f64> {
+        self.compress_with(cloud, &|range, part| part.copy_from_slice(cloud.weights.values(range)))
     }
 
-    fn compress_with(&self, points: ArrayView2<f64>, weights: &WeightsOf) -> Vec<f64> {
-        let parts = (points.nrows() / (8 * self.len()).max(1 << 14)).clamp(2, PARTS);
+    fn compress_with(&self, cloud: &Cloud, weights: &WeightsOf) -> Vec<f64> {
+        let mut table = match cloud.grid() {
+            Some(grid) => pixels::moments(&self.axes, grid, weights),
+            None => self.moments(listed(cloud), weights),
+        };
+        self.in_each_cell(from_fn(lagrange), &mut table);
+        table
+    }
+
+    /// The weighted monomials of the points, as a row-major table.
+    fn moments(&self, points: Floats, weights: &WeightsOf) -> Vec<f64> {
+        let len = points.dim().0;
+        let parts = (len / (8 * self.len()).max(1 << 14)).clamp(2, PARTS);
         let take = |part: usize| {
             let mut table = vec![Line::default(); self.len() / NODES];
-            let range = points.nrows() * part / parts..points.nrows() * (part + 1) / parts;
+            let range = len * part / parts..len * (part + 1) / parts;
             self.pass(points, Work::Moments(range, weights, &mut table));
             table
         };
@@ -76,24 +92,22 @@ impl Lattice {
                 sums.iter_mut().zip(table[line].0).for_each(|(sum, moment)| *sum += moment);
             }
         }
-        along_axes(&self.conversions(false), &mut moments, &mut vec![0.0; self.len()]);
         moments
     }
 
-    /// Writes the polynomials that take these values at the nodes, at the points.
-    pub(crate) fn interpolate(
-        &self,
-        mut table: Vec<f64>,
-        points: ArrayView2<f64>,
-        values: &mut [f64],
-    ) {
-        along_axes(&self.conversions(true), &mut table, &mut vec![0.0; self.len()]);
+    /// Writes the polynomials that take these values at the nodes, at the cloud's points.
+    pub(crate) fn interpolate(&self, mut table: Vec<f64>, cloud: &Cloud, values: &mut [f64]) {
+        let basis: [_; NODES] = from_fn(lagrange);
+        self.in_each_cell(from_fn(|power| basis.map(|polynomial| polynomial[power])), &mut table);
+        if let Some(grid) = cloud.grid() {
+            return pixels::evaluate(&self.axes, grid, table, values);
+        }
         let mut lines = vec![Line::default(); self.len() / NODES];
         for (line, &entries) in table.as_chunks().0.iter().enumerate() {
             lines[self.line_by_cell(line)] = Line(entries);
         }
         blocks::update(values, |range, values| {
-            self.pass(points, Work::Values(range, &lines, values))
+            self.pass(listed(cloud), Work::Values(range, &lines, values))
         });
     }
 
@@ -110,21 +124,29 @@ impl Lattice {
         cell * lines + within
     }
 
-    fn pass(&self, points: ArrayView2<f64>, work: Work) {
+    fn pass(&self, points: Floats, work: Work) {
         self.arch.dispatch(Pass { axes: &self.axes, points, work });
     }
 
-    /// For each axis, the matrix from moments to weights, or its transpose from values to monomials.
-    fn conversions(&self, transposed: bool) -> Vec<Array2<f64>> {
-        let basis: [_; NODES] = std::array::from_fn(lagrange);
-        let matrix = |axis: &Axis| {
-            Array2::from_shape_fn([axis.cells * NODES; 2], |(i, j)| {
-                let (node, power) = if transposed { (j, i) } else { (i, j) };
-                if i / NODES == j / NODES { basis[node % NODES][power % NODES] } else { 0.0 }
-            })
-        };
-        self.axes.iter().map(matrix).collect()
+    /// Applies a matrix along every axis of every cell of a row-major table.
+    fn in_each_cell(&self, matrix: [[f64; NODES]; NODES], table: &mut [f64]) {
+        let mut stride = table.len();
+        for axis in &self.axes {
+            stride /= axis.cells * NODES;
+            for cell in table.chunks_mut(NODES * stride) {
+                for first in 0..stride {
+                    let line: [f64; NODES] = from_fn(|k| cell[first + k * stride]);
+                    for (k, row) in matrix.iter().enumerate() {
+                        cell[first + k * stride] = row.iter().zip(line).map(|(a, x)| a * x).sum();
+                    }
+                }
+            }
+        }
     }
+}
+
+fn listed<'c>(cloud: &'c Cloud) -> Floats<'c> {
+    cloud.stored.listed().expect("a cloud with axes is a grid or a list")
 }
 
 /// Applies one square matrix along each axis of a row-major table.
@@ -134,7 +156,13 @@ pub(crate) fn along_axes(matrices: &[Array2<f64>], table: &mut Vec<f64>, scratch
         let (len, rest) = (matrix.nrows(), table.len() / matrix.nrows());
         let from = ArrayView2::from_shape((len, rest), table).expect("the axes make up the table");
         let mut to = ArrayViewMut2::from_shape((rest, len), scratch).expect("of the same size");
-        general_mat_mul(1.0, &from.t(), &matrix.t(), 0.0, &mut to);
+        let rows = if table.len() * len < THREADED_TERMS { rest } else { rest.div_ceil(BANDS) };
+        let bands = to
+            .axis_chunks_iter_mut(ndarray::Axis(0), rows)
+            .zip(from.axis_chunks_iter(ndarray::Axis(1), rows));
+        bands.collect::<Vec<_>>().into_par_iter().for_each(|(mut to, from)| {
+            general_mat_mul(1.0, &from.t(), &matrix.t(), 0.0, &mut to);
+        });
         std::mem::swap(table, scratch);
     }
 }
@@ -146,9 +174,9 @@ fn node(k: usize) -> f64 {
 
 /// The monomial coefficients of the polynomial that is 1 at node `k` and 0 at the others.
 fn lagrange(k: usize) -> [f64; NODES] {
-    let one = std::array::from_fn(|power| if power == 0 { 1.0 } else { 0.0 });
+    let one = from_fn(|power| if power == 0 { 1.0 } else { 0.0 });
     (0..NODES).filter(|&j| j != k).fold(one, |product: [f64; NODES], j| {
-        std::array::from_fn(|power| {
+        from_fn(|power| {
             let raised = if power == 0 { 0.0 } else { product[power - 1] };
             (raised - node(j) * product[power]) / (node(k) - node(j))
         })
@@ -157,8 +185,10 @@ fn lagrange(k: usize) -> [f64; NODES] {
 
 #[cfg(test)]
 mod tests {
+    use ndarray::{ArrayD, ArrayView1};
+
     use super::*;
-    use crate::measure::Cloud;
+    use crate::measure::Measure;
 
     #[test]
     fn a_gaussian_sum_through_the_lattice_is_the_direct_one() {
@@ -166,19 +196,35 @@ mod tests {
         for (dimension, arch) in (1..=3).flat_map(|d| [(d, Arch::Scalar), (d, Arch::new())]) {
             let stretched = |(_, axis)| random.f64() * (1.0 + axis as f64 / 3.0);
             let points = Array2::from_shape_fn((101, dimension), stretched);
-            let cloud = Cloud::listed(points.clone(), Weights::uniform(101));
-            let lattice = Lattice { arch, ..Lattice::new(&cloud.extent, 0.4) };
-            let mut table = lattice.compress(points.view(), &cloud.weights);
-            let mut scratch = table.clone();
-            along_axes(&lattice.matrices(|t| (-t * t).exp()), &mut table, &mut scratch);
-            let mut sums = [0.0; 101];
-            lattice.interpolate(table, points.view(), &mut sums);
-            for (x, found) in points.outer_iter().zip(sums) {
-                let term = |y| (-(&x - &y).pow2().sum()).exp() / 101.0;
-                let direct: f64 =
-                    points.outer_iter().map(|y: ndarray::ArrayView1<f64>| term(y)).sum();
-                assert!((found - direct).abs() < 1e-8, "{dimension}: {found}, not {direct}");
+            let singles = points.mapv(|x| x as f32);
+            // A line longer than a block, and an axis with fewer pixels than cells.
+            let shape: &[usize] = [&[521][..], &[13, 9], &[7, 2, 11]][dimension - 1];
+            let masses = ArrayD::from_shape_simple_fn(shape, || random.f64());
+            let spacing = &[1.0 / shape[0] as f64, 0.6, 0.1][..dimension];
+            for measure in [
+                Measure::uniform(points.view()),
+                Measure::new(singles.view(), None),
+                Measure::grid(masses.view()).and_then(|grid| grid.with_spacing(spacing)),
+            ] {
+                let cloud = Cloud::of(&measure.unwrap());
+                check(&Lattice { arch, ..Lattice::new(&cloud.extent, 0.4) }, &cloud);
             }
+        }
+    }
+
+    fn check(lattice: &Lattice, cloud: &Cloud) {
+        let (mut table, points) = (lattice.compress(cloud), cloud.points());
+        let mut scratch = table.clone();
+        along_axes(&lattice.matrices(|t| (-t * t).exp()), &mut table, &mut scratch);
+        let mut sums = vec![0.0; cloud.len()];
+        lattice.interpolate(table, cloud, &mut sums);
+        for (x, found) in points.outer_iter().zip(sums) {
+            let term = |(j, y): (usize, ArrayView1<f64>)| {
+                let cost: f64 = x.iter().zip(y).map(|(x, y)| (x - y).powi(2)).sum();
+                cloud.weights.value(j) * (-cost).exp()
+            };
+            let direct: f64 = points.outer_iter().enumerate().map(term).sum();
+            assert!((found - direct).abs() < 1e-8, "{x}: {found}, not {direct}");
         }
     }
 }

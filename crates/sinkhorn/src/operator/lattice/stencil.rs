@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayView2, ArrayViewMut1, Ix2, s};
+use ndarray::{ArrayView2, s};
 use pulp::{Simd, WithSimd};
 
-use crate::support::View;
+use crate::support::Floats;
 use crate::support::blocks::BLOCK;
 
 /// Nodes of a cell along an axis: one AVX-512 vector, or two of AVX2.
@@ -20,6 +20,17 @@ pub(super) struct Axis {
     pub(super) density: f64,
 }
 
+impl Axis {
+    /// The cell of a coordinate, and its place there from −1 to 1.
+    #[inline(always)]
+    pub(super) fn locate(&self, coordinate: f64) -> (f64, f64) {
+        let along = (coordinate - self.low) * self.density;
+        // A point without mass may lie outside the lattice.
+        let cell = along.floor().max(0.0).min(self.cells as f64 - 1.0);
+        (cell, 2.0 * (along - cell) - 1.0)
+    }
+}
+
 /// A cell's entries along the last axis, in one line of the cache.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
@@ -28,8 +39,8 @@ pub(super) struct Line(pub(super) [f64; NODES]);
 /// A line in registers. Only the first `NODES / S::F64_LANES` are used.
 type Row<S> = [<S as Simd>::f64s; NODES];
 
-/// Writes the weights of a block of points to the front of a buffer.
-pub(super) type WeightsOf<'a> = dyn Fn(Range<usize>, &mut [f64; BLOCK]) + Sync + 'a;
+/// Writes the weights of at most one block of points.
+pub(super) type WeightsOf<'a> = dyn Fn(Range<usize>, &mut [f64]) + Sync + 'a;
 
 /// What a pass does. A table holds the lines of one cell after those of another.
 pub(super) enum Work<'a> {
@@ -41,7 +52,7 @@ pub(super) enum Work<'a> {
 
 pub(super) struct Pass<'a> {
     pub(super) axes: &'a [Axis],
-    pub(super) points: View<'a, Ix2>,
+    pub(super) points: Floats<'a>,
     pub(super) work: Work<'a>,
 }
 
@@ -70,7 +81,7 @@ impl Pass<'_> {
                 for start in range.clone().step_by(BLOCK) {
                     let block = start..range.end.min(start + BLOCK);
                     found.locate(&axes, &self.points, block.clone());
-                    weights(block.clone(), &mut buffer);
+                    weights(block.clone(), &mut buffer[..block.len()]);
                     for (k, &weight) in buffer[..block.len()].iter().enumerate() {
                         let (cell, t) = found.get(simd, k);
                         add_monomials(simd, &mut table[cell * lines..][..lines], t, weight);
@@ -97,16 +108,17 @@ struct Places<const D: usize> {
 
 impl<const D: usize> Places<D> {
     #[inline(always)]
-    fn locate(&mut self, axes: &[Axis; D], points: &ArrayView2<f64>, block: Range<usize>) {
+    fn locate(&mut self, axes: &[Axis; D], points: &Floats, block: Range<usize>) {
         self.cells.fill(0.0);
         for (k, (axis, places)) in axes.iter().zip(&mut self.places).enumerate() {
             let (places, count) = (&mut places[..block.len()], axis.cells as f64);
-            ArrayViewMut1::from(&mut *places).assign(&points.slice(s![block.clone(), k]));
+            match points {
+                Floats::F32(points) => read::<_, D>(points.slice(s![block.clone(), ..]), k, places),
+                Floats::F64(points) => read::<_, D>(points.slice(s![block.clone(), ..]), k, places),
+            }
             for (place, cell) in places.iter_mut().zip(&mut self.cells) {
-                let along = (*place - axis.low) * axis.density;
-                // A point without mass may lie outside the lattice.
-                let step = along.floor().max(0.0).min(count - 1.0);
-                (*place, *cell) = (2.0 * (along - step) - 1.0, *cell * count + step);
+                let (step, within) = axis.locate(*place);
+                (*place, *cell) = (within, *cell * count + step);
             }
         }
     }
@@ -120,6 +132,15 @@ impl<const D: usize> Places<D> {
             *t = simd.splat_f64s(places[k]);
         }
         ((self.cells[k] + INTEGERS).to_bits() as u32 as usize, t)
+    }
+}
+
+/// Copies one coordinate of the points. Rows that follow each other have a stride that is known.
+#[inline(always)]
+fn read<T: Copy + Into<f64>, const D: usize>(points: ArrayView2<T>, axis: usize, to: &mut [f64]) {
+    match points.as_slice().map(<[T]>::as_chunks::<D>) {
+        Some((rows, _)) => to.iter_mut().zip(rows).for_each(|(x, row)| *x = row[axis].into()),
+        None => to.iter_mut().zip(points.column(axis)).for_each(|(x, &from)| *x = from.into()),
     }
 }
 

@@ -1,13 +1,13 @@
-//! The boxes' product for a wide kernel, on one regular lattice.
+//! The product for a wide Gaussian kernel, on one regular lattice.
 //!
 //! It reads the points where they lie, so it needs neither a sorted copy nor a permutation. Its error
-//! is a fraction of the sum of all scalings. Once that is too much, the adaptive boxes take over.
+//! is a fraction of the sum of all scalings. Once that is too much, a sum with relative accuracy
+//! takes over.
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::Array2;
 
 use super::stencil::NODES;
 use super::{Lattice, along_axes};
-use crate::measure::Cloud;
 use crate::operator::absolute::take_logs;
 use crate::operator::backend::{self, Sums};
 use crate::operator::{ErrorNorm, Geometry};
@@ -45,9 +45,18 @@ pub(in crate::operator) struct LatticeSums {
     lattice: Lattice,
     /// The error of a sum of scalings that add up to 1.
     error: f64,
-    /// The points of a cloud that does not list them in double precision.
-    listed: Pair<Option<Array2<f64>>>,
+    /// The kernel between the nodes, for each axis.
+    kernel: Vec<Array2<f64>>,
+    /// Those of the last sums over the target, and of any sums over the source that followed them.
+    last: Pair<Option<Scalings>>,
     successor: Option<Box<dyn Sums>>,
+}
+
+/// The scalings of one side as weights on the nodes.
+struct Scalings {
+    table: Vec<f64>,
+    /// The logarithm of their unit.
+    shift: f64,
 }
 
 impl LatticeSums {
@@ -64,43 +73,37 @@ impl LatticeSums {
         // A matrix along one axis is as large as the table of a square.
         let pays = nodes.max(longest * longest) <= MOST_NODES.min(points / POINTS_PER_NODE);
         (applies && pays && error <= USUAL_SHARE * geometry.tolerance).then(|| {
-            let list = |cloud: &Cloud| {
-                Some(cloud.points()).filter(|x| x.is_owned()).map(|x| x.into_owned())
-            };
-            let listed = geometry.clouds.map(list);
-            Self { lattice: Lattice::new(&extent, side), error, listed, successor: None }
+            let lattice = Lattice::new(&extent, side);
+            let kernel = lattice.matrices(|t| (-geometry.lambda * t * t).exp());
+            Self { lattice, error, kernel, last: Pair::new(None, None), successor: None }
         })
     }
 
-    fn with_points<T>(
-        &self,
-        geometry: &Geometry,
-        side: Side,
-        work: impl FnOnce(ArrayView2<f64>) -> T,
-    ) -> T {
-        match &self.listed[side] {
-            Some(points) => work(points.view()),
-            None => work(geometry.clouds[side].points().view()),
-        }
+    fn compress(&self, geometry: &Geometry, side: Side, exponents: &[f64]) -> Scalings {
+        let shift = blocks::largest(exponents);
+        let table = self.lattice.compress_with(geometry.clouds[side], &|range, part| {
+            part.iter_mut().zip(&exponents[range]).for_each(|(x, exponent)| *x = exponent - shift);
+            fastsum::elementwise::exp(part);
+        });
+        Scalings { table, shift }
     }
 
-    /// The scalings of `side` as weights on the nodes, and the logarithm of their unit.
-    fn compress(&self, geometry: &Geometry, side: Side, exponents: &[f64]) -> (Vec<f64>, f64) {
-        let shift = blocks::largest(exponents);
-        let scalings = |range: std::ops::Range<usize>, buffer: &mut [f64; BLOCK]| {
-            blocks::exponentials(buffer, exponents[range].iter().map(|exponent| exponent - shift));
-        };
-        (
-            self.with_points(geometry, side, |points| {
-                self.lattice.compress_with(points, &scalings)
-            }),
-            shift,
-        )
+    /// At each node, the sum of the kernel times the cost.
+    fn costs(&self, geometry: &Geometry, Scalings { table, .. }: &Scalings) -> Vec<f64> {
+        let weighted = self.lattice.matrices(|t| t * t * (-geometry.lambda * t * t).exp());
+        let (mut costs, mut scratch) = (vec![0.0; table.len()], vec![0.0; table.len()]);
+        for (axis, weighted) in weighted.into_iter().enumerate() {
+            let (mut matrices, mut part) = (self.kernel.clone(), table.clone());
+            matrices[axis] = weighted;
+            along_axes(&matrices, &mut part, &mut scratch);
+            costs.iter_mut().zip(part).for_each(|(cost, part)| *cost += part);
+        }
+        costs
     }
 
     fn successor(&mut self, geometry: &Geometry) -> Result<&mut dyn Sums, Error> {
-        self.listed = Pair::new(None, None);
-        let successor = self.successor.take().map_or_else(|| backend::boxes(geometry), Ok)?;
+        self.last = Pair::new(None, None);
+        let successor = self.successor.take().map_or_else(|| backend::gaussian(geometry), Ok)?;
         Ok(&mut **self.successor.insert(successor))
     }
 }
@@ -114,14 +117,14 @@ impl Sums for LatticeSums {
         sums: &mut [f64],
     ) -> Result<f64, Error> {
         if self.successor.is_none() {
-            let (mut table, shift) = self.compress(geometry, side.other(), exponents);
+            let scalings = self.compress(geometry, side.other(), exponents);
+            let mut table = scalings.table.clone();
             let noise = self.error * table.iter().sum::<f64>();
-            let matrices = self.lattice.matrices(|t| (-geometry.lambda * t * t).exp());
-            along_axes(&matrices, &mut table, &mut vec![0.0; self.lattice.len()]);
-            self.with_points(geometry, side, |points| {
-                self.lattice.interpolate(table, points, sums)
-            });
-            let error = take_logs(geometry, side, noise, shift, sums);
+            along_axes(&self.kernel, &mut table, &mut vec![0.0; self.lattice.len()]);
+            self.lattice.interpolate(table, geometry.clouds[side], sums);
+            let error = take_logs(geometry, side, noise, scalings.shift, sums);
+            self.last.source = None;
+            self.last[side.other()] = Some(scalings);
             if error <= geometry.tolerance {
                 return Ok(error);
             }
@@ -141,20 +144,9 @@ impl Sums for LatticeSums {
         if let Some(successor) = &mut self.successor {
             return successor.mean_costs(geometry, exponents, sums, means);
         }
-        let (weights, shift) = self.compress(geometry, Side::Target, exponents);
-        let kernel = |t: f64| (-geometry.lambda * t * t).exp();
-        let plain = self.lattice.matrices(kernel);
-        let (mut costs, mut scratch) = (vec![0.0; weights.len()], vec![0.0; weights.len()]);
-        for (axis, weighted) in self.lattice.matrices(|t| t * t * kernel(t)).into_iter().enumerate()
-        {
-            let (mut matrices, mut table) = (plain.clone(), weights.clone());
-            matrices[axis] = weighted;
-            along_axes(&matrices, &mut table, &mut scratch);
-            costs.iter_mut().zip(table).for_each(|(cost, part)| *cost += part);
-        }
-        self.with_points(geometry, Side::Source, |points| {
-            self.lattice.interpolate(costs, points, means)
-        });
+        let scalings = self.compress(geometry, Side::Target, exponents);
+        self.lattice.interpolate(self.costs(geometry, &scalings), geometry.clouds.source, means);
+        let shift = scalings.shift;
         blocks::update(means, |range, means| {
             let mut buffer = [0.0; BLOCK];
             let inverses =
@@ -166,13 +158,19 @@ impl Sums for LatticeSums {
         });
         Ok(())
     }
+
+    fn last_cost(&self, geometry: &Geometry) -> Option<f64> {
+        let (source, target) = (self.last.source.as_ref()?, self.last.target.as_ref()?);
+        let cost = blocks::dot(&source.table, &self.costs(geometry, target));
+        Some(cost * (source.shift + target.shift).exp())
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::cost::{Cost, Ground};
-    use crate::measure::Weights;
+    use crate::measure::{Cloud, Weights};
 
     #[test]
     fn agrees_with_the_boxes_and_hands_over_to_them() {
@@ -188,7 +186,7 @@ mod tests {
             let strict = Geometry::new(clouds.as_ref(), Ground::Metric(&cost), 3.9, 1e-12);
             let geometry = Geometry { norm: ErrorNorm::Mean, tolerance: 1e-8, ..strict };
             let (mut lattice, mut boxes) =
-                (LatticeSums::new(&geometry).unwrap(), backend::boxes(&strict).unwrap());
+                (LatticeSums::new(&geometry).unwrap(), backend::gaussian(&strict).unwrap());
             let exponents: Vec<_> =
                 clouds.target.points().column(0).iter().map(|y| 900.0 - y).collect();
             let [mut found, mut expected, mut means, mut right_means] =
@@ -202,9 +200,16 @@ mod tests {
             assert!(lattice.successor.is_none() && gap(&found, &expected) <= error);
             assert!(gap(&means, &right_means) <= 6.0 * error / 3.9);
 
+            assert_eq!(lattice.last_cost(&geometry), None);
+            let rows = clouds.source.weights.tilted(-1.0, &expected);
+            lattice.log_sums(&geometry, Side::Target, &rows, &mut vec![0.0; 25_001]).unwrap();
+            let cost = lattice.last_cost(&geometry).unwrap();
+            assert!((cost - clouds.source.weights.mean(&right_means)).abs() <= 6.0 * error / 3.9);
+
             let finer = Geometry { tolerance: error / 2.0, ..geometry };
             lattice.log_sums(&finer, Side::Source, &exponents, &mut found).unwrap();
             assert!(lattice.successor.is_some() && gap(&found, &expected) <= error / 2.0);
+            assert_eq!(lattice.last_cost(&geometry), None);
         }
     }
 }
