@@ -122,11 +122,15 @@ impl Cost {
     /// The widest cell whose points the plan treats alike, for costs of up to `stiffness / λ`.
     ///
     /// Potentials absorb what is linear in `λc`, and leave its mixed derivative, which at a distance
-    /// `D` is about `λ D^(r−2)`. Up to the power 2 that is largest within the reach. Above, it grows
-    /// with the distance, and cells as wide as the reach would merge points that the plan parts.
+    /// `D` is about `λ D^(r−2)`. Above the power 2 that grows with the distance, and cells as wide as
+    /// the reach would merge points that the plan parts. Below, mass that travels allows wider cells.
     pub(crate) fn resolution(&self, lambda: f64, stiffness: f64) -> f64 {
-        let steepness = (0.5 - self.power().recip()).max(0.0);
-        self.reach(lambda) / stiffness.max(1.0).powf(steepness)
+        /// Mass that stays spreads over a few reaches even so. The rest seldom crosses the whole
+        /// box, so its cells are this share of what the largest cost would allow.
+        const WIDEST: f64 = 3.0;
+        const SHARE: f64 = 1.0 / 8.0;
+        let reaches = stiffness.max(1.0).powf(self.power().recip() - 0.5);
+        self.reach(lambda) * reaches.min((SHARE * reaches).clamp(1.0, WIDEST))
     }
 
     /// Whether the kernel is known to be positive definite at every lambda (Schoenberg, 1938),

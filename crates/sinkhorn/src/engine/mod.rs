@@ -4,12 +4,14 @@ mod anderson;
 mod delay;
 mod fixed_point;
 mod newton;
+mod refinement;
 mod updates;
 
 use self::delay::Delay;
 pub(crate) use self::fixed_point::{Control, Evaluation, FixedPoint, Outcome, iterate};
 use self::newton::Correction;
 pub(crate) use self::newton::{JointCorrection, SharedPlan};
+use self::refinement::Refinement;
 pub(crate) use self::updates::{Updates, soft_c_transform};
 use crate::operator::{Geometry, LogSums, Operator};
 use crate::problem::Penalty;
@@ -36,7 +38,12 @@ impl Task<'_> {
         let weights = geometry.clouds.map(|cloud| &cloud.weights);
         let is_draft = operator.begin_draft()?;
         let is_tiled = operator.product() == Product::Tiled;
+        let may_refine = self.control.accelerate && penalty.is_balanced() && !symmetric;
+        let is_auto = operator.product() == geometry.shape().fastest();
+        let mut rough =
+            refinement::rough(geometry).filter(|_| may_refine && is_auto).map(Operator::auto);
         let mut updates = Updates::new(operator, weights, penalty);
+        updates.refinement = rough.as_mut().map(|it| Refinement::new(it, geometry, self.control));
         updates.symmetric = symmetric;
         updates.correction = (!symmetric).then(|| Correction::new(geometry, penalty));
         updates.delay = is_tiled.then(|| geometry.shape().prices()).flatten().map(Delay::new);

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::delay::Delay;
 use super::newton::Correction;
+use super::refinement::Refinement;
 use super::{Evaluation, FixedPoint, anderson};
 use crate::measure::Weights;
 use crate::operator::{LogSums, Operator};
@@ -49,6 +50,8 @@ pub(crate) struct Updates<'k> {
     pub(super) delay: Option<Delay>,
     /// While the products are drafts: the marginal error at which the iteration will stop.
     pub(super) draft_until: Option<f64>,
+    /// While most steps take a rough product.
+    pub(super) refinement: Option<Refinement<'k>>,
     /// The past steps that acceleration may mix.
     pub(super) depth: usize,
     /// The source's potential at the last evaluation.
@@ -74,6 +77,7 @@ impl<'k> Updates<'k> {
             correction: None,
             delay: None,
             draft_until: None,
+            refinement: None,
             depth: anderson::DEPTH,
             u,
             exponents,
@@ -133,7 +137,13 @@ impl<'k> Updates<'k> {
         ((1.0 + leaks.source) * means.source + means.target, -damping * shift)
     }
 
-    fn measure(&mut self, v: &mut [f64], step: &mut [f64]) -> Result<Evaluation, Error> {
+    /// Writes the step from `v`, with any `defect` added.
+    fn measure(
+        &mut self,
+        v: &mut [f64],
+        step: &mut [f64],
+        defect: Option<&[f64]>,
+    ) -> Result<Evaluation, Error> {
         let Self { weights, penalty, symmetric, .. } = *self;
         let (row_noise, left_out) = self.update_source(v, step)?;
         let (merit, gained) = match penalty.is_balanced() {
@@ -159,6 +169,9 @@ impl<'k> Updates<'k> {
         let share = if symmetric { 0.5 } else { 1.0 };
         let block = |range: Range<usize>, step: &mut [f64]| {
             step.iter_mut().zip(&v[range.clone()]).for_each(|(step, v)| *step -= v);
+            if let Some(defect) = defect {
+                step.iter_mut().zip(&defect[range.clone()]).for_each(|(step, more)| *step += more);
+            }
             let logs =
                 metric.logs(range.clone()).iter().zip(&*step).map(|(log, s)| log - scale * s);
             let mut buffer = [0.0; BLOCK];
@@ -174,19 +187,44 @@ impl<'k> Updates<'k> {
         let noise = row_noise + column_noise + rounding;
         Ok(Evaluation { error, noise, merit, slack: noise })
     }
+
+    /// A rough step, which is redone by the fine product unless it suffices.
+    fn measure_roughly(
+        &mut self,
+        refinement: &mut Refinement<'k>,
+        v: &mut [f64],
+        step: &mut [f64],
+    ) -> Result<Evaluation, Error> {
+        std::mem::swap(&mut self.kernel, &mut refinement.rough);
+        let rough = self.measure(v, step, Some(&refinement.defect));
+        std::mem::swap(&mut self.kernel, &mut refinement.rough);
+        let forecast = refinement.forecast(rough?);
+        if refinement.suffices(&forecast) {
+            return Ok(forecast);
+        }
+        let rough_step = blocks::copy(step);
+        let Evaluation { error, noise, .. } = self.measure(v, step, None)?;
+        refinement.renew(&rough_step, step, error);
+        Ok(Evaluation { error, noise, ..forecast })
+    }
 }
 
 impl FixedPoint for Updates<'_> {
     /// Drafts end when their noise begins to show. One that would stop the iteration is redone.
     fn evaluate(&mut self, v: &mut [f64], step: &mut [f64]) -> Result<Evaluation, Error> {
-        let found = self.measure(v, step)?;
+        if let Some(mut refinement) = self.refinement.take().and_then(Refinement::advanced) {
+            let found = self.measure_roughly(&mut refinement, v, step);
+            self.refinement = Some(refinement);
+            return found;
+        }
+        let found = self.measure(v, step, None)?;
         let Some(tolerance) = self.draft_until else { return Ok(found) };
         let would_stop = found.error <= found.noise.max(tolerance);
         if would_stop || found.error <= DRAFT_MARGIN * found.noise {
             self.draft_until = None;
             self.kernel.end_draft()?;
         }
-        if would_stop { self.measure(v, step) } else { Ok(found) }
+        if would_stop { self.measure(v, step, None) } else { Ok(found) }
     }
 
     fn depth(&self) -> usize {
@@ -197,14 +235,14 @@ impl FixedPoint for Updates<'_> {
         self.columns.as_ref().unwrap_or(self.weights.target)
     }
 
-    fn keep(&mut self, _: &[f64], step: &[f64], error: f64) -> Result<(), Error> {
+    fn keep(&mut self, v: &[f64], step: &[f64], error: f64) -> Result<(), Error> {
         if self.delay.as_mut().is_some_and(|delay| delay.goes_on(error)) {
             return Ok(());
         }
         self.delay = None;
         let columns = self.columns.as_ref().unwrap_or(self.weights.target);
         match &mut self.correction {
-            Some(correction) => correction.keep(&self.u, columns, step, error),
+            Some(correction) => correction.keep(Pair::new(&self.u, v), columns, step, error),
             None => Ok(()),
         }
     }

@@ -52,6 +52,12 @@ const DENSE_STIFFNESS: f64 = 300.0;
 /// product checks this on each sum, and hands over if they do not.
 const NFFT_STIFFNESS: f64 = 150.0;
 
+/// Below this stiffness the start leaves boxes an iteration or two, too few for a rough product.
+const REFINED_STIFFNESS: f64 = 500.0;
+
+/// From this many points a side, the slower products take a tenth of a second.
+const MANY_POINTS: usize = 20_000;
+
 /// Nanoseconds for one product at a tolerance of 1e-7, with its share of the planning, measured on
 /// uniform clouds and two cores.
 mod nanoseconds {
@@ -95,7 +101,7 @@ impl Shape {
         })
     }
 
-    pub(super) fn fastest(&self) -> Product {
+    pub(crate) fn fastest(&self) -> Product {
         self.fastest_of([self.fastest_relative(), Product::Dense, Product::NfftLog])
     }
 
@@ -107,7 +113,8 @@ impl Shape {
 
     /// The fastest product that meets the pairs one by one. Every problem has one.
     pub(super) fn fastest_over_pairs(&self) -> Product {
-        // Small problems at a large lambda take milliseconds either way, and have always had trees.
+        // Small problems at a large lambda take milliseconds either way. Released programs may rely
+        // on the product that is reported for them.
         let is_small_and_stiff = !self.is_matrix
             && self.dimension <= SMALL_TREE_AXES
             && self.pairs() <= SMALL_PAIRS
@@ -123,6 +130,17 @@ impl Shape {
     pub(super) fn has_few_axes(&self) -> bool {
         let is_thin = self.dimension == FEW_AXES && THIN_PAIRS.contains(&self.pairs());
         !self.is_matrix && self.dimension <= FEW_AXES && !is_thin
+    }
+
+    /// Whether the product is slow, and at least twice as fast with five digits fewer. That holds
+    /// for the windows of Gaussian grids in space, and for the beams of order 1 in the plane.
+    pub(crate) fn pays_for_digits(&self) -> bool {
+        let is_wide = match self.fastest() {
+            Product::Boxes => self.dimension == 3 && self.stiffness > REFINED_STIFFNESS,
+            Product::Truncated => self.dimension == 2 && self.euclidean_power == Some(1.0),
+            _ => false,
+        };
+        is_wide && self.is_large()
     }
 
     /// The time of both products of an iteration on tiles.
@@ -163,6 +181,15 @@ impl Shape {
     /// small stored matrix are quick enough to count.
     pub(crate) fn steps_before_correction(&self) -> usize {
         (nanoseconds::CORRECTION / (2.0 * self.time(Product::Dense))) as usize
+    }
+
+    /// Whether one iteration takes longer than setting up the coarse correction, as on a large NFFT.
+    pub(crate) fn corrects_at_once(&self) -> bool {
+        self.fastest() == Product::NfftLog && self.is_large() || self.pays_for_digits()
+    }
+
+    fn is_large(&self) -> bool {
+        self.lens.source.min(self.lens.target) >= MANY_POINTS
     }
 
     fn fastest_of<const N: usize>(&self, candidates: [Product; N]) -> Product {

@@ -25,12 +25,14 @@ const ROUNDS: usize = 24;
 /// The potential `v` for `task`, from the potential `u` on a `coarse` source at the same lambda.
 pub(super) fn prolong(task: &Task, coarse: &Cloud, mut u: Vec<f64>) -> Result<Vec<f64>, Error> {
     let (geometry, Pair { source, target }) = (task.geometry, task.geometry.clouds);
-    let from = |source| Operator::relative(geometry.between(Pair::new(source, target), TOLERANCE));
-    // No cell is wider than the reach, across which `λc` varies by up to this.
+    let between = |source| geometry.between(Pair::new(source, target), TOLERANCE);
+    // Across the reach, `λc` varies by up to this.
     let variation = |power: f64| geometry.stiffness().powf(1.0 - power.recip());
     if !geometry.cost.metric().is_some_and(|cost| variation(cost.power()) > STEEP) {
-        return soft_c_transform(&mut from(coarse), task.penalty, Side::Target, &u);
+        let mut operator = Operator::auto(between(coarse));
+        return soft_c_transform(&mut operator, task.penalty, Side::Target, &u);
     }
+    let from = |source| Operator::relative(between(source));
     let mut v = lower_overloaded(&mut from(coarse), task.penalty, Side::Source, &mut u)?;
     if source.len() > coarse.len() {
         lower_overloaded(&mut from(source), task.penalty, Side::Target, &mut v)?;

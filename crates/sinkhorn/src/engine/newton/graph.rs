@@ -21,6 +21,9 @@ const ROW_EDGES: usize = 32;
 const FINEST_AT_FIRST: f64 = 0.25;
 const FINEST: f64 = 1.0 / 64.0;
 
+/// Cells wider than the reach cost an iteration or two. That pays only above this many pairs.
+const FEW_PAIRS: f64 = (1 << 25) as f64;
+
 /// The accuracy of the samples' log-sums, which only set the weights of a preconditioner.
 const TOLERANCE: f64 = 0.5;
 
@@ -46,8 +49,17 @@ pub(super) struct Graph {
 
 impl Graph {
     /// The finest of the first few graphs that visits at most `budget` entries, or the coarsest.
-    pub(super) fn within(geometry: Geometry, budget: f64) -> Self {
+    /// `dual` is about the mean of `λc` under the plan.
+    pub(super) fn within(geometry: Geometry, budget: f64, dual: f64) -> Self {
         let mut graph = Self::new(geometry, 1.0);
+        // Below order 2, mass that travels far spreads over a beam that is many reaches wide.
+        let is_low = |_: &f64| geometry.clouds.source.dimension() <= 3;
+        let power = geometry.cost.euclidean_power().filter(is_low).unwrap_or(2.0);
+        let beam = dual.max(1.0).powf(power.recip() - 0.5);
+        while graph.pairs() > budget.max(FEW_PAIRS) && 2.0 * graph.side <= beam {
+            graph = Self::new(geometry, 2.0 * graph.side);
+            graph.entries = graph.pairs();
+        }
         while graph.side > FINEST_AT_FIRST {
             let Some(finer) = graph.refined(geometry, budget) else { break };
             graph = finer;

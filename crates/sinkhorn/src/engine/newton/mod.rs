@@ -20,7 +20,7 @@ use self::system::System;
 use crate::measure::Weights;
 use crate::operator::Geometry;
 use crate::problem::Penalty;
-use crate::support::Error;
+use crate::support::{Error, Pair};
 
 /// A fall of the error by this factor is progress. While two iterations make it, nothing is set up
 /// or renewed.
@@ -134,10 +134,10 @@ impl<'c> Correction<'c> {
         }
     }
 
-    /// Takes the Hessian at the source's potential `u`, if the iteration needs a new one.
+    /// Takes the Hessian at these potentials, if the iteration needs a new one.
     pub(super) fn keep(
         &mut self,
-        u: &[f64],
+        potentials: Pair<&[f64]>,
         columns: &Weights,
         step: &[f64],
         error: f64,
@@ -145,7 +145,7 @@ impl<'c> Correction<'c> {
         let is_slow = error > PROGRESS * self.errors[0];
         (self.errors, self.steps) = ([self.errors[1], error], self.steps + 1);
         let now = Mark { step: self.steps, error };
-        self.adapt_graph(now, is_slow);
+        self.adapt_graph(now, is_slow, potentials);
         let Some(graph) = &self.graph else { return Ok(()) };
         if let Some(hessian) = &self.hessian {
             if !(is_slow && hessian.is_stale(now)) {
@@ -156,7 +156,8 @@ impl<'c> Correction<'c> {
         }
 
         let mut random = fastrand::Rng::with_seed(self.steps as u64);
-        let edges = graph.edges(self.geometry, self.penalty, u, error, &mut random)?;
+        let edges =
+            graph.edges(self.geometry, self.penalty, potentials.source, error, &mut random)?;
         let mut right = vec![0.0; graph.len()];
         graph.restrict(columns, step, &mut right);
         let (leaks, radius) = (self.penalty.leaks, self.trust.radius);
@@ -166,10 +167,13 @@ impl<'c> Correction<'c> {
     }
 
     /// Sets up the graph once the iteration is slow, and refines it while that does not help.
-    fn adapt_graph(&mut self, now: Mark, is_slow: bool) {
+    fn adapt_graph(&mut self, now: Mark, is_slow: bool, potentials: Pair<&[f64]>) {
         let Some(graph) = &self.graph else {
-            if is_slow && now.step > self.geometry.shape().steps_before_correction().min(PATIENCE) {
-                self.graph = Some(Graph::within(self.geometry, self.budget()));
+            let (shape, clouds) = (self.geometry.shape(), self.geometry.clouds);
+            let has_waited = now.step > shape.steps_before_correction().min(PATIENCE);
+            if is_slow && has_waited || shape.corrects_at_once() {
+                let dual = Pair::from_fn(|side| clouds[side].weights.mean(potentials[side])).sum();
+                self.graph = Some(Graph::within(self.geometry, self.budget(), dual));
                 self.milestone = now;
             }
             return;
