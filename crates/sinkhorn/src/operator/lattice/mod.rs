@@ -2,7 +2,7 @@
 //!
 //! Points meet the lattice in the monomial basis, which is cheapest to evaluate; a small matrix
 //! for each axis then converts between monomials and nodes. Tables fit the cache,
-//! so the points need no sorting.
+//! so the points are read where they lie.
 
 mod pixels;
 mod stencil;
@@ -15,10 +15,10 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use pulp::Arch;
 use rayon::prelude::*;
 
-use self::stencil::{Axis, Line, NODES, Pass, WeightsOf, Work};
+use self::stencil::{Axis, Line, NODES, Pass, SORTED_BATCH, WeightsOf, Work};
 pub(super) use self::sums::LatticeSums;
 use crate::measure::{Cloud, Extent};
-use crate::support::{Floats, blocks};
+use crate::support::Floats;
 
 /// The most threads that take moments, each into a table of its own.
 const PARTS: usize = 16;
@@ -97,8 +97,7 @@ impl Lattice {
 
     /// Writes the polynomials that take these values at the nodes, at the cloud's points.
     pub(crate) fn interpolate(&self, mut table: Vec<f64>, cloud: &Cloud, values: &mut [f64]) {
-        let basis: [_; NODES] = from_fn(lagrange);
-        self.in_each_cell(from_fn(|power| basis.map(|polynomial| polynomial[power])), &mut table);
+        self.in_each_cell(transpose(from_fn(lagrange)), &mut table);
         if let Some(grid) = cloud.grid() {
             return pixels::evaluate(&self.axes, grid, table, values);
         }
@@ -106,8 +105,9 @@ impl Lattice {
         for (line, &entries) in table.as_chunks().0.iter().enumerate() {
             lines[self.line_by_cell(line)] = Line(entries);
         }
-        blocks::update(values, |range, values| {
-            self.pass(listed(cloud), Work::Values(range, &lines, values))
+        values.par_chunks_mut(SORTED_BATCH).enumerate().for_each(|(batch, values)| {
+            let range = batch * SORTED_BATCH..batch * SORTED_BATCH + values.len();
+            self.pass(listed(cloud), Work::Values(range, &lines, values));
         });
     }
 
@@ -129,20 +129,40 @@ impl Lattice {
     }
 
     /// Applies a matrix along every axis of every cell of a row-major table.
-    fn in_each_cell(&self, matrix: [[f64; NODES]; NODES], table: &mut [f64]) {
-        let mut stride = table.len();
+    fn in_each_cell(&self, matrix: Square, table: &mut [f64]) {
+        let (mut stride, transposed) = (table.len(), transpose(matrix));
         for axis in &self.axes {
             stride /= axis.cells * NODES;
-            for cell in table.chunks_mut(NODES * stride) {
-                for first in 0..stride {
-                    let line: [f64; NODES] = from_fn(|k| cell[first + k * stride]);
-                    for (k, row) in matrix.iter().enumerate() {
-                        cell[first + k * stride] = row.iter().zip(line).map(|(a, x)| a * x).sum();
+            let cells = table.par_chunks_mut(NODES * stride);
+            cells.with_min_len(THREADED_TERMS.div_ceil(8 * NODES * NODES * stride)).for_each(
+                |cell| {
+                    // The last axis runs along the lines of the table, and the others across them.
+                    let lines = cell.as_chunks_mut::<NODES>().0;
+                    if let [line] = lines {
+                        return *line = combine(line, &transposed);
                     }
-                }
-            }
+                    let apart = stride / NODES;
+                    for first in 0..apart {
+                        let old = from_fn(|k| lines[first + k * apart]);
+                        (0..NODES)
+                            .for_each(|k| lines[first + k * apart] = combine(&matrix[k], &old));
+                    }
+                },
+            );
         }
     }
+}
+
+type Square = [[f64; NODES]; NODES];
+
+/// The sum of `rows`, each times its factor.
+fn combine(factors: &[f64; NODES], rows: &Square) -> [f64; NODES] {
+    let terms = factors.iter().zip(rows);
+    terms.fold([0.0; NODES], |sum, (factor, row)| from_fn(|k| sum[k] + factor * row[k]))
+}
+
+fn transpose(matrix: Square) -> Square {
+    from_fn(|k| matrix.map(|row| row[k]))
 }
 
 fn listed<'c>(cloud: &'c Cloud) -> Floats<'c> {

@@ -5,9 +5,8 @@ use std::ops::Range;
 use ndarray::ArrayView2;
 use rayon::prelude::*;
 
-use super::stencil::{Axis, NODES, WeightsOf};
+use super::stencil::{Axis, NODES, WeightsOf, read_weights};
 use crate::measure::Grid;
-use crate::support::blocks::BLOCK;
 
 /// The pixels of one parallel task.
 const TASK_PIXELS: usize = 1 << 14;
@@ -62,9 +61,7 @@ impl Ruler {
         let mut table = vec![0.0; len / pixels * self.nodes()];
         let lines = table.par_chunks_mut(self.nodes()).with_min_len(TASK_PIXELS.div_ceil(pixels));
         let take = |weights: &mut Vec<f64>, (line, moments): (usize, &mut [f64])| {
-            for (start, part) in (line * pixels..).step_by(BLOCK).zip(weights.chunks_mut(BLOCK)) {
-                read(start..start + part.len(), part);
-            }
+            read_weights(read, line * pixels, weights);
             for (moments, cell) in moments.as_chunks_mut().0.iter_mut().zip(&self.cells) {
                 *moments = power_sums(&self.places[cell.clone()], &weights[cell.clone()]);
             }

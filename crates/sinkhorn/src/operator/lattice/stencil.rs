@@ -11,6 +11,10 @@ use crate::support::blocks::BLOCK;
 /// Nodes of a cell along an axis: one AVX-512 vector, or two of AVX2.
 pub(super) const NODES: usize = 8;
 
+/// In space a cell takes 4 kB, so the points of such a batch are visited cell by cell. Each cell
+/// then serves tens of them from the first-level cache.
+pub(super) const SORTED_BATCH: usize = 1 << 15;
+
 /// The cells along one axis.
 #[derive(Clone, Copy)]
 pub(super) struct Axis {
@@ -46,7 +50,7 @@ pub(super) type WeightsOf<'a> = dyn Fn(Range<usize>, &mut [f64]) + Sync + 'a;
 pub(super) enum Work<'a> {
     /// Adds the weighted monomials of a range of points to the table.
     Moments(Range<usize>, &'a WeightsOf<'a>, &'a mut [Line]),
-    /// Evaluates the table's polynomials at one block of points.
+    /// Evaluates the table's polynomials at a range of points.
     Values(Range<usize>, &'a [Line], &'a mut [f64]),
 }
 
@@ -73,66 +77,121 @@ impl WithSimd for Pass<'_> {
 impl Pass<'_> {
     #[inline(always)]
     fn run<S: Simd, const D: usize>(self, simd: S, axes: [Axis; D]) {
-        let lines = NODES.pow(D as u32 - 1);
-        let mut found = Places { cells: [0.0; BLOCK], places: [[0.0; BLOCK]; D] };
+        let (lines, len) = (NODES.pow(D as u32 - 1), if D == 3 { SORTED_BATCH } else { BLOCK });
+        let mut batch = Batch::<D>::default();
         match self.work {
-            Work::Moments(range, weights, table) => {
-                let mut buffer = [0.0; BLOCK];
-                for start in range.clone().step_by(BLOCK) {
-                    let block = start..range.end.min(start + BLOCK);
-                    found.locate(&axes, &self.points, block.clone());
-                    weights(block.clone(), &mut buffer[..block.len()]);
-                    for (k, &weight) in buffer[..block.len()].iter().enumerate() {
-                        let (cell, t) = found.get(simd, k);
+            Work::Moments(range, weigh, table) => {
+                let mut weights = Vec::new();
+                for start in range.clone().step_by(len) {
+                    let end = range.end.min(start + len);
+                    batch.locate(&axes, &self.points, start..end);
+                    weights.resize(end - start, 0.0);
+                    read_weights(weigh, start, &mut weights);
+                    batch.arrange(&mut weights);
+                    for (k, &weight) in weights.iter().enumerate() {
+                        let (cell, t) = batch.get(simd, k);
                         add_monomials(simd, &mut table[cell * lines..][..lines], t, weight);
                     }
                 }
             }
             Work::Values(range, table, values) => {
-                found.locate(&axes, &self.points, range);
-                for (k, value) in values.iter_mut().enumerate().take(BLOCK) {
-                    let (cell, t) = found.get(simd, k);
-                    *value = evaluate(simd, &table[cell * lines..][..lines], t);
+                for (start, values) in range.step_by(len).zip(values.chunks_mut(len)) {
+                    batch.locate(&axes, &self.points, start..start + values.len());
+                    for k in 0..values.len() {
+                        let (cell, t) = batch.get(simd, k);
+                        values[batch.origin(k)] =
+                            evaluate(simd, &table[cell * lines..][..lines], t);
+                    }
                 }
             }
         }
     }
 }
 
-/// The cells of a block of points, and their places in them, from −1 to 1. Finding them all first
-/// vectorises, and keeps their long latency out of the loops over the table.
-struct Places<const D: usize> {
-    cells: [f64; BLOCK],
-    places: [[f64; BLOCK]; D],
+/// Fills `weights` with those of the points from `start` on.
+pub(super) fn read_weights(weigh: &WeightsOf, start: usize, weights: &mut [f64]) {
+    for (start, block) in (start..).step_by(BLOCK).zip(weights.chunks_mut(BLOCK)) {
+        weigh(start..start + block.len(), block);
+    }
 }
 
-impl<const D: usize> Places<D> {
+/// The cells of some points, and their places in them, from −1 to 1. Finding them all first
+/// vectorises, and keeps their long latency out of the loops over the table.
+#[derive(Default)]
+struct Batch<const D: usize> {
+    cells: Vec<f64>,
+    places: [Vec<f64>; 3],
+    /// In space: where each point stood before the sort.
+    origins: Vec<u32>,
+}
+
+impl<const D: usize> Batch<D> {
     #[inline(always)]
-    fn locate(&mut self, axes: &[Axis; D], points: &Floats, block: Range<usize>) {
-        self.cells.fill(0.0);
+    fn locate(&mut self, axes: &[Axis; D], points: &Floats, rows: Range<usize>) {
+        self.cells.clear();
+        self.cells.resize(rows.len(), 0.0);
         for (k, (axis, places)) in axes.iter().zip(&mut self.places).enumerate() {
-            let (places, count) = (&mut places[..block.len()], axis.cells as f64);
+            places.resize(rows.len(), 0.0);
             match points {
-                Floats::F32(points) => read::<_, D>(points.slice(s![block.clone(), ..]), k, places),
-                Floats::F64(points) => read::<_, D>(points.slice(s![block.clone(), ..]), k, places),
+                Floats::F32(points) => read::<_, D>(points.slice(s![rows.clone(), ..]), k, places),
+                Floats::F64(points) => read::<_, D>(points.slice(s![rows.clone(), ..]), k, places),
             }
             for (place, cell) in places.iter_mut().zip(&mut self.cells) {
                 let (step, within) = axis.locate(*place);
-                (*place, *cell) = (within, *cell * count + step);
+                (*place, *cell) = (within, *cell * axis.cells as f64 + step);
             }
         }
+        if D == 3 {
+            self.sort(axes.iter().map(|axis| axis.cells).product());
+        }
+    }
+
+    /// A counting sort by cell.
+    fn sort(&mut self, cells: usize) {
+        let mut ends = vec![0; cells + 1];
+        self.cells.iter().for_each(|&cell| ends[whole(cell) + 1] += 1);
+        (0..cells).for_each(|cell| ends[cell + 1] += ends[cell]);
+        self.origins.resize(self.cells.len(), 0);
+        for (origin, &cell) in (0..).zip(&self.cells) {
+            self.origins[ends[whole(cell)]] = origin;
+            ends[whole(cell)] += 1;
+        }
+        for values in self.places.iter_mut().chain([&mut self.cells]) {
+            gather(&self.origins, values);
+        }
+    }
+
+    /// Brings values of the points into the order of the batch.
+    #[inline(always)]
+    fn arrange(&self, values: &mut Vec<f64>) {
+        if D == 3 {
+            gather(&self.origins, values);
+        }
+    }
+
+    #[inline(always)]
+    fn origin(&self, k: usize) -> usize {
+        if D == 3 { self.origins[k] as usize } else { k }
     }
 
     #[inline(always)]
     fn get<S: Simd>(&self, simd: S, k: usize) -> (usize, [S::f64s; D]) {
-        /// A whole number added to this stands in the low bits.
-        const INTEGERS: f64 = (1_u64 << 52) as f64;
         let mut t = [simd.splat_f64s(0.0); D];
         for (t, places) in t.iter_mut().zip(&self.places) {
             *t = simd.splat_f64s(places[k]);
         }
-        ((self.cells[k] + INTEGERS).to_bits() as u32 as usize, t)
+        (whole(self.cells[k]), t)
     }
+}
+
+fn gather(origins: &[u32], values: &mut Vec<f64>) {
+    *values = origins.iter().map(|&origin| values[origin as usize]).collect();
+}
+
+/// A whole number below 2^32, without the checks of a cast: added to 2^52, it stands in the low bits.
+#[inline(always)]
+fn whole(number: f64) -> usize {
+    (number + (1_u64 << 52) as f64).to_bits() as u32 as usize
 }
 
 /// Copies one coordinate of the points. Rows that follow each other have a stride that is known.

@@ -1,8 +1,8 @@
 //! The product for a wide Gaussian kernel, on one regular lattice.
 //!
 //! It reads the points where they lie, so it needs neither a sorted copy nor a permutation. Its error
-//! is a fraction of the sum of all scalings. Once that is too much, a sum with relative accuracy
-//! takes over.
+//! is a fraction of the sum of all scalings. Once that is too much, a finer lattice takes over, or
+//! a sum with relative accuracy.
 
 use ndarray::Array2;
 
@@ -14,32 +14,42 @@ use crate::operator::{ErrorNorm, Geometry};
 use crate::support::blocks::{self, BLOCK};
 use crate::support::{Error, Pair, Side};
 
-/// The side of a cell, in units of the kernel's reach. It leaves an error of 2e-11 in the plane, so
-/// that the scalings may spread over three or four digits at the usual tolerance.
-const CELL_SIDE: f64 = 0.2;
-
-/// The error of `exp(−t²)` between the nodes of a cell, by Lagrange's remainder: its eighth
-/// derivative is at most `8!/4!`.
-const CELL_ERROR: f64 = {
-    assert!(NODES == 8);
-    let square = CELL_SIDE * CELL_SIDE / 16.0;
-    2.0 * square * square * square * square / 24.0
-};
-
-/// Interpolating on the other side too amplifies that by the Lebesgue constant of eight nodes.
+/// Interpolating on the other side too amplifies the error by the Lebesgue constant of eight nodes.
 const LEBESGUE: f64 = 2.3;
 
-/// What the monomial basis adds by rounding: its coefficients reach some thousands in the plane.
-const ROUNDING: f64 = 4e-12;
+/// The widest cell, in units of the kernel's reach.
+const WIDEST_CELL: f64 = 0.8;
 
-/// A sum is seldom above this share of all scalings, so a finer tolerance is not worth a try.
+/// A sum is seldom above this share of all scalings, so a coarser lattice is not worth a try.
 const USUAL_SHARE: f64 = 0.02;
 
-/// The most nodes, which take 1 MB: a table has to stay near the second-level cache.
-const MOST_NODES: f64 = (1 << 17) as f64;
+/// A lattice that has failed is followed by one that is this much better than it would have had to be.
+const MARGIN: f64 = 2.0;
 
-/// With fewer points for each node, the matrices between the nodes take longer than a sort.
-const POINTS_PER_NODE: f64 = 8.0;
+/// What depends on the number of axes.
+#[derive(Clone, Copy)]
+struct Limits {
+    /// The share of all scalings that the first lattice expects of a sum. In the plane it serves
+    /// DOTmark and blobs at the default lambda; in space, where nodes are dear, uniform clouds.
+    first_share: f64,
+    /// What the monomial basis adds by rounding: its coefficients reach 60 on each axis.
+    rounding: f64,
+    /// A table has to stay near the second-level cache; in space, with sorted batches, the third.
+    most_nodes: f64,
+    /// With fewer points for each node, the matrices between the nodes take longer than the boxes.
+    points_per_node: f64,
+}
+
+impl Limits {
+    fn of(dimension: usize) -> Self {
+        match dimension {
+            3 => Self { first_share: 0.02, rounding: 3e-10, most_nodes: 3e6, points_per_node: 1.0 },
+            _ => {
+                Self { first_share: 1e-3, rounding: 4e-12, most_nodes: 13e4, points_per_node: 8.0 }
+            }
+        }
+    }
+}
 
 pub(in crate::operator) struct LatticeSums {
     lattice: Lattice,
@@ -60,19 +70,35 @@ struct Scalings {
 }
 
 impl LatticeSums {
-    /// For a squared distance. `None` unless the points have one or two axes and the lattice pays.
+    /// For a squared distance in up to three dimensions. `None` unless a lattice pays.
     pub(in crate::operator) fn new(geometry: &Geometry) -> Option<Self> {
-        let Pair { source, target } = geometry.clouds;
-        let (extent, side) = (source.extent.join(&target.extent), CELL_SIDE * geometry.reach()?);
-        let nodes: f64 = extent.widths().map(|width| (width / side + 1.0) * NODES as f64).product();
-        let longest = extent.widths().fold(0.0, f64::max) / side * NODES as f64;
-        let points = (source.len() + target.len()) as f64;
-        let error = source.dimension() as f64 * (1.0 + LEBESGUE) * CELL_ERROR + ROUNDING;
+        let limits = Limits::of(geometry.clouds.source.dimension());
+        let error = (limits.first_share * geometry.tolerance).max(6.0 * limits.rounding);
         // Only under the mean are all points known to have mass, and so to lie within the extent.
-        let applies = geometry.norm == ErrorNorm::Mean && source.dimension() <= 2;
+        let applies = geometry.norm == ErrorNorm::Mean && error <= USUAL_SHARE * geometry.tolerance;
+        applies.then(|| Self::with_error(geometry, error))?
+    }
+
+    fn with_error(geometry: &Geometry, error: f64) -> Option<Self> {
+        let Pair { source, target } = geometry.clouds;
+        let limits = Limits::of(source.dimension());
+        // By Lagrange's remainder, `exp(−t²)` errs by `2 (side/4)^8 / 4!` between the nodes of a cell.
+        const { assert!(NODES == 8) };
+        let of_axis = (error - limits.rounding) / (source.dimension() as f64 * (1.0 + LEBESGUE));
+        if of_axis <= 0.0 {
+            return None;
+        }
+        let side = (4.0 * (12.0 * of_axis).powf(0.125)).min(WIDEST_CELL) * geometry.reach()?;
+
+        let extent = source.extent.join(&target.extent);
+        let lens = extent.widths().map(|width| (width / side).ceil().max(1.0) * NODES as f64);
         // A matrix along one axis is as large as the table of a square.
-        let pays = nodes.max(longest * longest) <= MOST_NODES.min(points / POINTS_PER_NODE);
-        (applies && pays && error <= USUAL_SHARE * geometry.tolerance).then(|| {
+        let nodes = lens.clone().product::<f64>().max(lens.fold(0.0, f64::max).powi(2));
+        let points = (source.len() + target.len()) as f64;
+        // The separable sum is as quick for a volume as for an image.
+        let is_volume = source.dimension() == 3 && geometry.shape().grids;
+        let each = if is_volume { Limits::of(2) } else { limits }.points_per_node;
+        (nodes <= limits.most_nodes.min(points / each)).then(|| {
             let lattice = Lattice::new(&extent, side);
             let kernel = lattice.matrices(|t| (-geometry.lambda * t * t).exp());
             Self { lattice, error, kernel, last: Pair::new(None, None), successor: None }
@@ -116,7 +142,7 @@ impl Sums for LatticeSums {
         exponents: &[f64],
         sums: &mut [f64],
     ) -> Result<f64, Error> {
-        if self.successor.is_none() {
+        while self.successor.is_none() {
             let scalings = self.compress(geometry, side.other(), exponents);
             let mut table = scalings.table.clone();
             let noise = self.error * table.iter().sum::<f64>();
@@ -127,6 +153,10 @@ impl Sums for LatticeSums {
             self.last[side.other()] = Some(scalings);
             if error <= geometry.tolerance {
                 return Ok(error);
+            }
+            match Self::with_error(geometry, self.error * geometry.tolerance / error / MARGIN) {
+                Some(finer) => *self = finer,
+                None => break,
             }
         }
         self.successor(geometry)?.log_sums(geometry, side, exponents, sums)
@@ -174,9 +204,10 @@ mod tests {
 
     #[test]
     fn agrees_with_the_boxes_and_hands_over_to_them() {
+        const LENS: Pair<usize> = Pair { source: 40_000, target: 25_001 };
         let mut random = fastrand::Rng::with_seed(1);
-        for dimension in 1..=2 {
-            let clouds = Pair::new(30_000, 25_001).map(|count| {
+        for (dimension, tolerance) in [(1, 1e-8), (2, 1e-8), (3, 1e-6)] {
+            let clouds = LENS.map(|count| {
                 let points = Array2::from_shape_fn((count, dimension), |(_, a)| {
                     7.0 + random.f64() / (1 + a) as f64
                 });
@@ -184,32 +215,38 @@ mod tests {
             });
             let cost = Cost::default();
             let strict = Geometry::new(clouds.as_ref(), Ground::Metric(&cost), 3.9, 1e-12);
-            let geometry = Geometry { norm: ErrorNorm::Mean, tolerance: 1e-8, ..strict };
-            let (mut lattice, mut boxes) =
-                (LatticeSums::new(&geometry).unwrap(), backend::gaussian(&strict).unwrap());
+            let geometry = Geometry { norm: ErrorNorm::Mean, tolerance, ..strict };
+            let mut lattice = LatticeSums::new(&geometry).unwrap();
             let exponents: Vec<_> =
                 clouds.target.points().column(0).iter().map(|y| 900.0 - y).collect();
             let [mut found, mut expected, mut means, mut right_means] =
-                [(); 4].map(|()| vec![0.0; 30_000]);
+                [(); 4].map(|()| vec![0.0; LENS.source]);
             let error = lattice.log_sums(&geometry, Side::Source, &exponents, &mut found).unwrap();
             lattice.mean_costs(&geometry, &exponents, &mut found, &mut means).unwrap();
+            let mut boxes =
+                backend::gaussian(&Geometry { tolerance: (error / 99.0).max(1e-12), ..strict })
+                    .unwrap();
             boxes.mean_costs(&strict, &exponents, &mut expected, &mut right_means).unwrap();
             let gap = |a: &[f64], b: &[f64]| {
-                a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>() / 30_000.0
+                a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>() / LENS.source as f64
             };
             assert!(lattice.successor.is_none() && gap(&found, &expected) <= error);
             assert!(gap(&means, &right_means) <= 6.0 * error / 3.9);
 
             assert_eq!(lattice.last_cost(&geometry), None);
             let rows = clouds.source.weights.tilted(-1.0, &expected);
-            lattice.log_sums(&geometry, Side::Target, &rows, &mut vec![0.0; 25_001]).unwrap();
+            lattice.log_sums(&geometry, Side::Target, &rows, &mut vec![0.0; LENS.target]).unwrap();
             let cost = lattice.last_cost(&geometry).unwrap();
             assert!((cost - clouds.source.weights.mean(&right_means)).abs() <= 6.0 * error / 3.9);
 
-            let finer = Geometry { tolerance: error / 2.0, ..geometry };
-            lattice.log_sums(&finer, Side::Source, &exponents, &mut found).unwrap();
-            assert!(lattice.successor.is_some() && gap(&found, &expected) <= error / 2.0);
-            assert_eq!(lattice.last_cost(&geometry), None);
+            // First a finer lattice, and then the boxes, once rounding rules a lattice out.
+            for (tolerance, hands_over) in [(error / 1.1, false), (2e-12, true)] {
+                let finer = Geometry { tolerance, ..geometry };
+                lattice.log_sums(&finer, Side::Source, &exponents, &mut found).unwrap();
+                assert_eq!(lattice.successor.is_some(), hands_over);
+                assert!(gap(&found, &expected) <= tolerance + 1e-12 + error / 99.0);
+                assert_eq!(lattice.last_cost(&geometry), None);
+            }
         }
     }
 }
