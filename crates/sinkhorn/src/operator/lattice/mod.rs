@@ -1,8 +1,8 @@
 //! Piecewise polynomials on a lattice of cells, with Chebyshev nodes in each.
 //!
 //! Points meet the lattice in the monomial basis, which is cheapest to evaluate; a small matrix
-//! for each axis then converts between monomials and nodes. Tables fit the cache,
-//! so the points are read where they lie.
+//! for each axis then converts between monomials and nodes. Tables fit the cache, so the points
+//! are read where they lie.
 
 mod pixels;
 mod stencil;
@@ -133,22 +133,13 @@ impl Lattice {
         let (mut stride, transposed) = (table.len(), transpose(matrix));
         for axis in &self.axes {
             stride /= axis.cells * NODES;
-            let cells = table.par_chunks_mut(NODES * stride);
-            cells.with_min_len(THREADED_TERMS.div_ceil(8 * NODES * NODES * stride)).for_each(
-                |cell| {
-                    // The last axis runs along the lines of the table, and the others across them.
-                    let lines = cell.as_chunks_mut::<NODES>().0;
-                    if let [line] = lines {
-                        return *line = combine(line, &transposed);
-                    }
-                    let apart = stride / NODES;
-                    for first in 0..apart {
-                        let old = from_fn(|k| lines[first + k * apart]);
-                        (0..NODES)
-                            .for_each(|k| lines[first + k * apart] = combine(&matrix[k], &old));
-                    }
-                },
-            );
+            let least = THREADED_TERMS.div_ceil(NODES.pow(3) * stride);
+            let slabs = table.par_chunks_mut(NODES * stride).with_min_len(least);
+            slabs.for_each(|slab| match slab.as_chunks_mut().0 {
+                // The last axis runs along the lines of the table, and the others across them.
+                [line] => *line = combine(line, &transposed),
+                lines => combine_across(&matrix, lines),
+            });
         }
     }
 }
@@ -159,6 +150,17 @@ type Square = [[f64; NODES]; NODES];
 fn combine(factors: &[f64; NODES], rows: &Square) -> [f64; NODES] {
     let terms = factors.iter().zip(rows);
     terms.fold([0.0; NODES], |sum, (factor, row)| from_fn(|k| sum[k] + factor * row[k]))
+}
+
+/// Multiplies `matrix` with `lines`, read as a matrix of as many rows.
+fn combine_across(matrix: &Square, lines: &mut [[f64; NODES]]) {
+    let apart = lines.len() / NODES;
+    for first in 0..apart {
+        let old = from_fn(|k| lines[first + k * apart]);
+        for (k, factors) in matrix.iter().enumerate() {
+            lines[first + k * apart] = combine(factors, &old);
+        }
+    }
 }
 
 fn transpose(matrix: Square) -> Square {
