@@ -136,6 +136,13 @@ def test_a_barycentre_of_translates_lies_between_them(rng: np.random.Generator) 
     assert_allclose(found.weights @ found.points, x.mean(0) + 0.25, atol=5e-3)
 
 
+def test_the_default_barycentre_of_two_discs_is_a_disc() -> None:
+    rows, columns = np.indices((16, 32))
+    left, middle, right = (np.hypot(rows - 8, columns - centre) < 5 for centre in (8, 16, 24))
+    found = sinkhorn.barycenter([1.0 * left, 1.0 * right], as_="grid")
+    assert abs(found.weights - middle / middle.sum()).sum() < 5e-3
+
+
 def test_a_matrix_holds_each_pair(rng: np.random.Generator) -> None:
     clouds = [rng.random((n, 2)) + n / 9 for n in (4, 9, 6)]
     least = np.array([[sinkhorn.exact(x, y).cost for y in clouds] for x in clouds])

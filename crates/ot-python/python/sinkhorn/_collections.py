@@ -77,7 +77,8 @@ def barycenter(
             measures, or a lattice over the box around their points.
         resolution: The cells along that lattice's longest side: 1024, 128 or 32 in 1-, 2- or 3-D.
 
-    The other arguments are those of `solve`.
+    The other arguments are those of `solve`, but the default blur is about half the spacing of the
+    support. One wider than that spacing leaves the weights undetermined, even after convergence.
 
     >>> left, right = [1, 0, 0, 0, 0], [0, 0, 0, 0, 1]
     >>> barycenter([left, right], as_="grid", blur=0.05).weights.round(2)

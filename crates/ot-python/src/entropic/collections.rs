@@ -32,7 +32,7 @@ pub(crate) fn barycenter(
     let (found, points, lambda) = run.job(py, usize::MAX, move |caller| {
         let (measures, cost) = (lend(&measures)?, cost.for_sinkhorn()?);
         let support = support.for_sinkhorn().map_err(|failure| failure.at("support"))?;
-        let lambda = settings.lambda(|| Ok(Lambda::default_for_cost(&measures, &cost)?))?;
+        let lambda = settings.lambda(|| Ok(Lambda::for_support(&support, &cost)?))?;
         let watcher = settings.watcher(caller, true);
         let solver = settings.solver(lambda, memory_limit, &watcher)?;
         let found = solver.barycenter_with_cost(&measures, &shares, &support, &cost)?;
