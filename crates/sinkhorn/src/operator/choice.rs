@@ -133,11 +133,12 @@ impl Shape {
     }
 
     /// Whether the product is slow, and at least twice as fast with five digits fewer. That holds
-    /// for the windows of Gaussian grids in space, and for the beams of order 1 in the plane.
+    /// for the windows of grids in space, and for the beams of order 1 in the plane.
     pub(crate) fn pays_for_digits(&self) -> bool {
         let is_wide = match self.fastest() {
             Product::Boxes => self.dimension == 3 && self.stiffness > REFINED_STIFFNESS,
             Product::Truncated => self.dimension == 2 && self.euclidean_power == Some(1.0),
+            Product::NfftLog => self.dimension == 3,
             _ => false,
         };
         is_wide && self.is_large()
