@@ -204,7 +204,7 @@ mod tests {
 
     #[test]
     fn agrees_with_the_boxes_and_hands_over_to_them() {
-        const LENS: Pair<usize> = Pair { source: 40_000, target: 25_001 };
+        const LENS: Pair<usize> = Pair { source: 60_000, target: 25_001 };
         let mut random = fastrand::Rng::with_seed(1);
         for (dimension, tolerance) in [(1, 1e-8), (2, 1e-8), (3, 1e-6)] {
             let clouds = LENS.map(|count| {
