@@ -8,6 +8,10 @@ use crate::observer::Watch;
 /// in 30, mass that travels far through thin regions takes the finer version twice as long.
 const SETTLED_SHARE: usize = 1000;
 
+/// The share for a version with at most so many sources, whose rounds cost more than their pivots.
+const SMALL_SETTLED_SHARE: usize = 4;
+const FEW_SOURCES: usize = 512;
+
 /// Mass on the arc between two nodes.
 #[derive(Clone, Copy)]
 pub(crate) struct Flow {
@@ -43,7 +47,8 @@ impl Stop<'_> {
 
     /// Whether to end when that many of the `sources` have a better arc.
     pub(crate) fn accepts(self, improvable: usize, sources: usize) -> bool {
-        improvable == 0 || self.is_coarse && improvable * SETTLED_SHARE <= sources
+        let share = if sources <= FEW_SOURCES { SMALL_SETTLED_SHARE } else { SETTLED_SHARE };
+        improvable == 0 || self.is_coarse && improvable * share <= sources
     }
 }
 

@@ -95,6 +95,17 @@ impl<'c> Operator<'c> {
         Self::resume(geometry, Planned::preferring(geometry.shape().fastest_relative()))
     }
 
+    /// The operator for a single sum, which repays planning only if the pairs are very many.
+    pub(crate) fn once(geometry: Geometry<'c>) -> Self {
+        /// They take as long as planning an NFFT on a hundred thousand points.
+        const MANY_PAIRS: f64 = 1e8;
+        if geometry.shape().pairs() > MANY_PAIRS {
+            Self::auto(geometry)
+        } else {
+            Self::relative(geometry)
+        }
+    }
+
     /// The operator whose sums and sparse rows share one back end.
     pub(crate) fn over_pairs(geometry: Geometry<'c>) -> Self {
         Self::resume(geometry, Planned::preferring(geometry.shape().fastest_over_pairs()))

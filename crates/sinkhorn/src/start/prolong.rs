@@ -29,7 +29,7 @@ pub(super) fn prolong(task: &Task, coarse: &Cloud, mut u: Vec<f64>) -> Result<Ve
     // Across the reach, `λc` varies by up to this.
     let variation = |power: f64| geometry.stiffness().powf(1.0 - power.recip());
     if !geometry.cost.metric().is_some_and(|cost| variation(cost.power()) > STEEP) {
-        let mut operator = Operator::auto(between(coarse));
+        let mut operator = Operator::once(between(coarse));
         return soft_c_transform(&mut operator, task.penalty, Side::Target, &u);
     }
     let from = |source| Operator::relative(between(source));
