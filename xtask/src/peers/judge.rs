@@ -172,7 +172,7 @@ pub(super) fn figure(value: f64) -> String {
 }
 
 pub(super) fn command(Job(program, words, _): Job) -> String {
-    let words = words.split(" -o ").next().unwrap_or(words);
+    let words = words.split(" -o ").next().unwrap_or(words).replace("{out}/", "");
     match program {
         Program::Ot => format!("`ot {words}`"),
         Program::OtOnOneThread => format!("`ot {words} --threads 1`"),

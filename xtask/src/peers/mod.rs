@@ -84,6 +84,12 @@ fn answer_questions(
     runner: &mut Runner,
     report: &mut Markdown,
 ) -> Result<Vec<String>> {
+    // A run's peak counts from this program's, which rises once it has generated a cost matrix.
+    for &(_, check) in cases {
+        if let Check::Megabytes(_, job) = check {
+            _ = runner.measure(job)?;
+        }
+    }
     let mut shortfalls = Vec::new();
     for question in Question::ALL {
         let asked = cases.iter().filter(|(_, check)| Question::of(*check) == question);
