@@ -1,9 +1,9 @@
 use rayon::prelude::*;
 
 use crate::error::{BatchError, Error};
-use crate::method::{Method, Task};
 use crate::observer::{Observer, Watch};
 use crate::problem::Problem;
+use crate::reduction::{Method, Task};
 use crate::solution::Solution;
 use crate::solver::Solver;
 use crate::start::Start;

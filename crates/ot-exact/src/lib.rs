@@ -1,41 +1,31 @@
 #![doc = include_str!("../README.md")]
 
-mod arrays;
-mod assignment;
-mod coarse;
-mod costs;
-mod error;
+// Each module uses only those in the groups below it.
 mod exact;
-mod families;
-mod fixed;
-mod floats;
-mod forest;
-mod geometry;
-#[cfg(feature = "highs")]
-mod highs;
-mod masses;
-mod method;
-mod metric;
-mod observer;
-mod order;
-mod plan;
-mod points;
-mod potentials;
 mod problem;
-mod program;
-mod quantile;
-mod shared;
-mod simplex;
-mod solution;
-mod solver;
-mod start;
-mod support;
-mod units;
 
-pub use arrays::Floats;
+mod reduction;
+
+mod start;
+
+mod solution;
+
+mod algorithms;
+
+mod program;
+
+mod costs;
+
+mod error;
+mod input;
+mod numbers;
+mod observer;
+mod solver;
+
 pub use error::{BatchError, Error, Side};
 pub use exact::Exact;
-pub use metric::Metric;
+pub use input::arrays::Floats;
+pub use input::metric::Metric;
 pub use ndarray;
 pub use observer::{Observer, Progress};
 pub use problem::Problem;

@@ -1,11 +1,11 @@
 use ndarray::{ArrayView1, ArrayView2};
 
-use crate::arrays::Floats;
 use crate::costs::Entries;
+use crate::costs::geometry::Geometry;
 use crate::error::{Error, Side};
-use crate::geometry::Geometry;
-use crate::metric::{Metric, Space};
-use crate::points::Points;
+use crate::input::arrays::Floats;
+use crate::input::metric::{Metric, Space};
+use crate::input::points::Points;
 
 /// The most points in a measure: a sum of costs along a path through both must fit an `i128`.
 const MAX_POINTS: usize = 1 << 25;

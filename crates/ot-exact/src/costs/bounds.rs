@@ -3,8 +3,8 @@
 //! Each returns the bound, and the size of its terms, to which its rounding error is proportional.
 
 use super::clouds::{Clouds, arc};
-use crate::floats::{greater, lesser, span};
-use crate::metric::{Metric, gap};
+use crate::input::metric::{Metric, gap};
+use crate::numbers::floats::{greater, lesser, span};
 
 /// An arc's slope grows without bound towards the antipode, so no tangent touches beyond this chord.
 const LAST_TANGENT: f64 = 1.9999;

@@ -12,8 +12,8 @@ use super::bounds::{self, FAN, Fan};
 use super::clouds::Clouds;
 use super::level::Level;
 use super::shortlist::Shortlist;
-use crate::floats::greater;
-use crate::metric::{Metric, gap};
+use crate::input::metric::{Metric, gap};
+use crate::numbers::floats::greater;
 
 /// Targets that are priced together in vector lanes.
 const LANES: usize = 16;
@@ -188,9 +188,9 @@ mod tests {
     use ndarray::Array2;
 
     use super::*;
-    use crate::metric::Space;
-    use crate::order::k_d_order;
-    use crate::points::Points;
+    use crate::input::metric::Space;
+    use crate::input::order::k_d_order;
+    use crate::input::points::Points;
 
     fn instruction_sets() -> Vec<Arch> {
         let mut sets = vec![Arch::Scalar, Arch::new()];

@@ -5,10 +5,10 @@
 
 use pulp::Arch;
 
-use crate::families::Merge;
-use crate::floats::{greater, lesser, sum_over_axes, times_power_of_two};
-use crate::metric::{EARTH_RADIUS, Metric, gap};
-use crate::points::Points;
+use super::families::Merge;
+use crate::input::metric::{EARTH_RADIUS, Metric, gap};
+use crate::input::points::Points;
+use crate::numbers::floats::{greater, lesser, sum_over_axes, times_power_of_two};
 
 /// Scaled coordinates are cut off here, so that no square overflows. Costs can only fall by it.
 const FARTHEST: f64 = 1e140;

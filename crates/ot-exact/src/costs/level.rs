@@ -4,8 +4,8 @@ use rayon::prelude::*;
 
 use super::bounds::{Extents, FAN, Fan, Slab};
 use super::clouds::{Clouds, Power};
-use crate::floats::{greater, span};
-use crate::order::PARALLEL_POINTS;
+use crate::input::order::PARALLEL_POINTS;
+use crate::numbers::floats::{greater, span};
 
 /// Boxes of equal numbers of consecutive targets, in groups of [`FAN`] siblings.
 pub(super) struct Level {

@@ -3,12 +3,12 @@
 use ndarray::ArrayView2;
 use pulp::Arch;
 
+use super::families::Merge;
 use super::shortlist::{Shortlist, scan};
 use super::{Costs, Search};
-use crate::arrays::{Float, Floats, with_view};
-use crate::families::Merge;
-use crate::floats::{greater, lesser};
-use crate::order::join_if;
+use crate::input::arrays::{Float, Floats, with_view};
+use crate::input::order::join_if;
+use crate::numbers::floats::{greater, lesser};
 
 /// Entries that are worth a thread of their own.
 const PARALLEL_ENTRIES: usize = 1 << 18;

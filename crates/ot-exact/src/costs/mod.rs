@@ -3,6 +3,8 @@
 mod bounds;
 mod boxes;
 mod clouds;
+pub(crate) mod families;
+pub(crate) mod geometry;
 mod level;
 mod matrix;
 mod points;
@@ -12,12 +14,12 @@ mod table;
 
 use rayon::prelude::*;
 
+use self::families::Merge;
 pub(crate) use self::matrix::{Entries, Submatrix};
 pub(crate) use self::points::PointCosts;
 pub(crate) use self::reservoirs::{Reservoirs, WithReservoirs};
 pub(crate) use self::shortlist::Shortlist;
 use crate::error::Error;
-use crate::families::Merge;
 use crate::observer::Watch;
 
 /// Sources that are searched together: enough to outweigh the cost of handing them to a thread,

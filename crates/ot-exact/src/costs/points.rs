@@ -2,10 +2,10 @@
 
 use super::boxes::Boxes;
 use super::clouds::Clouds;
+use super::families::Merge;
 use super::table::Table;
 use super::{Costs, Search};
-use crate::families::Merge;
-use crate::points::Points;
+use crate::input::points::Points;
 
 pub(crate) struct PointCosts<'a> {
     clouds: Clouds<'a>,

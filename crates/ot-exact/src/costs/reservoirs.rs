@@ -1,8 +1,8 @@
 //! Partial transport as ordinary transport (Chapel, Alaya and Gasso 2020): an extra target takes
 //! the supply that stays, and an extra source meets the demand that is left open, both for free.
 
+use super::families::Merge;
 use super::{Costs, Search};
-use crate::families::Merge;
 
 /// Which sides end in a reservoir. A side needs none if all the mass of the other moves.
 #[derive(Clone, Copy, Default, PartialEq)]

@@ -1,6 +1,6 @@
 //! The few best targets of one source.
 
-use crate::arrays::Float;
+use crate::input::arrays::Float;
 
 /// Entries that are compared with the ceiling at once.
 const LANES: usize = 16;

@@ -12,8 +12,8 @@ use pulp::Arch;
 use super::BLOCK;
 use super::clouds::Clouds;
 use super::shortlist::{Shortlist, scan};
-use crate::floats::{dot, exponent, greater, lesser, times_power_of_two};
-use crate::metric::Metric;
+use crate::input::metric::Metric;
+use crate::numbers::floats::{dot, exponent, greater, lesser, times_power_of_two};
 
 /// Below this many targets, a table beats boxes in any dimension.
 const FEW_TARGETS: usize = 160;

@@ -1,0 +1,128 @@
+//! Assignments: as many sources as targets, all of one mass. Every basis of such a program is half
+//! degenerate, so shortest augmenting paths (Jonker and Volgenant 1987) beat the simplex.
+//!
+//! They work in floats. A c-transform then proves the result, and what it cannot prove is left to
+//! the simplex.
+
+mod auction;
+mod dense;
+mod sparse;
+
+use self::sparse::Patience;
+use crate::costs::c_transform;
+use crate::error::Error;
+use crate::numbers::floats::sum;
+use crate::numbers::masses::share;
+use crate::program::coarse::Coarse;
+use crate::program::{Flow, Optimum, Program, Stop};
+
+/// Up to this size, searching all costs at every step is fastest.
+const DENSE_SIZE: usize = 64;
+
+/// After an auction the simplex has no better start, so the paths hardly ever give way to it.
+const AFTER_AUCTION: Patience = Patience { rounds: 12, scans: usize::MAX };
+
+/// Where costs have many ties, or the potentials much freedom, the simplex is faster. Two samples of
+/// one law in the plane take two rounds and 40 scans; translates take 150 scans, a circle more.
+const AFTER_COARSE: Patience = Patience { rounds: 2, scans: 80 };
+
+/// The scans grow with the size, so they are counted only up to this one, where little is lost.
+const TRIAL_SIZE: usize = 1 << 15;
+
+/// The share of `Σ π |c|` that rounding may add to the gap.
+const ROUNDING_GAP: f64 = 2e-11;
+
+/// No source or target.
+const NONE: u32 = u32::MAX;
+
+/// A target for each source, and feasible potentials that are nearly tight on those pairs.
+struct Matching {
+    targets: Vec<u32>,
+    f: Vec<f64>,
+    g: Vec<f64>,
+}
+
+/// Whether the solver gains from having neighbours numbered side by side.
+pub(crate) fn needs_order(size: usize, has_rough_rows: bool) -> bool {
+    size > DENSE_SIZE && !has_rough_rows
+}
+
+/// The optimum of an assignment, if floats can prove it.
+pub(crate) fn solve(program: &Program, stop: Stop) -> Result<Option<Optimum>, Error> {
+    let Some(matching) = matching(program, stop)? else { return Ok(None) };
+    let targets = matching.targets.clone();
+    if let Some(optimum) = proven(program, matching, stop.gap) {
+        return Ok(Some(optimum));
+    }
+    // Between nearly equal clouds the cost is lost in the rounding of any potentials but the least.
+    let g = vec![0.0; targets.len()];
+    let f = c_transform(&*program.costs, g.len(), &g, stop.watch)?;
+    Ok(proven(program, Matching { targets, f, g }, stop.gap))
+}
+
+/// The matching as a plan, if its potentials show that it is within the gap.
+fn proven(program: &Program, Matching { targets, f, g }: Matching, gap: f64) -> Option<Optimum> {
+    let pairs = || targets.iter().map(|&target| target as usize).enumerate();
+    let costs: Vec<f64> = pairs().map(|(i, j)| program.costs.cost(i, j)).collect();
+    let magnitude = |values: &[f64]| values.iter().map(|value| value.abs()).sum::<f64>();
+    let dual =
+        sum(pairs().map(|(i, j)| f[i] + g[j])) - f64::EPSILON * (magnitude(&f) + magnitude(&g));
+    let excess = sum(costs.iter().copied()) - dual;
+    let flow = |(source, target)| Flow { source, target, mass: program.supply[source] };
+    (excess.is_finite() && excess <= (gap + ROUNDING_GAP) * magnitude(&costs)).then(|| Optimum {
+        flows: pairs().map(flow).collect(),
+        lower_bound: share(program.supply[0]) * dual,
+        f,
+        g,
+    })
+}
+
+/// Matches a program, taking its masses as equal. It starts from an auction where single rows of
+/// costs are cheap, and else from its coarser version.
+fn matching(program: &Program, stop: Stop) -> Result<Option<Matching>, Error> {
+    let (costs, size) = (&*program.costs, program.supply.len());
+    if size <= DENSE_SIZE {
+        stop.watch.report(program.nodes(), 0)?;
+        return Ok(dense::solve(costs, size));
+    }
+    if costs.has_rough_rows() {
+        let (targets, g) = auction::solve(costs, size, stop.watch)?;
+        return sparse::solve(costs, &targets, g, AFTER_AUCTION, stop);
+    }
+    let Some(coarse) = Coarse::halved(program) else { return Ok(None) };
+    let Some(matching) = matching(&coarse.program, stop.coarse())? else { return Ok(None) };
+    let (targets, g) =
+        (refined_targets(&coarse, &matching), refined_potentials(program, &coarse, &matching));
+    drop((coarse, matching));
+    let scans = if size <= TRIAL_SIZE { AFTER_COARSE.scans } else { usize::MAX };
+    sparse::solve(costs, &targets, g, Patience { scans, ..AFTER_COARSE }, stop)
+}
+
+/// Matches the members of matched families in order. Those that the last families leave
+/// over are matched with each other.
+fn refined_targets(coarse: &Coarse, matching: &Matching) -> Vec<u32> {
+    let (mut targets, mut spare) = (Vec::new(), Vec::new());
+    for (sources, &family) in coarse.sources.iter().zip(&matching.targets) {
+        let members = coarse.targets.members(family as usize);
+        targets.extend((0..sources.len()).map(|k| members.get(k).copied()));
+        spare.extend(members.iter().skip(sources.len()));
+    }
+    targets.into_iter().filter_map(|target| target.or_else(|| spare.pop())).collect()
+}
+
+/// Each target takes its family's potential, plus what it costs more than its siblings from the
+/// sources that serve the family.
+fn refined_potentials(program: &Program, coarse: &Coarse, matching: &Matching) -> Vec<f64> {
+    let mut g = vec![0.0; program.demand.len()];
+    for (sources, &family) in coarse.sources.iter().zip(&matching.targets) {
+        let targets = coarse.targets.members(family as usize);
+        let mut mean = 0.0;
+        for &target in targets {
+            let costs = sources.iter().map(|&i| program.costs.cost(i as usize, target as usize));
+            g[target as usize] = costs.sum::<f64>() / sources.len() as f64;
+            mean += g[target as usize] / targets.len() as f64;
+        }
+        targets.iter().for_each(|&target| g[target as usize] += matching.g[family as usize] - mean);
+    }
+    g
+}

@@ -1,0 +1,135 @@
+//! The network simplex: pivots among a few candidate arcs, and pricing over all pairs to renew them.
+
+mod annealing;
+mod basis;
+mod candidates;
+mod descent;
+
+use self::basis::Basis;
+use self::candidates::{Candidates, Violations};
+use self::descent::Descent;
+use crate::costs::{Shortlist, price};
+use crate::error::Error;
+use crate::numbers::fixed::{self, Fixed};
+use crate::numbers::masses::{MAX_NOISE, share};
+use crate::program::coarse::{Coarse, Guide};
+use crate::program::{Flow, Optimum, Program, Stop};
+
+/// The first arcs of each source when there is no coarser version.
+const FIRST_ARCS: usize = 8;
+
+/// Up to this many pairs, annealing gives a better start than a coarser version does in that time,
+/// unless there are more than this many sources for each target.
+const ANNEALED_PAIRS: usize = 1 << 22;
+const ANNEALED_RATIO: usize = 16;
+
+/// Whether the solver gains from having neighbours numbered side by side, for a coarser version.
+pub(crate) fn needs_order((sources, targets): (usize, usize), has_rough_rows: bool) -> bool {
+    let is_small =
+        sources.saturating_mul(targets) <= ANNEALED_PAIRS && sources <= ANNEALED_RATIO * targets;
+    !(has_rough_rows && is_small)
+}
+
+/// Solves a program, starting from the optimum of a coarser version if it has one: the one that
+/// the guide leads to, or else its own.
+pub(crate) fn solve(program: &Program, guide: Option<Guide>, stop: Stop) -> Result<Optimum, Error> {
+    let (coarse, optimum) =
+        if let Some((coarse, flows)) = guide.and_then(|guide| Coarse::guided(program, guide)) {
+            let targets = vec![Vec::new(); coarse.program.supply.len()];
+            let optimum = optimise(&coarse.program, flows, targets, stop.coarse())?;
+            (coarse, optimum)
+        } else if needs_order(
+            (program.supply.len(), program.demand.len()),
+            program.costs.has_rough_rows(),
+        ) && let Some(coarse) = Coarse::halved(program)
+        {
+            let optimum = solve(&coarse.program, None, stop.coarse())?;
+            (coarse, optimum)
+        } else {
+            return solve_from_nothing(program, stop);
+        };
+    let targets = coarse.likely_targets(&optimum, stop.watch)?;
+    let flows = coarse.refined_plan(program, optimum.flows);
+    drop(coarse);
+    optimise(program, flows, targets, stop)
+}
+
+/// Starts from a greedy plan on the arcs whose reduced costs are least at rough potentials.
+fn solve_from_nothing(program: &Program, stop: Stop) -> Result<Optimum, Error> {
+    let (costs, sources) = (&*program.costs, program.supply.len());
+    let g = if costs.has_rough_rows() && program.demand.len() > 2 * FIRST_ARCS {
+        annealing::potentials(program, stop.watch)?
+    } else {
+        vec![0.0; program.demand.len()]
+    };
+    let (open, mut arcs) =
+        (|source| Shortlist::best(source, FIRST_ARCS), vec![Vec::new(); sources]);
+    let close = |arcs: &mut Vec<_>, shortlist: &Shortlist| {
+        let (source, least) = (shortlist.source(), shortlist.least().unwrap_or(0.0));
+        arcs.extend(shortlist.entries().map(|(target, value)| (value - least, source, target)));
+    };
+    price(costs, &g, stop.watch, &mut arcs, open, close)?;
+    let targets =
+        arcs.iter().map(|arcs| arcs.iter().map(|&(_, _, target)| target).collect()).collect();
+    let mut arcs = arcs.concat();
+    arcs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (flows, _) =
+        program.plan_along(arcs.into_iter().map(|(_, source, target)| (source, target)));
+    optimise(program, flows, targets, stop)
+}
+
+/// Improves a basic plan, at first by arcs to the given targets of each source.
+fn optimise(
+    program: &Program,
+    mut flows: Vec<Flow>,
+    targets: Vec<Vec<usize>>,
+    stop: Stop,
+) -> Result<Optimum, Error> {
+    let cost = |flow: Flow| fixed::from_cost(program.costs.cost(flow.source, flow.target));
+    let mut candidates = candidates::seed(program, targets);
+    let mut rounds = 0;
+    loop {
+        stop.watch.report(program.nodes(), rounds)?;
+        let (mut basis, potentials) = Basis::new(program.supply.len(), &flows, cost);
+        let (f, g) = potentials.split_at(program.supply.len());
+        // The first potentials are too wild to be worth a pricing.
+        let mut violations = if rounds == 0 { Violations::new(&candidates, (f, g)) } else { None };
+        if violations.is_none() {
+            candidates::renew(program, &mut candidates, (f, g), stop.watch)?;
+            if is_done(program, &candidates, || size(&flows, f, g), stop) {
+                let feasible = f
+                    .iter()
+                    .zip(&candidates)
+                    .map(|(f, own)| f - own.excess.map_or(0, fixed::from_float));
+                return Ok(fixed::optimum(flows, &feasible.collect::<Vec<_>>(), g));
+            }
+            violations = Violations::new(&candidates, (f, g));
+        }
+        let violations = violations.expect("pricing has added an arc that improves the plan");
+        Descent::new(&candidates, (f, g), violations).run(&mut basis, stop.watch)?;
+        flows = basis.flows();
+        rounds += 1;
+    }
+}
+
+/// Whether the last pricing found so little that the solve may stop.
+fn is_done(
+    program: &Program,
+    candidates: &[Candidates],
+    size: impl Fn() -> f64,
+    stop: Stop,
+) -> bool {
+    let sources = candidates.iter().zip(&program.supply);
+    let losses = sources.filter_map(|(own, &mass)| Some(own.excess? * share(mass)));
+    stop.accepts(losses.clone().count(), candidates.len())
+        || stop.gap > 0.0 && losses.sum::<f64>() < stop.gap * size()
+}
+
+/// `Σ π |c|`, or 0 if an arc whose cost is cut off carries more than rounding.
+fn size(flows: &[Flow], f: &[Fixed], g: &[Fixed]) -> f64 {
+    let term = |&Flow { source, target, mass }: &Flow| {
+        let cost = fixed::to_float(f[source] + g[target]);
+        (cost < 1.0 || mass <= MAX_NOISE).then(|| share(mass) * cost.abs())
+    };
+    flows.iter().map(term).sum::<Option<f64>>().unwrap_or(0.0)
+}

@@ -1,0 +1,137 @@
+//! The two ways to state costs, behind one set of operations.
+//!
+//! Both give each pair a *length* whose power is the cost: the distance, or the matrix entry
+//! itself. Lengths stay in the range of floats where costs would not.
+
+use std::ops::Range;
+
+use crate::costs::{self, Costs, Entries, PointCosts, Submatrix};
+use crate::error::Error;
+use crate::input::order;
+use crate::input::points::Points;
+use crate::observer::Watch;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Geometry<'a> {
+    Points(Points<'a>),
+    Matrix(Entries<'a>),
+}
+
+impl<'a> Geometry<'a> {
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Points(points) => (points.sources.shape().0, points.targets.shape().0),
+            Self::Matrix(matrix) => matrix.values.shape(),
+        }
+    }
+
+    pub(crate) fn points(self) -> Option<Points<'a>> {
+        match self {
+            Self::Points(points) => Some(points),
+            Self::Matrix(_) => None,
+        }
+    }
+
+    pub(crate) fn order(&self) -> f64 {
+        self.points().map_or(1.0, |points| points.order)
+    }
+
+    pub(crate) fn transposed(self) -> Self {
+        match self {
+            Self::Points(points) => Self::Points(points.transposed()),
+            Self::Matrix(matrix) => Self::Matrix(matrix.transposed()),
+        }
+    }
+
+    /// Sorts sources and returns the runs of coincident ones, as ranges of `rows`.
+    pub(crate) fn group_sources(&self, rows: &mut [usize]) -> Vec<Range<usize>> {
+        match self {
+            Self::Points(points) => order::sort(points.sources, rows),
+            Self::Matrix(_) => (0..rows.len()).map(|row| row..row + 1).collect(),
+        }
+    }
+
+    /// Puts sorted nodes, which are ranges of the sources `rows`, in the order that searches and
+    /// coarsening need. On a line it stays ascending.
+    pub(crate) fn arrange_sources(
+        &self,
+        rows: &[usize],
+        nodes: Vec<Range<usize>>,
+    ) -> Vec<Range<usize>> {
+        match self {
+            Self::Points(points) if !points.lie_on_line() => {
+                let embedded = points.embedded_sources(nodes.iter().map(|node| rows[node.start]));
+                let order = order::k_d_order(embedded, points.embedded_dimension());
+                order.into_iter().map(|node| nodes[node].clone()).collect()
+            }
+            _ => nodes,
+        }
+    }
+
+    /// The length of each pair of a source and a target.
+    pub(crate) fn lengths(&self, pairs: impl Iterator<Item = (usize, usize)>) -> Vec<f64> {
+        let mut scratch = Vec::new();
+        match self {
+            Self::Points(points) => {
+                pairs.map(|(i, j)| points.distance(i, j, &mut scratch)).collect()
+            }
+            Self::Matrix(matrix) => pairs.map(|(i, j)| matrix.values.at(i, j)).collect(),
+        }
+    }
+
+    /// Bounds on the finite lengths between the given sources and targets.
+    pub(crate) fn length_range(&self, rows: &[usize], columns: &[usize]) -> (f64, f64) {
+        match self {
+            Self::Points(points) => (0.0, points.diameter(rows, columns)),
+            Self::Matrix(matrix) => matrix.finite_span(rows, columns),
+        }
+    }
+
+    pub(crate) fn is_column_major(&self) -> bool {
+        matches!(self, Self::Matrix(matrix) if matrix.values.is_column_major())
+    }
+
+    /// Whether some pair is forbidden.
+    pub(crate) fn forbids(&self) -> bool {
+        matches!(self, Self::Matrix(matrix) if matrix.forbids())
+    }
+
+    /// The costs `(length / unit)^order` between the given sources and targets. They may keep a
+    /// table of up to `table_bytes`.
+    pub(crate) fn costs<'b>(
+        &'b self,
+        rows: &'b [usize],
+        columns: &'b [usize],
+        unit: f64,
+        table_bytes: u64,
+    ) -> Box<dyn Costs + 'b> {
+        match self {
+            Self::Points(points) => {
+                Box::new(PointCosts::new(points.view(), rows, columns, unit, table_bytes))
+            }
+            Self::Matrix(matrix) => {
+                Box::new(Submatrix::new(matrix.values.view(), rows, columns, unit))
+            }
+        }
+    }
+
+    /// `min_j (c_ij − g_j)` for the sources `rows`, over the targets `columns`, in the given unit.
+    pub(crate) fn c_transform(
+        &self,
+        rows: &[usize],
+        mut columns: Vec<usize>,
+        g: &[f64],
+        unit: f64,
+        watch: Watch,
+    ) -> Result<Vec<f64>, Error> {
+        if rows.is_empty() {
+            return Ok(Vec::new());
+        }
+        // Coincident targets share their potential, so one stands for all.
+        let nodes = self.transposed().group_sources(&mut columns);
+        let nodes = self.transposed().arrange_sources(&columns, nodes);
+        let columns: Vec<usize> = nodes.into_iter().map(|node| columns[node.start]).collect();
+        let g: Vec<f64> = columns.iter().map(|&column| g[column]).collect();
+        costs::c_transform(&*self.costs(rows, &columns, unit, 0), rows.len(), &g, watch)
+    }
+}

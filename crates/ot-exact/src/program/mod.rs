@@ -1,0 +1,104 @@
+//! The transport program as the solvers see it.
+
+pub(crate) mod coarse;
+
+use crate::costs::{Costs, Reservoirs};
+use crate::numbers::masses::Mass;
+use crate::observer::Watch;
+
+/// A coarser version is done when only one source in this many has a better arc. With one
+/// in 30, mass that travels far through thin regions takes the finer version twice as long.
+const SETTLED_SHARE: usize = 1000;
+
+/// The share for a version with at most so many sources, whose rounds cost more than their pivots.
+const SMALL_SETTLED_SHARE: usize = 4;
+const FEW_SOURCES: usize = 512;
+
+/// Mass on the arc between two nodes.
+#[derive(Clone, Copy)]
+pub(crate) struct Flow {
+    pub(crate) source: usize,
+    pub(crate) target: usize,
+    pub(crate) mass: Mass,
+}
+
+/// What a solver returns: a plan between nodes, and feasible potentials for them.
+pub(crate) struct Optimum {
+    pub(crate) flows: Vec<Flow>,
+    pub(crate) f: Vec<f64>,
+    pub(crate) g: Vec<f64>,
+    /// The objective of the potentials, which no plan can undercut.
+    pub(crate) lower_bound: f64,
+}
+
+/// What may end a solve before the optimum.
+#[derive(Clone, Copy)]
+pub(crate) struct Stop<'a> {
+    /// The share of `Σ π |c|` by which the plan's cost may exceed the lower bound.
+    pub(crate) gap: f64,
+    /// Whether the result is only a start, whose last details would not survive the refining.
+    pub(crate) is_coarse: bool,
+    pub(crate) watch: Watch<'a>,
+}
+
+impl Stop<'_> {
+    /// For a coarser version. It leaves part of the gap to the finer one.
+    pub(crate) fn coarse(self) -> Self {
+        Self { gap: self.gap / 2.0, is_coarse: true, ..self }
+    }
+
+    /// Whether to end when that many of the `sources` have a better arc.
+    pub(crate) fn accepts(self, improvable: usize, sources: usize) -> bool {
+        let share = if sources <= FEW_SOURCES { SMALL_SETTLED_SHARE } else { SETTLED_SHARE };
+        improvable == 0 || self.is_coarse && improvable * share <= sources
+    }
+}
+
+/// Positive, perturbed masses with equal sums, and the costs between them.
+pub(crate) struct Program<'a> {
+    pub(crate) costs: Box<dyn Costs + 'a>,
+    pub(crate) supply: Vec<Mass>,
+    pub(crate) demand: Vec<Mass>,
+    pub(crate) reservoirs: Reservoirs,
+    /// Whether the masses are all equal but for rounding, and no pair is forbidden.
+    pub(crate) is_assignment: bool,
+}
+
+impl Program<'_> {
+    pub(crate) fn nodes(&self) -> usize {
+        self.supply.len() + self.demand.len()
+    }
+
+    /// The source that may serve any number of targets, if there is one.
+    pub(crate) fn source_reservoir(&self) -> Option<usize> {
+        self.reservoirs.source.then(|| self.supply.len() - 1)
+    }
+
+    /// A basic plan: each of the arcs in turn carries all that it can, and the north-west corner rule
+    /// places the rest. Also returns the mass of that rest.
+    pub(crate) fn plan_along(
+        &self,
+        arcs: impl Iterator<Item = (usize, usize)>,
+    ) -> (Vec<Flow>, Mass) {
+        let mut flows = Vec::with_capacity(self.nodes());
+        let (mut left, mut room) = (self.supply.clone(), self.demand.clone());
+        let mut ship = |source: usize, target: usize, left: &mut [Mass], room: &mut [Mass]| {
+            let mass = left[source].min(room[target]);
+            if mass > 0 {
+                left[source] -= mass;
+                room[target] -= mass;
+                flows.push(Flow { source, target, mass });
+            }
+        };
+        arcs.for_each(|(source, target)| ship(source, target, &mut left, &mut room));
+        let rest = left.iter().sum();
+        let mut target = 0;
+        for source in 0..left.len() {
+            while left[source] > 0 {
+                ship(source, target, &mut left, &mut room);
+                target += usize::from(room[target] == 0);
+            }
+        }
+        (flows, rest)
+    }
+}
