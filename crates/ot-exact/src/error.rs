@@ -212,6 +212,26 @@ pub enum Error {
     /// The [`Observer`](crate::Observer) asked to stop.
     #[error("the solve was cancelled")]
     Cancelled,
+    /// An entry of a [`SparsePlan`](crate::SparsePlan) lies outside it, or has no valid mass.
+    #[error(
+        "the plan's entry {mass} in row {row}, column {column} must lie within its shape, and be finite and at least 0"
+    )]
+    Shipment {
+        /// The source.
+        row: usize,
+        /// The target.
+        column: usize,
+        /// The entry.
+        mass: f64,
+    },
+    /// There is not one row of values, or one label, for each target of a plan.
+    #[error("there are {found} values for the plan's {needed} targets")]
+    ValueCount {
+        /// The rows or labels that were given.
+        found: usize,
+        /// The targets.
+        needed: usize,
+    },
 }
 
 impl Error {

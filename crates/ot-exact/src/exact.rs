@@ -6,7 +6,7 @@ use crate::problem::Problem;
 use crate::reduction::{Method, Task};
 use crate::solution::Solution;
 use crate::solver::Solver;
-use crate::start::Start;
+use crate::start::{Start, WarmStart};
 
 /// Peak memory for each coordinate: the scaled cloud, its coarser versions and the search tree.
 const COORDINATE_BYTES: u64 = 32;
@@ -34,6 +34,7 @@ pub struct Exact {
     solver: Solver,
     memory_limit: Option<u64>,
     gap: f64,
+    warm: WarmStart,
 }
 
 impl Exact {
@@ -68,12 +69,17 @@ impl Exact {
         Self { gap: share, ..self }
     }
 
+    /// The same settings, for solves that start from an earlier solution. See [`WarmStart`].
+    pub fn starting_from(&self, warm: &WarmStart) -> Self {
+        Self { warm: warm.clone(), ..*self }
+    }
+
     /// Finds an optimal plan and its potentials.
     pub fn solve(&self, problem: &Problem) -> Result<Solution, Error> {
         self.solve_with(problem, None, &())
     }
 
-    /// [`solve`](Self::solve), from an earlier solution if there is one, and under an observer.
+    /// [`solve`](Self::solve), from the solution of a coarser problem if there is one, and under an observer.
     pub fn solve_with(
         &self,
         problem: &Problem,
@@ -100,10 +106,22 @@ impl Exact {
         problems: &[Problem],
         observer: &dyn Observer,
     ) -> Result<Vec<Solution>, BatchError> {
+        self.solve_batch_from(problems, &[], observer)
+    }
+
+    /// [`solve_batch`](Self::solve_batch), with each problem starting from the start at its place.
+    /// Problems beyond the last start begin as in `solve_batch`.
+    pub fn solve_batch_from(
+        &self,
+        problems: &[Problem],
+        starts: &[WarmStart],
+        observer: &dyn Observer,
+    ) -> Result<Vec<Solution>, BatchError> {
         let threads = rayon::current_num_threads().min(problems.len()) as u64;
         let results: Vec<_> = (problems.par_iter().enumerate())
             .map(|(index, problem)| {
-                let result = self.solve_sharing(problem, None, observer, threads);
+                let exact = self.starting_from(starts.get(index).unwrap_or(&self.warm));
+                let result = exact.solve_sharing(problem, None, observer, threads);
                 result.map_err(|error| BatchError { index, error })
             })
             .collect();
@@ -140,19 +158,17 @@ impl Exact {
 
         let watch = Watch::new(observer);
         watch.check()?;
-        let (mass, gap) = (problem.mass, self.gap);
-        let task = Task { geometry, p: &p, q: &q, mass, start, gap, table_bytes, watch };
+        let (mass, gap, warm) = (problem.mass, self.gap, &self.warm);
+        let (p, q, is_transposed) = (&p[..], &q[..], false);
+        let task =
+            Task { geometry, p, q, mass, is_transposed, start, warm, gap, table_bytes, watch };
         // Candidate arcs are kept by source, so the larger measure takes that role, and among
         // equals the one whose costs lie side by side.
-        let mut solution;
         if p.len() < q.len() || p.len() == q.len() && geometry.is_column_major() {
-            solution = method.solve(&task.transposed()).map_err(Error::transposed)?;
-            solution.transpose();
+            method.solve(&task.transposed()).map_err(Error::transposed)
         } else {
-            solution = method.solve(&task)?;
+            method.solve(&task)
         }
-        solution.plan.sort_unstable_by_key(|shipment| (shipment.source, shipment.target));
-        Ok(solution)
     }
 
     fn has_room(&self, bytes: u64, shares: u64) -> bool {

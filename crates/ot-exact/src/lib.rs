@@ -29,6 +29,6 @@ pub use input::metric::Metric;
 pub use ndarray;
 pub use observer::{Observer, Progress};
 pub use problem::Problem;
-pub use solution::{Shipment, Solution};
+pub use solution::{Shipment, Solution, SparsePlan};
 pub use solver::Solver;
-pub use start::Start;
+pub use start::{Start, WarmStart};

@@ -57,7 +57,7 @@ pub(crate) fn solve(program: &Program, watch: Watch) -> Result<Optimum, Error> {
             let f = c_transform(&*program.costs, f.len(), &g, watch)?;
             let terms = f.iter().zip(&program.supply).chain(g.iter().zip(&program.demand));
             let lower_bound = sum(terms.map(|(potential, &mass)| potential * share(mass)));
-            return Ok(Optimum { flows, f, g, lower_bound });
+            return Ok(Optimum { flows, f, g, lower_bound, near: Vec::new() });
         }
     }
 }

@@ -28,7 +28,7 @@ pub(crate) fn solve(program: &Program) -> Optimum {
             left = supply[source];
             f[source] = fixed::from_cost(costs.cost(source, target)) - g[target];
         } else {
-            return fixed::optimum(flows, &f, &g);
+            return Optimum::from_fixed(flows, &f, &g);
         }
     }
 }

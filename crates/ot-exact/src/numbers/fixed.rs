@@ -1,8 +1,6 @@
 //! Costs and potentials in fixed point. Their sums are exact, so potentials never drift.
 
-use super::floats::{approximate, sum};
-use super::masses::share;
-use crate::program::{Flow, Optimum};
+use super::floats::approximate;
 
 /// A cost or potential, in units of `2^-BITS`.
 pub(crate) type Fixed = i128;
@@ -38,14 +36,4 @@ pub(crate) fn to_potentials(f: &[Fixed], g: &[Fixed]) -> (Vec<f64>, Vec<f64>) {
     let median = *g.to_vec().select_nth_unstable(g.len() / 2).1;
     let f = f.iter().map(|f| to_float(f + median)).collect();
     (f, g.iter().map(|g| to_float(g - median)).collect())
-}
-
-/// A plan with feasible potentials that are tight on it.
-pub(crate) fn optimum(flows: Vec<Flow>, f: &[Fixed], g: &[Fixed]) -> Optimum {
-    // Summed arc by arc, p·f + q·g suffers no cancellation.
-    let terms =
-        flows.iter().map(|flow| share(flow.mass) * approximate(f[flow.source] + g[flow.target]));
-    let lower_bound = sum(terms) / ONE;
-    let (f, g) = to_potentials(f, g);
-    Optimum { flows, f, g, lower_bound }
 }

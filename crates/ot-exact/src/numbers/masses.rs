@@ -95,9 +95,9 @@ impl Masses {
 /// Orden's (1956) perturbation: each source gains 1, and one target gains the sum. No proper subset
 /// of sources then balances a subset of targets, so every basic plan is a spanning tree of positive
 /// flows. Each pivot lowers the cost, and none can cycle.
-pub(crate) fn perturb(supply: &mut [Mass], demand: &mut [Mass]) {
+pub(crate) fn perturb(supply: &mut [Mass], root_demand: &mut Mass) {
     supply.iter_mut().for_each(|mass| *mass += 1);
-    *largest(demand) += supply.len() as Mass;
+    *root_demand += supply.len() as Mass;
 }
 
 /// A mass as a fraction of its measure.

@@ -3,7 +3,6 @@
 use crate::costs::best_targets;
 use crate::costs::families::{Families, Merge};
 use crate::error::Error;
-use crate::numbers::forest::strip_leaves;
 use crate::numbers::masses::Mass;
 use crate::observer::Watch;
 use crate::program::{Flow, Optimum, Program};
@@ -64,7 +63,7 @@ impl<'a> Coarse<'a> {
     /// The program between the guide's families, and a basic plan of it along the guide's arcs.
     pub(crate) fn guided(fine: &'a Program, guide: Guide) -> Option<(Self, Vec<Flow>)> {
         let coarse = Self::new(fine, guide.sources, guide.targets);
-        let arcs = leaves_first(coarse.sources.len(), coarse.program.nodes(), &guide.arcs);
+        let arcs = coarse.program.leaves_first(&guide.arcs);
         let (flows, misfit) = coarse.program.plan_along(arcs.into_iter());
         (misfit <= fine.supply.iter().sum::<Mass>() / MISFIT_PARTS).then_some((coarse, flows))
     }
@@ -107,14 +106,6 @@ impl<'a> Coarse<'a> {
         let targets = |parent: usize| families[parent].iter().flat_map(members).collect();
         Ok(self.sources.parents().map(targets).collect())
     }
-}
-
-/// Orders the arcs of a forest so that each is the last one at one of its ends.
-fn leaves_first(sources: usize, nodes: usize, arcs: &[(usize, usize)]) -> Vec<(usize, usize)> {
-    let ends = |arc: usize| [arcs[arc].0, sources + arcs[arc].1];
-    let mut ordered = Vec::with_capacity(arcs.len());
-    strip_leaves(nodes, arcs.len(), ends, |arc, _, _| ordered.push(arcs[arc]));
-    ordered
 }
 
 /// Shares the flows of each family of sources among its members.

@@ -1,9 +1,15 @@
 //! The transport program as the solvers see it.
 
 pub(crate) mod coarse;
+pub(crate) mod hint;
 
+use self::coarse::Guide;
+use self::hint::{Hint, Link};
 use crate::costs::{Costs, Reservoirs};
-use crate::numbers::masses::Mass;
+use crate::numbers::fixed::{self, Fixed};
+use crate::numbers::floats::sum;
+use crate::numbers::forest::strip_leaves;
+use crate::numbers::masses::{Mass, share};
 use crate::observer::Watch;
 
 /// A coarser version is done when only one source in this many has a better arc. With one
@@ -29,6 +35,27 @@ pub(crate) struct Optimum {
     pub(crate) g: Vec<f64>,
     /// The objective of the potentials, which no plan can undercut.
     pub(crate) lower_bound: f64,
+    /// A few nearly tight arcs of each source, for a later warm start.
+    pub(crate) near: Vec<Link>,
+}
+
+impl Optimum {
+    /// A plan with feasible potentials that are tight on it.
+    pub(crate) fn from_fixed(flows: Vec<Flow>, f: &[Fixed], g: &[Fixed]) -> Self {
+        // Summed arc by arc, p·f + q·g suffers no cancellation.
+        let term =
+            |flow: &Flow| share(flow.mass) * fixed::to_float(f[flow.source] + g[flow.target]);
+        let lower_bound = sum(flows.iter().map(term));
+        let (f, g) = fixed::to_potentials(f, g);
+        Self { flows, f, g, lower_bound, near: Vec::new() }
+    }
+}
+
+/// What is known of the optimum in advance.
+#[derive(Default)]
+pub(crate) struct Prior {
+    pub(crate) guide: Option<Guide>,
+    pub(crate) hint: Option<Hint>,
 }
 
 /// What may end a solve before the optimum.
@@ -72,6 +99,14 @@ impl Program<'_> {
     /// The source that may serve any number of targets, if there is one.
     pub(crate) fn source_reservoir(&self) -> Option<usize> {
         self.reservoirs.source.then(|| self.supply.len() - 1)
+    }
+
+    /// Orders the arcs of a forest so that each is the last one at one of its ends.
+    pub(crate) fn leaves_first(&self, arcs: &[(usize, usize)]) -> Vec<(usize, usize)> {
+        let ends = |arc: usize| [arcs[arc].0, self.supply.len() + arcs[arc].1];
+        let mut ordered = Vec::with_capacity(arcs.len());
+        strip_leaves(self.nodes(), arcs.len(), ends, |arc, _, _| ordered.push(arcs[arc]));
+        ordered
     }
 
     /// A basic plan: each of the arcs in turn carries all that it can, and the north-west corner rule

@@ -19,11 +19,11 @@ use crate::numbers::fixed;
 use crate::numbers::floats::times_power_of_two;
 use crate::numbers::masses::{self, Mass, Masses, share};
 use crate::observer::Watch;
-use crate::program::coarse::Guide;
-use crate::program::{Optimum, Program, Stop};
-use crate::solution::Solution;
+use crate::program::hint::{Link, Links};
+use crate::program::{Optimum, Prior, Program, Stop};
+use crate::solution::{Solution, SparsePlan};
 use crate::solver::Solver;
-use crate::start::Start;
+use crate::start::{RESERVOIR, Start, WarmStart};
 
 /// Weights that balance across forbidden pairs only up to their own rounding leave at most this
 /// share of the mass without a way. More makes a problem infeasible.
@@ -37,7 +37,10 @@ pub(crate) struct Task<'a> {
     pub(crate) q: &'a [f64],
     /// What moves, in partial transport.
     pub(crate) mass: Option<f64>,
+    /// Whether the sources here are the caller's targets. Starts and solutions are the caller's way round.
+    pub(crate) is_transposed: bool,
     pub(crate) start: Option<Start<'a>>,
+    pub(crate) warm: &'a WarmStart,
     pub(crate) gap: f64,
     /// The memory that a table of costs may take.
     pub(crate) table_bytes: u64,
@@ -47,15 +50,15 @@ pub(crate) struct Task<'a> {
 impl Task<'_> {
     /// The same task with sources and targets exchanged.
     pub(crate) fn transposed(self) -> Self {
-        let (geometry, start) = (self.geometry.transposed(), self.start.map(Start::transposed));
-        Self { geometry, p: self.q, q: self.p, start, ..self }
+        let (geometry, is_transposed) = (self.geometry.transposed(), !self.is_transposed);
+        Self { geometry, p: self.q, q: self.p, is_transposed, ..self }
     }
 }
 
 /// A solver, with what the shared steps must know of it.
 pub(crate) struct Method {
     solver: Solver,
-    optimise: fn(&Program, Option<Guide>, Stop) -> Result<Optimum, Error>,
+    optimise: fn(&Program, Prior, Stop) -> Result<Optimum, Error>,
     /// The relative error of the cost that is accepted.
     accuracy: f64,
     /// The solver resolves costs to `2^-bits` of the unit.
@@ -71,6 +74,7 @@ struct Proof {
     /// Those of the points that have mass to move, in the unit.
     potentials: Potentials,
     unit: f64,
+    links: Links,
 }
 
 impl Method {
@@ -139,9 +143,9 @@ impl Method {
             },
         );
         let stayed = Plan::new(&geometry, &staying, masses.noise)?;
-        let Proof { plan, lower_bound, mut potentials, unit } = if sources.is_empty() {
+        let Proof { plan, lower_bound, mut potentials, unit, links } = if sources.is_empty() {
             let potentials = Potentials { f: vec![0.0; p.len()], g: vec![0.0; q.len()] };
-            Proof { plan: stayed, lower_bound: 0.0, potentials, unit: 1.0 }
+            Proof { plan: stayed, lower_bound: 0.0, potentials, unit: 1.0, links: Links::default() }
         } else {
             let mut proof = self.prove(task, &masses, &sources, &targets, assignment_size)?;
             proof.plan.shipments.extend(stayed.shipments);
@@ -163,7 +167,12 @@ impl Method {
         }
         let (cost, lower_bound, mut plan) = (weigh(plan.cost), weigh(lower_bound), plan.shipments);
         plan.iter_mut().for_each(|shipment| shipment.mass = weigh(shipment.mass));
-        Ok(Solution { cost, lower_bound, plan, f, g, solver: self.solver })
+        let (f, g) = if task.is_transposed { (g, f) } else { (f, g) };
+        if task.is_transposed {
+            plan.iter_mut().for_each(|arc| std::mem::swap(&mut arc.source, &mut arc.target));
+        }
+        let plan = SparsePlan::sorted((f.len(), g.len()), plan);
+        Ok(Solution { cost, lower_bound, plan, f, g, solver: self.solver, links })
     }
 
     fn layout(&self, task: &Task, assignment_size: Option<usize>) -> Layout {
@@ -201,21 +210,19 @@ impl Method {
                 [(sources, masses.sources.reservoir), (targets, masses.targets.reservoir)],
             );
             program.is_assignment = [Some(rows.len()), Some(columns.len())] == [assignment_size; 2];
-            let guide = task
-                .start
-                .filter(|_| task.mass.is_none())
-                .and_then(|start| start.guide(&rows, &columns));
+            let unit_cost = unit.powf(order);
+            let prior = self.prior(task, &program, [&rows, &columns], unit_cost);
             let watch = Watch { total_points: program.nodes(), ..task.watch };
-            let Optimum { flows, f, g, lower_bound } =
-                (self.optimise)(&program, guide, Stop { gap, is_coarse: false, watch })?;
+            let Optimum { flows, f, g, lower_bound, near } =
+                (self.optimise)(&program, prior, Stop { gap, is_coarse: false, watch })?;
             drop(program);
 
+            let basic = flows.iter().map(|flow| Link::new(flow.source, flow.target, 0.0)).collect();
             let flows = plan::between_points(flows, sources.clone(), targets.clone());
             let plan = Plan::new(&geometry, &flows, masses.noise)?;
             if plan.stranded > STRANDED_SHARE * share(masses.moved) {
                 return Err(if unit >= forbids { Error::Infeasible } else { Error::Range });
             }
-            let unit_cost = unit.powf(order);
             let lower_bound = (lower_bound - plan.stranded) * unit_cost;
             let allowed = self.accuracy * plan.size;
             if plan.size == 0.0
@@ -223,13 +230,40 @@ impl Method {
             {
                 let potentials = Potentials { f: sources.spread(&f), g: targets.spread(&g) };
                 let lower_bound = lower_bound.min(plan.cost) - allowed;
-                return Ok(Proof { plan, lower_bound, potentials, unit });
+                let links = Links { basic, near }.filter_map(|link| {
+                    let point = |points: &[usize], node| *points.get(node).unwrap_or(&RESERVOIR);
+                    let (i, j) = (point(&rows, link.ends().0), point(&columns, link.ends().1));
+                    let (i, j) = if task.is_transposed { (j, i) } else { (i, j) };
+                    Some(Link::new(i, j, link.slack * unit_cost))
+                });
+                return Ok(Proof { plan, lower_bound, potentials, unit, links });
             }
             let resolving_cost = allowed * 2_f64.powi(self.bits - 2);
             unit = resolving_cost.powf(order.recip()).max(least);
             if unit.powf(order) >= unit_cost / 2.0 {
                 return Err(Error::Precision { solver: self.solver });
             }
+        }
+    }
+
+    /// The task's starts, in terms of a program whose nodes stand for these sources and targets.
+    fn prior(
+        &self,
+        task: &Task,
+        program: &Program,
+        points: [&[usize]; 2],
+        unit_cost: f64,
+    ) -> Prior {
+        if self.solver != Solver::Simplex {
+            return Prior::default();
+        }
+        let Task { geometry, is_transposed, warm, .. } = *task;
+        let start = task.start.filter(|_| task.mass.is_none());
+        let hint =
+            warm.hint(geometry.shape(), is_transposed, points, program.reservoirs, unit_cost);
+        Prior {
+            guide: start.and_then(|start| start.guide(points[0], points[1], is_transposed)),
+            hint: hint.and_then(|hint| hint.fitted_to(program)),
         }
     }
 
@@ -260,13 +294,16 @@ impl Method {
 }
 
 /// The simplex, unless the program is an assignment that its own solver can prove.
-fn assign_or_pivot(program: &Program, guide: Option<Guide>, stop: Stop) -> Result<Optimum, Error> {
+fn assign_or_pivot(program: &Program, prior: Prior, stop: Stop) -> Result<Optimum, Error> {
+    // A hint with a whole basis comes from an assignment that needed the simplex.
+    let hint = prior.hint.as_ref();
     if program.is_assignment
-        && let Some(optimum) = assignment::solve(program, stop)?
+        && hint.is_none_or(|hint| hint.links.basic.len() + 1 < program.nodes())
+        && let Some(optimum) = assignment::solve(program, hint, stop)?
     {
         return Ok(optimum);
     }
-    simplex::solve(program, guide, stop)
+    simplex::solve(program, prior, stop)
 }
 
 /// The program between two supports, each with the mass of its reservoir.
@@ -279,6 +316,9 @@ fn program<'a>(mut costs: Box<dyn Costs + 'a>, sides: [(&Support, Mass); 2]) -> 
     }
     supply.extend(reservoirs.source.then_some(sides[0].1));
     demand.extend(reservoirs.target.then_some(sides[1].1));
-    masses::perturb(&mut supply, &mut demand);
+    // The choice must not depend on the order of the nodes, or a basis would not outlast a move.
+    let root = sides[1].0.representatives().into_iter().enumerate();
+    let root = root.max_by_key(|&(node, point)| (demand[node], point)).expect("there is a target");
+    masses::perturb(&mut supply, &mut demand[root.0]);
     Program { costs, supply, demand, reservoirs, is_assignment: false }
 }

@@ -1,18 +1,14 @@
-use ndarray::ArrayView1;
+//! The result of a solve.
 
+mod plan;
+
+use ndarray::{Array2, ArrayView1};
+
+pub use self::plan::{Shipment, SparsePlan};
+use crate::error::Error;
+use crate::input::arrays::Floats;
+use crate::program::hint::Links;
 use crate::solver::Solver;
-
-/// One positive entry of a plan.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Shipment {
-    /// The row of the source.
-    pub source: usize,
-    /// The row of the target, or its column in a cost matrix.
-    pub target: usize,
-    /// The share of the total mass that moves; in partial transport, the weight.
-    pub mass: f64,
-}
 
 /// An optimal plan, with the potentials that prove it optimal.
 ///
@@ -36,10 +32,12 @@ pub struct Shipment {
 pub struct Solution {
     pub(crate) cost: f64,
     pub(crate) lower_bound: f64,
-    pub(crate) plan: Vec<Shipment>,
+    pub(crate) plan: SparsePlan,
     pub(crate) f: Vec<f64>,
     pub(crate) g: Vec<f64>,
     pub(crate) solver: Solver,
+    /// For a warm start, between rows and in the caller's costs.
+    pub(crate) links: Links,
 }
 
 impl Solution {
@@ -55,6 +53,11 @@ impl Solution {
 
     /// The positive entries of the plan, fewer than `n + m`, sorted by source and then target.
     pub fn plan(&self) -> &[Shipment] {
+        self.plan.shipments()
+    }
+
+    /// The plan as a value of its own.
+    pub fn sparse_plan(&self) -> &SparsePlan {
         &self.plan
     }
 
@@ -73,11 +76,18 @@ impl Solution {
         self.solver
     }
 
-    /// Exchanges sources and targets.
-    pub(crate) fn transpose(&mut self) {
-        std::mem::swap(&mut self.f, &mut self.g);
-        for shipment in &mut self.plan {
-            std::mem::swap(&mut shipment.source, &mut shipment.target);
-        }
+    /// Each source's mean of the targets' values: [`SparsePlan::transfer`].
+    pub fn transfer<'v>(&self, values: impl Into<Floats<'v>>) -> Result<Array2<f64>, Error> {
+        self.plan.transfer(values)
+    }
+
+    /// Each source's likeliest label: [`SparsePlan::transfer_labels`].
+    pub fn transfer_labels(&self, labels: &[usize]) -> Result<Vec<Option<usize>>, Error> {
+        self.plan.transfer_labels(labels)
+    }
+
+    /// The target that gets most of each source's mass: [`SparsePlan::partners`].
+    pub fn partners(&self) -> Vec<Option<usize>> {
+        self.plan.partners()
     }
 }

@@ -8,7 +8,8 @@ use crate::solution::Solution;
 const MEAN_FAMILY: usize = 4;
 const LARGEST_FAMILY: usize = 64;
 
-/// A warm start: the solution of a coarser or a nearby problem.
+/// A start from the solution of a coarser problem. For the same points, use a
+/// [`WarmStart`](crate::WarmStart).
 ///
 /// It saves most when few points were split, or the weights have changed a little. It never changes
 /// the cost, and is passed over where it would not help: if it is much coarser, if its plan does not
@@ -33,7 +34,6 @@ pub struct Start<'a> {
     solution: &'a Solution,
     source_parents: &'a [usize],
     target_parents: &'a [usize],
-    is_transposed: bool,
 }
 
 impl<'a> Start<'a> {
@@ -43,7 +43,7 @@ impl<'a> Start<'a> {
         source_parents: &'a [usize],
         target_parents: &'a [usize],
     ) -> Self {
-        Self { solution, source_parents, target_parents, is_transposed: false }
+        Self { solution, source_parents, target_parents }
     }
 
     pub(crate) fn check(&self, (sources, targets): (usize, usize)) -> Result<(), Error> {
@@ -58,23 +58,24 @@ impl<'a> Start<'a> {
         Ok(())
     }
 
-    pub(crate) fn transposed(self) -> Self {
-        Self { is_transposed: !self.is_transposed, ..self }
-    }
-
     /// The start in terms of the nodes that these sources and targets stand for.
-    pub(crate) fn guide(&self, rows: &[usize], columns: &[usize]) -> Option<Guide> {
-        let (rows, columns) = if self.is_transposed { (columns, rows) } else { (rows, columns) };
+    pub(crate) fn guide(
+        &self,
+        rows: &[usize],
+        columns: &[usize],
+        is_transposed: bool,
+    ) -> Option<Guide> {
+        let (rows, columns) = if is_transposed { (columns, rows) } else { (rows, columns) };
         let (sources, source_numbers) = families(rows, self.source_parents, self.solution.f.len())?;
         let (targets, target_numbers) =
             families(columns, self.target_parents, self.solution.g.len())?;
-        let arcs = (self.solution.plan.iter()).filter_map(|shipment| {
+        let arcs = (self.solution.plan().iter()).filter_map(|shipment| {
             Some((
                 source_numbers[shipment.source]? as usize,
                 target_numbers[shipment.target]? as usize,
             ))
         });
-        Some(if self.is_transposed {
+        Some(if is_transposed {
             Guide { sources: targets, targets: sources, arcs: arcs.map(|(i, j)| (j, i)).collect() }
         } else {
             Guide { sources, targets, arcs: arcs.collect() }

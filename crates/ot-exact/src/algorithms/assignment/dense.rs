@@ -53,7 +53,7 @@ fn augment_all(table: &[Lanes], size: usize, width: usize) -> Option<Matching> {
     }
     let f = (0..size).map(|source| least_difference(row(source), g.as_chunks().0)).collect();
     g.truncate(size);
-    Some(Matching { targets, f, g })
+    Some(Matching { targets, f, g, near: Vec::new() })
 }
 
 /// The first potentials: each column's mean, which at order 2 undoes a shift between the clouds,

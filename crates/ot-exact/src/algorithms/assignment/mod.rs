@@ -14,6 +14,7 @@ use crate::error::Error;
 use crate::numbers::floats::sum;
 use crate::numbers::masses::share;
 use crate::program::coarse::Coarse;
+use crate::program::hint::{Hint, Link};
 use crate::program::{Flow, Optimum, Program, Stop};
 
 /// Up to this size, searching all costs at every step is fastest.
@@ -40,6 +41,7 @@ struct Matching {
     targets: Vec<u32>,
     f: Vec<f64>,
     g: Vec<f64>,
+    near: Vec<Link>,
 }
 
 /// Whether the solver gains from having neighbours numbered side by side.
@@ -48,8 +50,16 @@ pub(crate) fn needs_order(size: usize, has_rough_rows: bool) -> bool {
 }
 
 /// The optimum of an assignment, if floats can prove it.
-pub(crate) fn solve(program: &Program, stop: Stop) -> Result<Option<Optimum>, Error> {
-    let Some(matching) = matching(program, stop)? else { return Ok(None) };
+pub(crate) fn solve(
+    program: &Program,
+    hint: Option<&Hint>,
+    stop: Stop,
+) -> Result<Option<Optimum>, Error> {
+    let found = match hint {
+        Some(hint) => rematched(program, hint, stop)?,
+        None => matching(program, stop)?,
+    };
+    let Some(matching) = found else { return Ok(None) };
     let targets = matching.targets.clone();
     if let Some(optimum) = proven(program, matching, stop.gap) {
         return Ok(Some(optimum));
@@ -57,11 +67,15 @@ pub(crate) fn solve(program: &Program, stop: Stop) -> Result<Option<Optimum>, Er
     // Between nearly equal clouds the cost is lost in the rounding of any potentials but the least.
     let g = vec![0.0; targets.len()];
     let f = c_transform(&*program.costs, g.len(), &g, stop.watch)?;
-    Ok(proven(program, Matching { targets, f, g }, stop.gap))
+    Ok(proven(program, Matching { targets, f, g, near: Vec::new() }, stop.gap))
 }
 
 /// The matching as a plan, if its potentials show that it is within the gap.
-fn proven(program: &Program, Matching { targets, f, g }: Matching, gap: f64) -> Option<Optimum> {
+fn proven(
+    program: &Program,
+    Matching { targets, f, g, near }: Matching,
+    gap: f64,
+) -> Option<Optimum> {
     let pairs = || targets.iter().map(|&target| target as usize).enumerate();
     let costs: Vec<f64> = pairs().map(|(i, j)| program.costs.cost(i, j)).collect();
     let magnitude = |values: &[f64]| values.iter().map(|value| value.abs()).sum::<f64>();
@@ -74,7 +88,23 @@ fn proven(program: &Program, Matching { targets, f, g }: Matching, gap: f64) -> 
         lower_bound: share(program.supply[0]) * dual,
         f,
         g,
+        near,
     })
+}
+
+/// Matches a program from the potentials of a hint, and from as much of its plan as is a matching.
+fn rematched(program: &Program, hint: &Hint, stop: Stop) -> Result<Option<Matching>, Error> {
+    let size = program.supply.len();
+    let (mut targets, mut is_taken) = (vec![NONE; size], vec![false; size]);
+    for (source, target) in hint.links.basic.iter().map(Link::ends) {
+        if targets[source] == NONE && !is_taken[target] {
+            (targets[source], is_taken[target]) = (target as u32, true);
+        }
+    }
+    let spare = (0..size as u32).filter(|&target| !is_taken[target as usize]);
+    let unmatched = targets.iter_mut().filter(|target| **target == NONE);
+    unmatched.zip(spare).for_each(|(target, spare)| *target = spare);
+    sparse::solve(&*program.costs, &targets, hint.g.clone(), AFTER_AUCTION, stop)
 }
 
 /// Matches a program, taking its masses as equal. It starts from an auction where single rows of

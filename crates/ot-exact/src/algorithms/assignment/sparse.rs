@@ -9,6 +9,7 @@ use crate::error::Error;
 use crate::numbers::floats::{greater, lesser};
 use crate::observer::Watch;
 use crate::program::Stop;
+use crate::program::hint::{Link, NEAR_ARCS};
 
 /// The arcs that a source may gain in one pricing, and the most that it has. Set by timing uniform
 /// clouds in the plane and mixtures in 50 dimensions.
@@ -126,7 +127,8 @@ pub(super) fn solve(
         if excess <= stop.gap * total || stop.accepts(free, size) {
             let (targets, f) =
                 matcher.sources.iter().map(|source| (source.target, source.least)).unzip();
-            return Ok(Some(Matching { targets, f, g }));
+            let near = if stop.is_coarse { Vec::new() } else { matcher.nearly_tight(&g) };
+            return Ok(Some(Matching { targets, f, g, near }));
         }
         let is_stuck = rounds >= patience.rounds && 2 * free > size;
         if is_stuck || !matcher.rematch(&improvable, patience.scans.saturating_mul(size), watch)? {
@@ -189,6 +191,18 @@ impl Matcher {
             source.least = shortlist.least().unwrap_or(ceilings[i]);
         };
         costs::price(costs, g, watch, &mut self.sources, open, close)
+    }
+
+    /// The best arcs of each source but its own.
+    fn nearly_tight(&self, g: &[f64]) -> Vec<Link> {
+        let mut links = Vec::with_capacity(NEAR_ARCS * g.len());
+        for (i, source) in self.sources.iter().enumerate() {
+            let mut best = Shortlist::best(i, NEAR_ARCS);
+            let others = source.arcs().filter(|&(j, _)| j != source.target as usize);
+            others.for_each(|(j, cost)| best.offer(j, cost - g[j] - source.least));
+            links.extend(best.entries().map(|(j, slack)| Link::new(i, j, slack)));
+        }
+        links
     }
 
     /// The sources that have a better target than their own.

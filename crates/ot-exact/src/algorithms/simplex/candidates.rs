@@ -7,6 +7,7 @@ use crate::error::Error;
 use crate::numbers::fixed::{self, Fixed};
 use crate::observer::Watch;
 use crate::program::Program;
+use crate::program::hint::{Link, NEAR_ARCS};
 
 /// An arc enters only if its reduced cost is below `−2^-SLACK_BITS` times its cost. That bounds the
 /// relative error of the optimum, and keeps ties that rounding has broken from causing pivots.
@@ -102,6 +103,20 @@ pub(super) fn renew(
         }
     };
     costs::price(costs, &raised_g, watch, candidates, open, close)
+}
+
+/// The candidates of each source that have the least reduced costs.
+pub(super) fn nearly_tight(candidates: &[Candidates], (f, g): (&[Fixed], &[Fixed])) -> Vec<Link> {
+    let mut links = Vec::with_capacity((NEAR_ARCS + 1) * f.len());
+    for (i, own) in candidates.iter().enumerate() {
+        // One of them is in the plan.
+        let mut best = Shortlist::best(i, NEAR_ARCS + 1);
+        for arc in &own.arcs {
+            best.offer(arc.target as usize, fixed::to_float(arc.reduced_cost(f[i], g)));
+        }
+        links.extend(best.entries().map(|(j, slack)| Link::new(i, j, slack)));
+    }
+    links
 }
 
 /// By how much the potentials of the sources are too high for their candidates.

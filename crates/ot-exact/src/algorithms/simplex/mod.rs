@@ -12,8 +12,9 @@ use crate::costs::{Shortlist, price};
 use crate::error::Error;
 use crate::numbers::fixed::{self, Fixed};
 use crate::numbers::masses::{MAX_NOISE, share};
-use crate::program::coarse::{Coarse, Guide};
-use crate::program::{Flow, Optimum, Program, Stop};
+use crate::program::coarse::Coarse;
+use crate::program::hint::Hint;
+use crate::program::{Flow, Optimum, Prior, Program, Stop};
 
 /// The first arcs of each source when there is no coarser version.
 const FIRST_ARCS: usize = 8;
@@ -23,6 +24,9 @@ const FIRST_ARCS: usize = 8;
 const ANNEALED_PAIRS: usize = 1 << 22;
 const ANNEALED_RATIO: usize = 16;
 
+/// A hint is of no use if its arcs and the best new ones leave more than this share of the mass.
+const LARGEST_MISFIT: f64 = 0.3;
+
 /// Whether the solver gains from having neighbours numbered side by side, for a coarser version.
 pub(crate) fn needs_order((sources, targets): (usize, usize), has_rough_rows: bool) -> bool {
     let is_small =
@@ -30,9 +34,17 @@ pub(crate) fn needs_order((sources, targets): (usize, usize), has_rough_rows: bo
     !(has_rough_rows && is_small)
 }
 
-/// Solves a program, starting from the optimum of a coarser version if it has one: the one that
-/// the guide leads to, or else its own.
-pub(crate) fn solve(program: &Program, guide: Option<Guide>, stop: Stop) -> Result<Optimum, Error> {
+/// Solves a program from a hint that fits its masses. Else it starts from the optimum of a coarser
+/// version if it has one: the one that the guide leads to, or its own.
+pub(crate) fn solve(program: &Program, prior: Prior, stop: Stop) -> Result<Optimum, Error> {
+    let Prior { guide, hint } = prior;
+    if let Some(Hint { g, links, .. }) = hint {
+        let basis: Vec<_> = links.basic.iter().map(|link| link.ends()).collect();
+        let (flows, targets, misfit) = greedy_start(program, &g, &basis, stop)?;
+        if misfit <= LARGEST_MISFIT {
+            return optimise(program, flows, targets, stop);
+        }
+    }
     let (coarse, optimum) =
         if let Some((coarse, flows)) = guide.and_then(|guide| Coarse::guided(program, guide)) {
             let targets = vec![Vec::new(); coarse.program.supply.len()];
@@ -43,7 +55,7 @@ pub(crate) fn solve(program: &Program, guide: Option<Guide>, stop: Stop) -> Resu
             program.costs.has_rough_rows(),
         ) && let Some(coarse) = Coarse::halved(program)
         {
-            let optimum = solve(&coarse.program, None, stop.coarse())?;
+            let optimum = solve(&coarse.program, Prior::default(), stop.coarse())?;
             (coarse, optimum)
         } else {
             return solve_from_nothing(program, stop);
@@ -56,26 +68,38 @@ pub(crate) fn solve(program: &Program, guide: Option<Guide>, stop: Stop) -> Resu
 
 /// Starts from a greedy plan on the arcs whose reduced costs are least at rough potentials.
 fn solve_from_nothing(program: &Program, stop: Stop) -> Result<Optimum, Error> {
-    let (costs, sources) = (&*program.costs, program.supply.len());
-    let g = if costs.has_rough_rows() && program.demand.len() > 2 * FIRST_ARCS {
+    let g = if program.costs.has_rough_rows() && program.demand.len() > 2 * FIRST_ARCS {
         annealing::potentials(program, stop.watch)?
     } else {
         vec![0.0; program.demand.len()]
     };
+    let (flows, targets, _) = greedy_start(program, &g, &[], stop)?;
+    optimise(program, flows, targets, stop)
+}
+
+/// The best targets of each source at the potentials `g`, and a basic plan that uses first the arcs
+/// of the forest `basis`, then those. Also returns the share of the mass that neither could carry.
+fn greedy_start(
+    program: &Program,
+    g: &[f64],
+    basis: &[(usize, usize)],
+    stop: Stop,
+) -> Result<(Vec<Flow>, Vec<Vec<usize>>, f64), Error> {
+    let (costs, sources) = (&*program.costs, program.supply.len());
     let (open, mut arcs) =
         (|source| Shortlist::best(source, FIRST_ARCS), vec![Vec::new(); sources]);
     let close = |arcs: &mut Vec<_>, shortlist: &Shortlist| {
         let (source, least) = (shortlist.source(), shortlist.least().unwrap_or(0.0));
         arcs.extend(shortlist.entries().map(|(target, value)| (value - least, source, target)));
     };
-    price(costs, &g, stop.watch, &mut arcs, open, close)?;
+    price(costs, g, stop.watch, &mut arcs, open, close)?;
     let targets =
         arcs.iter().map(|arcs| arcs.iter().map(|&(_, _, target)| target).collect()).collect();
     let mut arcs = arcs.concat();
     arcs.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (flows, _) =
-        program.plan_along(arcs.into_iter().map(|(_, source, target)| (source, target)));
-    optimise(program, flows, targets, stop)
+    let others = arcs.into_iter().map(|(_, source, target)| (source, target));
+    let (flows, rest) = program.plan_along(program.leaves_first(basis).into_iter().chain(others));
+    Ok((flows, targets, share(rest) / share(program.supply.iter().sum())))
 }
 
 /// Improves a basic plan, at first by arcs to the given targets of each source.
@@ -101,7 +125,13 @@ fn optimise(
                     .iter()
                     .zip(&candidates)
                     .map(|(f, own)| f - own.excess.map_or(0, fixed::from_float));
-                return Ok(fixed::optimum(flows, &feasible.collect::<Vec<_>>(), g));
+                let near = if stop.is_coarse {
+                    Vec::new()
+                } else {
+                    candidates::nearly_tight(&candidates, (f, g))
+                };
+                let optimum = Optimum::from_fixed(flows, &feasible.collect::<Vec<_>>(), g);
+                return Ok(Optimum { near, ..optimum });
             }
             violations = Violations::new(&candidates, (f, g));
         }
