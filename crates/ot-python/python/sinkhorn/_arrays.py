@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _frames
+
 Array: TypeAlias = NDArray[Any]
 
 #: The rows, columns and masses of a sparse plan.
@@ -13,17 +15,10 @@ Entries: TypeAlias = tuple[Array, Array, Array]
 
 _SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
 
-#: NumPy's kinds of booleans, integers and floats.
-_REAL = "biuf"
-
 
 def is_tensor(value: object) -> bool:
     torch = sys.modules.get("torch")
     return torch is not None and isinstance(value, torch.Tensor)
-
-
-def is_frame(value: object) -> bool:
-    return hasattr(type(value), "columns") and hasattr(type(value), "dtypes")
 
 
 def is_lazy(value: object) -> bool:
@@ -47,7 +42,7 @@ def floats(values: Any, name: str) -> Array:
             return array.astype(_DOUBLE)
         except (TypeError, ValueError, OverflowError) as error:
             raise TypeError(f"{name} must hold real numbers: {error}") from None
-    if dtype.kind not in _REAL:
+    if dtype.kind not in _frames.REAL:
         raise TypeError(f"{name} must hold real numbers, not {dtype}")
     is_single = dtype.kind == "f" and dtype.itemsize <= _SINGLE.itemsize
     return np.require(array, _SINGLE if is_single else _DOUBLE, "A")
@@ -55,6 +50,21 @@ def floats(values: Any, name: str) -> Array:
 
 def doubles(values: Any, name: str) -> Array:
     return floats(values, name).astype(_DOUBLE, copy=False)
+
+
+def rounding(*weights: Any) -> float:
+    """The relative rounding of the coarsest floats among arrays, tensors and lists of them."""
+    coarsest = 0.0
+    for values in weights:
+        if isinstance(values, list | tuple):
+            own = rounding(*values) if values and not isinstance(values[0], float | int) else 0.0
+        elif is_tensor(values):
+            own = sys.modules["torch"].finfo(values.dtype).eps if values.is_floating_point() else 0
+        else:
+            dtype = getattr(values, "dtype", None)
+            own = np.finfo(dtype).eps if isinstance(dtype, np.dtype) and dtype.kind == "f" else 0
+        coarsest = max(coarsest, float(own))
+    return coarsest
 
 
 def points(values: Any, name: str) -> Array:
@@ -87,8 +97,9 @@ def _unwrap(values: Any, name: str) -> Array:
         raise TypeError(f"{name} is a Dask collection, which only wasserstein takes; compute it")
     if is_tensor(values):
         return _from_tensor(values, name)
-    if is_frame(values) and hasattr(values, "iloc"):
-        return _from_frame(values, name)
+    if _frames.is_frame(values):
+        frame = _frames.opened(values, name)
+        return _frames.numbers(frame, range(len(_frames.column_names(frame))), name)
     if hasattr(values, "mask") and np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries; fill them in, or leave them out")
     try:
@@ -104,19 +115,6 @@ def _from_tensor(tensor: Any, name: str) -> Array:
     if tensor.is_floating_point() and tensor.element_size() < _SINGLE.itemsize:
         tensor = tensor.float()
     return np.asarray(tensor.resolve_conj().resolve_neg().numpy())
-
-
-def check_columns(frame: Any, name: str) -> None:
-    for column, dtype in frame.dtypes.items():
-        if dtype.kind not in _REAL:
-            raise TypeError(f"the column {column!r} of {name} holds {dtype}; choose with columns=")
-
-
-def _from_frame(frame: Any, name: str) -> Array:
-    check_columns(frame, name)
-    if all(isinstance(dtype, np.dtype) and dtype.kind != "b" for dtype in frame.dtypes):
-        return np.asarray(frame.to_numpy())
-    return np.asarray(frame.to_numpy(dtype=_DOUBLE, na_value=np.nan))
 
 
 def sparse(entries: Entries, shape: tuple[int, ...]) -> Any:

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from . import _native, _settings
 from ._arrays import Array, Entries, sparse
-from ._arrays import points as as_points
 from ._inputs import Kinds, Reader
 from ._results import Result, Side, is_target
 from ._run import Progress, Run
@@ -100,7 +99,11 @@ class Bracket(Result[_Part]):
 
     def potential(self, side: Side, points: Any) -> Any:
         """The potential of the `"source"` or the `"target"`, which proves the lower bound."""
-        arguments = is_target(side), (as_points(points, "points"), None, None), self._run
+        arguments = (
+            is_target(side),
+            (self._columns.further(points, "points"), None, None),
+            self._run,
+        )
         return self._gather(lambda part: part.proof().potential(*arguments))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -149,9 +152,12 @@ def wasserstein(
     True
     """
     cost = _settings.cost(order, metric, period)
-    pairs, is_batch = Reader(as_, spacing, columns, metric).pairs(x, y, weights, lazy=True)
+    reader = Reader(as_, spacing, columns, metric)
+    pairs, is_batch = reader.pairs(x, y, weights, lazy=True)
     run = Run(threads, progress, memory_limit)
-    return run_pairs(pairs, is_batch, cost, accuracy, _settings.iteration_cap(max_iter), run)
+    bracket = run_pairs(pairs, is_batch, cost, accuracy, _settings.iteration_cap(max_iter), run)
+    bracket._columns = reader.columns
+    return bracket
 
 
 def run_pairs(

@@ -92,7 +92,7 @@ def barycenter(
     if support is None:
         places = _default_support(given, resolution, cost)
     elif resolution is None:
-        places = reader.measure(support, None, False, "support")
+        places = reader.columns.further(support, "support"), None, None
     else:
         raise ValueError("give a support or a resolution, not both")
     parts = [1.0] * len(given) if shares is None else _settings.numbers(shares, "shares")
@@ -134,10 +134,13 @@ def _default_support(measures: list[Measure], resolution: int | None, cost: Cost
 
 def _box(measure: Measure, index: int) -> Array:
     """The lowest and the highest corner."""
-    values, _, spacing = measure
+    values, weights, spacing = measure
     if values.size == 0 or not np.isfinite(values).all():
         raise ValueError(f"measure {index} is empty, or holds a number that is not finite")
     if spacing is None:
+        # A point without mass does not stretch the box. Faulty weights are left to the solver.
+        if weights is not None and len(weights) == len(values) and weights.any():
+            values = values[weights != 0]
         return np.array([values.min(0), values.max(0)], float)
     sides = np.multiply(values.shape, spacing or 1 / max(values.shape))
     return np.array([0 * sides, sides])

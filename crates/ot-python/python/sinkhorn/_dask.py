@@ -1,42 +1,51 @@
 """Passes over a Dask collection: a task for each chunk, and a tree of merges."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from . import _native
-from ._arrays import check_columns, doubles, is_frame, is_lazy, points, vector
+from ._arrays import doubles, is_lazy, points, vector
+from ._columns import Columns, Selection
+from ._frames import is_frame
 
 #: Summaries that one task merges. It holds them all, and a summary can have tens of megabytes.
 _FAN_IN = 4
 
 
+#: The column in which a frame carries weights that were given beside it.
+_WEIGHTS = "__weights__"
+
+
 class Chunks:
     """A measure in chunks. Calling it with a pass gives the summary of all its points."""
 
-    def __init__(self, coordinates: Any, weights: Any, name: str) -> None:
-        self._coordinates, self._weights, self._name = coordinates, weights, name
+    def __init__(self, name: str) -> None:
+        self._name = name
 
-    @classmethod
-    def of_points(cls, values: Any, weights: Any, name: str) -> "Chunks":
-        import dask.array as da
+    @staticmethod
+    def of_points(values: Any, weights: Any, columns: Columns, name: str) -> "Chunks":
+        if not is_frame(values):
+            columns.refuse_names(weights, name)
+            if not hasattr(values, "to_frame"):
+                return _Rows(values, weights, name)
+            values, columns = values.to_frame(), Columns()
+        if hasattr(weights, "to_frame") and is_lazy(weights):
+            values, weights = (
+                values.assign(**{_WEIGHTS: _partitioned(weights, values, name)}),
+                _WEIGHTS,
+            )
+        if weights is not None and not isinstance(weights, str):
+            raise TypeError(
+                f"the rows of the Dask frame {name} have no fixed order; "
+                "give its weights as a column's name, or as a Dask series"
+            )
+        return _Partitions(values, columns.select(values, weights, name), name)
 
-        if is_frame(values) and is_lazy(values):
-            check_columns(values, name)
-            values = values.astype(np.float64)
-        coordinates = _array(values) if is_lazy(values) else da.from_array(points(values, name))
-        if coordinates.ndim not in (1, 2):
-            raise ValueError(f"{name} has {coordinates.ndim} axes, but points need 1 or 2")
-        coordinates = coordinates[:, None] if coordinates.ndim == 1 else coordinates
-        if coordinates.numblocks[1] > 1:
-            coordinates = coordinates.rechunk({1: -1})
-        return cls(
-            coordinates, None if weights is None else _beside(coordinates, weights, name), name
-        )
-
-    @classmethod
-    def of_grid(cls, masses: Any, weights: Any, spacing: list[float], name: str) -> "Chunks":
+    @staticmethod
+    def of_grid(masses: Any, weights: Any, spacing: list[float], name: str) -> "Chunks":
         """Lists the pixels of each chunk where it lies."""
         if weights is not None:
             raise ValueError(f"{name} is a grid, whose values are its weights")
@@ -50,26 +59,15 @@ class Chunks:
             raise ValueError("spacing must be one finite length above 0, or one for each axis")
         return _Pixels(masses, steps, name)
 
-    def _summaries(self, request: Any) -> Any:
-        """A Dask array with a summary in place of each chunk, so that it fuses with their making."""
-        import dask.array as da
-
-        numbers = da.arange(self._coordinates.numblocks[0], chunks=1)
-        weights = (self._weights, None if self._weights is None else "i")
-        return da.blockwise(
-            *(_summarise, "ij", request, "", self._coordinates, "ij", *weights, numbers, "i"),
-            label=self._name,
-            align_arrays=False,
-            meta=np.empty((0, 0), object),
-        )
+    def _summaries(self, request: Any) -> list[Any]:
+        """A delayed summary of each chunk."""
+        raise NotImplementedError
 
     def __call__(self, request: bytes) -> bytes:
         import dask
-        import dask.array as da
 
         # One key holds the request, so that it travels once to each worker.
-        shared = da.from_delayed(dask.delayed(request, pure=False), (), object)
-        summaries = list(self._summaries(shared).to_delayed().ravel())
+        summaries = self._summaries(dask.delayed(request, pure=False))
         # The tree is fixed, so the sums do not depend on which worker ran what, or when.
         while len(summaries) > 1:
             groups = (summaries[k : k + _FAN_IN] for k in range(0, len(summaries), _FAN_IN))
@@ -77,15 +75,80 @@ class Chunks:
         return bytes(summaries[0].compute())
 
 
+class _Rows(Chunks):
+    """The rows of an array, and a vector of weights."""
+
+    def __init__(self, rows: Any, weights: Any, name: str) -> None:
+        super().__init__(name)
+        if rows.ndim not in (1, 2):
+            raise ValueError(f"{name} has {rows.ndim} axes, but points need 1 or 2")
+        rows = rows[:, None] if rows.ndim == 1 else rows
+        self._rows = rows.rechunk({1: -1}) if rows.numblocks[1] > 1 else rows
+        self._weights = None if weights is None else _beside(self._rows, weights, name)
+
+    def _summaries(self, request: Any) -> list[Any]:
+        import dask.array as da
+
+        # An array with a summary in place of each chunk fuses with the making of the chunks.
+        numbers = da.arange(self._rows.numblocks[0], chunks=1)
+        weights = (self._weights, None if self._weights is None else "i")
+        summaries = da.blockwise(
+            *(_summarise, "ij", _scalar(request), "", self._rows, "ij", *weights, numbers, "i"),
+            label=self._name,
+            align_arrays=False,
+            meta=np.empty((0, 0), object),
+        )
+        return list(summaries.to_delayed().ravel())
+
+
+class _Partitions(Chunks):
+    """The rows of a frame.
+
+    Points and weights are taken from one computation of each partition. Dask optimises each
+    collection apart, so two selections of columns may differ in their rows' order, or partitions.
+    """
+
+    def __init__(self, frame: Any, selection: Selection, name: str) -> None:
+        super().__init__(name)
+        # Only the columns in use are read from a file, or shuffled.
+        used = sorted({*selection.coordinates, selection.weights} - {None})  # type: ignore[type-var]
+        self._frame = frame if len(used) == len(frame.columns) else frame.iloc[:, used]
+        weights = None if selection.weights is None else used.index(selection.weights)
+        coordinates = [used.index(place) for place in selection.coordinates]
+        self._selection = selection._replace(coordinates=coordinates, weights=weights)
+        self._selection.read(self._frame._meta_nonempty, name)
+
+    def _summaries(self, request: Any) -> list[Any]:
+        import dask
+
+        summarise = dask.delayed(partial(_summarise_partition, self._selection, self._name))
+        parts = enumerate(self._frame.to_delayed())
+        return [summarise(request, partition, number) for number, partition in parts]
+
+
 class _Pixels(Chunks):
     def __init__(self, masses: Any, steps: Any, name: str) -> None:
-        self._masses, self._steps, self._name = masses, steps, name
+        super().__init__(name)
+        self._masses, self._steps = masses, steps
 
-    def _summaries(self, request: Any) -> Any:
+    def _summaries(self, request: Any) -> list[Any]:
         meta = np.empty((0,) * self._masses.ndim, object)
-        return self._masses.map_blocks(
-            _summarise_pixels, request, steps=self._steps, label=self._name, meta=meta
+        summaries = self._masses.map_blocks(
+            _summarise_pixels, _scalar(request), steps=self._steps, label=self._name, meta=meta
         )
+        return list(summaries.to_delayed().ravel())
+
+
+def _scalar(request: Any) -> Any:
+    import dask.array as da
+
+    return da.from_delayed(request, (), object)
+
+
+def _partitioned(weights: Any, frame: Any, name: str) -> Any:
+    if weights.npartitions != frame.npartitions:
+        raise ValueError(f"the weights of {name} must have the partitions of their points")
+    return weights
 
 
 def _array(collection: Any) -> Any:
@@ -120,6 +183,13 @@ def _summarise(
         return _native.summarise(request, measure)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
+
+
+def _summarise_partition(
+    selection: Selection, label: str, request: bytes, partition: Any, number: int
+) -> bytes:
+    coordinates, weights = selection.read(partition, f"chunk {number} of {label}")
+    return _summarise(request, coordinates, weights, [number], label)
 
 
 def _summarise_pixels(chunk: Any, request: bytes, steps: Any, label: str, block_info: Any) -> bytes:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _native, _settings
-from ._arrays import Array, double_points, vector
+from ._arrays import Array, doubles, vector
 from ._inputs import Kinds, Reader, Task
+from ._memory import kept
 from ._plan import Plan
 from ._results import Result, Side, is_target
 from ._run import Progress, Run
@@ -115,7 +116,11 @@ class Solution(Result[Values]):
 
     def potential(self, side: Side, points: Any) -> Any:
         """The potential of the `"source"` or the `"target"` at any points."""
-        arguments = is_target(side), double_points(points, "points"), self._run
+        arguments = (
+            is_target(side),
+            doubles(self._columns.further(points, "points"), "points"),
+            self._run,
+        )
         return self._gather(lambda part: self._plan(part)._native.potential(*arguments))
 
     def gradient(self, side: Side = "source") -> tuple[Any, Any]:
@@ -134,7 +139,8 @@ class Solution(Result[Values]):
     def _plan(self, part: Values) -> Plan:
         if part.place not in self._plans:
             native = _native.Plan(self._solved(), part.place, self._run)
-            self._plans[part.place] = Plan(native, (len(part.f), len(part.g)), self._run)
+            shape = len(part.f), len(part.g)
+            self._plans[part.place] = Plan(native, shape, self._run, self._columns)
         return self._plans[part.place]
 
     def _solved(self) -> _native.Solutions:
@@ -223,7 +229,8 @@ def solve(
         bool(divergence),
         _settings.penalties(marginal_penalty),
     )
-    tasks, is_batch = Reader(as_, spacing, columns, metric).tasks(x, y, weights, costs)
+    reader = Reader(as_, spacing, columns, metric)
+    tasks, is_batch = reader.tasks(x, y, weights, costs)
     starts = [] if warm_start is None else list(warm_start) if is_batch else [warm_start]
     if starts and len(starts) != len(tasks):
         raise ValueError(f"warm_start has {len(starts)} potentials for {len(tasks)} problems")
@@ -231,6 +238,7 @@ def solve(
     solution = run_tasks(
         tasks, is_batch, cost, settings, starts, Run(threads, progress, memory_limit)
     )
+    solution._columns = reader.columns
     warn_if_unconverged(solution, "max_iter", "tol")
     return solution
 
@@ -239,7 +247,7 @@ def run_tasks(
     tasks: list[Task], is_batch: bool, cost: Cost, settings: Settings, starts: list[Array], run: Run
 ) -> Solution:
     with run:
-        return Solution(_native.solve(tasks, cost, settings, starts, run), is_batch, run)
+        return Solution(_native.solve(kept(tasks), cost, settings, starts, run), is_batch, run)
 
 
 def warn_if_unconverged(solution: Solution, cap: str, tolerance: str) -> None:

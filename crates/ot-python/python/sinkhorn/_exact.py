@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 from . import _native, _settings
 from ._arrays import Array, Entries, sparse
-from ._inputs import Kinds, Reader
+from ._inputs import Kinds, Reader, Task
 from ._results import Result
 from ._run import Progress, Run
-from ._settings import Lengths, Metric
+from ._settings import Cost, Lengths, Metric
 
 
 class _Part(NamedTuple):
@@ -77,7 +77,8 @@ def exact(
 
     Args:
         mass: Move only this much, in the units of the weights, which are then not normalised.
-            A point without a weight weighs 1.
+            A point without a weight weighs 1, so `mass=1` then moves one point's worth. (In the
+            `ot` command such a measure weighs 1 in all, and `--mass 1` moves all of it.)
 
     The other arguments are those of `solve`.
 
@@ -92,9 +93,20 @@ def exact(
     cost = _settings.cost(order, metric, period, costs)
     tasks, is_batch = Reader(as_, spacing, columns, metric).tasks(x, y, weights, costs)
     moved = None if mass is None else _settings.positive(mass, "mass")
-    with Run(threads, progress, memory_limit) as run:
-        found = _native.exact(tasks, cost, moved, run)
-    return ExactSolution(list(map(_Part._make, found)), is_batch)
+    run = Run(threads, progress, memory_limit)
+    return ExactSolution(optima(tasks, cost, moved, run=run), is_batch)
+
+
+def optima(
+    tasks: Sequence[Task],
+    cost: Cost,
+    mass: float | None = None,
+    starts: Sequence[Any] = (),
+    rounding: float = 0.0,
+    run: Run | None = None,
+) -> list[_Part]:
+    with run or Run() as run:
+        return list(map(_Part._make, _native.exact(tasks, cost, mass, run)))
 
 
 def wasserstein_distance_nd(
@@ -109,4 +121,4 @@ def wasserstein_distance_nd(
     source = reader.measure(u_values, u_weights, False, "u_values")
     target = reader.measure(v_values, v_weights, False, "v_values")
     cost = _settings.cost(1, "euclidean", None)
-    return _native.exact([(source, target)], cost, None, Run())[0][0]
+    return optima([(source, target)], cost)[0].cost

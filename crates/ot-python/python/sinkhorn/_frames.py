@@ -1,54 +1,110 @@
-"""Choosing coordinates and weights among the columns of pandas and Dask frames."""
+"""The columns of any dataframe, as numbers: pandas, polars, Arrow, and what imitates them.
 
+Columns are addressed by their place, since names may repeat.
+"""
+
+import datetime
 from collections.abc import Sequence
 from typing import Any
 
-from ._arrays import is_frame
+import numpy as np
+from numpy.typing import NDArray
 
-_LATITUDES = ("lat", "latitude")
-_LONGITUDES = ("lon", "lng", "long", "longitude")
+#: NumPy's kinds of booleans, integers and floats.
+REAL = "biuf"
 
-
-class Columns:
-    """Reads the frames of one call, all in the order of the first that has the same names."""
-
-    def __init__(self, columns: Sequence[Any] | None, metric: str) -> None:
-        self._chosen = [columns] if isinstance(columns, str) else columns
-        self._is_globe = metric == "great-circle"
-        self._first: list[Any] | None = None
-
-    def split(self, values: Any, weights: Any, name: str) -> tuple[Any, Any]:
-        """The coordinates, and the weights, which may be given as a column's name."""
-        if not is_frame(values):
-            if self._chosen is not None or isinstance(weights, str):
-                raise TypeError(f"{name} is not a frame, so its columns have no names")
-            return values, weights
-        present = names = list(values.columns)
-        if isinstance(weights, str):
-            names = [column for column in names if column != weights]
-            _require([weights], present, name)
-            weights = values[weights]
-        if self._chosen is not None:
-            names = _require(list(self._chosen), present, name)
-        elif self._is_globe:
-            names = _latitude_and_longitude(names) or names
-        if self._first is None:
-            self._first = names
-        elif set(names) == set(self._first):
-            names = self._first
-        return (values if names == present else values[names]), weights
+_DAY = np.timedelta64(1, "D")
 
 
-def _require(wanted: list[Any], present: list[Any], name: str) -> list[Any]:
-    for column in wanted:
-        if column not in present:
-            raise ValueError(f"{name} has no column {column!r}, only {present}")
-    return wanted
+def is_frame(value: object) -> bool:
+    kind = type(value)
+    has_columns = hasattr(kind, "columns") or hasattr(kind, "column_names")
+    return has_columns and getattr(value, "ndim", 2) == 2
 
 
-def _latitude_and_longitude(names: list[Any]) -> list[Any] | None:
-    found = [
-        [name for name in names if str(name).lower() in spellings]
-        for spellings in (_LATITUDES, _LONGITUDES)
-    ]
-    return [found[0][0], found[1][0]] if all(len(matches) == 1 for matches in found) else None
+def opened(frame: Any, name: str) -> Any:
+    """A frame that the functions below can read. Its columns are not copied."""
+    kind = type(frame)
+    if hasattr(kind, "iloc") or hasattr(kind, "to_series"):
+        return frame
+    if hasattr(kind, "column_names") and hasattr(kind, "schema"):
+        # pandas saves its row labels as columns, and lists them here.
+        saved = (frame.schema.pandas_metadata or {}).get("index_columns", [])
+        has_labels = any(column in frame.column_names for column in saved)
+        return frame.to_pandas() if has_labels else frame
+    if hasattr(kind, "__arrow_c_stream__"):
+        import pyarrow
+
+        return opened(pyarrow.table(frame), name)
+    raise TypeError(f"{name} is a {kind.__name__}, whose values are not at hand; collect it")
+
+
+def column_names(frame: Any) -> list[Any]:
+    return list(frame.column_names if hasattr(type(frame), "column_names") else frame.columns)
+
+
+def row_labels(values: Any) -> Any:
+    """The index of a pandas frame or series. Nothing else has one."""
+    return values.index if hasattr(type(values), "iloc") else None
+
+
+def column(frame: Any, place: int) -> NDArray[Any]:
+    """One column, in whichever of NumPy's types holds it. A missing number becomes NaN."""
+    if not hasattr(type(frame), "iloc"):
+        is_polars = hasattr(type(frame), "to_series")
+        return np.asarray(frame.to_series(place) if is_polars else frame.column(place))
+    series = frame.iloc[:, place]
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype):
+        return np.asarray(series)
+    if dtype.kind in REAL:
+        return np.asarray(series.to_numpy(dtype=float, na_value=np.nan))
+    if dtype.kind in "Mm":
+        return np.asarray(series.to_numpy(dtype=f"{dtype.kind}8[us]", na_value="NaT"))
+    # The codes of categories are no quantities, even if they are numbers.
+    return np.asarray(series, str if dtype.name == "category" else object)
+
+
+def as_numbers(values: NDArray[Any], counts_days: bool) -> NDArray[Any] | None:
+    """A column as real numbers, if it holds them or vectors of them."""
+    if values.dtype.kind == "O":
+        first = next((item for item in values if item is not None), None)
+        try:
+            if isinstance(first, datetime.date):
+                values = values.astype("M8[us]")
+            elif isinstance(first, np.ndarray | list):
+                values = np.stack(list(values))
+            elif not any(isinstance(item, str | bytes) for item in values):
+                values = values.astype(float)
+        except (TypeError, ValueError):
+            return None
+    if counts_days and values.dtype.kind in "Mm":
+        return (values - np.datetime64(0, "D") if values.dtype.kind == "M" else values) / _DAY
+    return values if values.dtype.kind in REAL else None
+
+
+def numbers(
+    frame: Any, places: Sequence[int], name: str, counts_days: bool = False
+) -> NDArray[Any]:
+    """Some columns as a matrix. If `counts_days`, dates are days since 1970 began in UTC."""
+    if not places:
+        raise ValueError(f"{name} has no column of numbers")
+    if hasattr(type(frame), "iloc"):
+        # A frame of one type is one array, which is read in place.
+        is_whole = list(places) == list(range(frame.shape[1]))
+        chosen = frame if is_whole else frame.iloc[:, list(places)]
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in chosen.dtypes):
+            return np.asarray(chosen.to_numpy())
+    columns = []
+    for place in places:
+        values = column(frame, place)
+        converted = as_numbers(values, counts_days)
+        if converted is None:
+            is_timed = as_numbers(values, True) is not None
+            cause = (
+                "dates or durations, which count in days if chosen" if is_timed else "no numbers"
+            )
+            label = column_names(frame)[place]
+            raise TypeError(f"the column {label!r} of {name} holds {cause}; choose with columns=")
+        columns.append(converted)
+    return np.column_stack(columns)

@@ -6,7 +6,9 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ._arrays import Array, doubles, floats, is_lazy, points, vector
-from ._frames import Columns
+from ._columns import Columns
+from ._frames import is_frame, row_labels
+from ._labels import Table, in_order
 from ._settings import Lengths, choice, numbers
 
 #: `(points, weights, None)`, or `(masses, None, spacing)` for a grid.
@@ -27,8 +29,10 @@ class Reader:
     ) -> None:
         self._kinds = as_
         self._spacing = [] if spacing is None else numbers(spacing, "spacing")
-        self._columns = Columns(columns, metric)
+        self.columns = Columns(columns, metric)
         self._is_plain = columns is None
+        #: The labels of the rows of points, or of a matrix's columns, by the `id` of their array.
+        self._labels: dict[int, Any] = {}
 
     def grids(self, count: int) -> list[bool]:
         """Which of so many measures are grids."""
@@ -48,23 +52,35 @@ class Reader:
             if not 1 <= masses.ndim <= 3:
                 raise ValueError(f"{name} has {masses.ndim} axes, but a grid has 1 to 3")
             return masses, None, self._spacing
-        if not (self._is_plain and type(values) is np.ndarray and weights is None):
-            values, weights = self._columns.split(values, weights, name)
-        return points(values, name), _weights(weights, name), None
+        if self._is_plain and type(values) is np.ndarray and not isinstance(weights, str):
+            return points(values, name), _weights(weights, name), None
+        labels = row_labels(values)
+        values, weights = self.columns.split(values, weights, name)
+        coordinates, masses = points(values, name), _weights(weights, name)
+        if masses is not None:
+            masses = in_order(masses, row_labels(weights), labels, f"the weights of {name}")
+        if labels is not None:
+            self._labels[id(coordinates)] = labels
+        return coordinates, masses, None
+
+    def target_labels(self, task: Task) -> Any:
+        """The labels of a problem's targets, if they have any."""
+        return self._labels.get(id(task[1][0] if len(task) == 2 else task[0]))
 
     def source(self, values: Any, weights: Any, is_grid: bool, name: str) -> Any:
         """A measure, or the function that runs a pass over a Dask collection."""
-        if not is_lazy(values) and not is_lazy(weights):
+        if not is_lazy(values):
+            weights = weights.compute() if is_lazy(weights) else weights
             return self.measure(values, weights, is_grid, name)
         from ._dask import Chunks
 
         if is_grid:
             return Chunks.of_grid(values, weights, self._spacing, name)
-        return Chunks.of_points(*self._columns.split(values, weights, name), name)
+        return Chunks.of_points(values, weights, self.columns, name)
 
     def collection(self, measures: Any, weights: Any) -> list[Measure]:
         """Several measures, each with its own weights."""
-        if not hasattr(measures, "__iter__") or hasattr(measures, "columns"):
+        if not hasattr(measures, "__iter__") or is_frame(measures):
             raise TypeError("measures must be a list of measures")
         values = list(measures)
         if not values:
@@ -98,7 +114,7 @@ class Reader:
             return self.pairs(x, y, weights)
         if any(self.grids(2)) or not self._is_plain:
             raise ValueError("as_ and columns apply to measures, not to a cost matrix")
-        return matrix_tasks(costs, *weight_pair(x, y, weights, costs))
+        return matrix_tasks(costs, *weight_pair(x, y, weights, costs), self._labels)
 
 
 def weight_pair(x: Any, y: Any, weights: Any, costs: Any) -> Sequence[Any]:
@@ -110,18 +126,32 @@ def weight_pair(x: Any, y: Any, weights: Any, costs: Any) -> Sequence[Any]:
     return x, y
 
 
-def matrix_tasks(costs: Any, a: Any, b: Any) -> tuple[list[Task], bool]:
+def matrix_tasks(
+    costs: Any, a: Any, b: Any, labels: dict[int, Any] | None = None
+) -> tuple[list[Task], bool]:
+    """The problems, and whether they are a batch. `labels` receives those of the columns."""
     sides = (
         _Side(costs, _split(costs, 2, "costs")),
         _Side(a, _split(a, 1, "the weights of x")),
         _Side(b, _split(b, 1, "the weights of y")),
     )
-    if sides[0].several is None:
-        sides[0].one = _matrix(costs)
-    tasks: list[Task] = [
-        (_matrix(costs), _weights(a, "x"), _weights(b, "y")) for costs, a, b in _broadcast(*sides)
-    ]
+    shared = _matrix(costs) if sides[0].several is None else None
+    tasks: list[Task] = []
+    for own, a, b in _broadcast(*sides):
+        matrix, rows, columns = shared or _matrix(own)
+        if labels is not None and columns is not None:
+            labels[id(matrix)] = columns
+        tasks.append((matrix, beside(a, "x", rows, columns), beside(b, "y", columns, rows)))
     return tasks, any(side.several is not None for side in sides)
+
+
+def beside(weights: Any, name: str, labels: Any, other_side: Any = None) -> Array | None:
+    """Weights in the order of the `labels` of one side of a matrix."""
+    if labels is None or weights is None or type(weights) is np.ndarray:
+        return _weights(weights, name)
+    name = f"the weights of {name}"
+    values, own, _ = _labelled(weights, name)
+    return in_order(values, own, labels, name, other_side)
 
 
 class _Side:
@@ -153,14 +183,23 @@ def _pair(weights: Any) -> Sequence[Any]:
 def _depth(values: Any) -> int:
     if isinstance(values, list | tuple):
         return 1 + (_depth(values[0]) if values else 0)
-    return len(getattr(values, "shape", ())) if not is_lazy(values) else int(values.ndim)
+    if type(values) is np.ndarray or is_lazy(values):
+        return int(values.ndim)
+    return 2 if is_frame(values) else len(getattr(values, "shape", ()))
 
 
 def _split(values: Any, axes: int, name: str) -> Sequence[Any] | None:
     """The members of a batch of things with so many axes, or `None` if it is one such thing."""
-    if values is None or _depth(values) != axes + 1:
+    if values is None or _depth(values) != axes + 1 or _is_labelled_column(values):
         return None
     return values if isinstance(values, list | tuple) else list(floats(values, name))
+
+
+def _is_labelled_column(values: Any) -> bool:
+    """Whether a frame holds one weight in each row, and not a batch with a problem in each."""
+    if not is_frame(values) or is_lazy(values):
+        return False
+    return Table.with_margins(values, "the weights").values.shape[1] == 1
 
 
 def _grids(values: Any) -> Sequence[Any] | None:
@@ -170,11 +209,20 @@ def _grids(values: Any) -> Sequence[Any] | None:
 
 
 def _weights(weights: Any, name: str) -> Array | None:
-    return None if weights is None else vector(weights, f"the weights of {name}")
+    if weights is None:
+        return None
+    name = f"the weights of {name}"
+    return vector(weights if not is_frame(weights) else _labelled(weights, name).values, name)
 
 
-def _matrix(costs: Any) -> Array:
-    matrix = floats(costs, "costs")
-    if matrix.ndim != 2:
-        raise ValueError(f"costs has the shape {matrix.shape}, but must be a matrix")
-    return matrix
+def _labelled(weights: Any, name: str) -> Table:
+    table = Table.of(weights, name)
+    is_column = table.columns is not None and len(table.columns) == 1
+    return Table(vector(table.values[:, 0] if is_column else table.values, name), table.rows)
+
+
+def _matrix(costs: Any) -> Table:
+    table = Table.of(costs, "costs") if is_frame(costs) else Table(floats(costs, "costs"))
+    if table.values.ndim != 2:
+        raise ValueError(f"costs has the shape {table.values.shape}, but must be a matrix")
+    return table

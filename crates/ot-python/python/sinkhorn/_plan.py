@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._arrays import Array, double_points, doubles, sparse
+from ._arrays import Array, doubles, sparse
+from ._columns import Columns
 from ._results import describe
 from ._run import Run
 from ._settings import positive
@@ -38,9 +39,11 @@ class Plan:
 
     dtype = np.dtype(np.float64)
 
-    def __init__(self, native: _native.Plan, shape: tuple[int, int], run: Run) -> None:
+    def __init__(
+        self, native: _native.Plan, shape: tuple[int, int], run: Run, columns: Columns
+    ) -> None:
         self._native, self._shape, self._run = native, shape, run
-        self._is_transposed = False
+        self._columns, self._is_transposed = columns, False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -107,7 +110,7 @@ class Plan:
         """The mean destination of each source's mass, or of mass at other `points`."""
         if self._is_transposed:
             raise ValueError("the map leads from the sources; solve with x and y exchanged")
-        new = None if points is None else double_points(points, "points")
+        new = None if points is None else doubles(self._columns.further(points, "points"), "points")
         return self._native.map(new, self._run)
 
     def __repr__(self) -> str:

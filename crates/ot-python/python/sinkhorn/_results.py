@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
+from ._columns import Columns
 from ._settings import choice
 
 if TYPE_CHECKING:
@@ -34,6 +35,9 @@ def describe(result: object, **fields: object) -> str:
 
 class Result(Generic[Part]):
     """In a batch each attribute gains a leading axis, or is a list where the sizes differ."""
+
+    #: How the call's frames were read. It puts the columns of later frames in the same order.
+    _columns = Columns()
 
     def __init__(self, parts: Sequence[Part], is_batch: bool) -> None:
         self._parts, self._is_batch = parts, is_batch

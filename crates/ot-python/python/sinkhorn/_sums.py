@@ -7,6 +7,7 @@ import numpy as np
 
 from . import _native
 from ._arrays import Array, double_points, doubles
+from ._columns import Columns
 from ._results import describe
 from ._run import Run, count
 from ._settings import choice, number, positive
@@ -110,16 +111,24 @@ class KernelSum:
         if set(parameters) != set(names):
             raise TypeError(f"the kernel {kernel} takes {list(names)}, not {list(parameters)}")
         formula = kernel, [number(parameters[name], name) for name in names]
-        rows, columns = double_points(targets, "targets"), double_points(sources, "sources")
+        frames = Columns()
+        rows, columns = (
+            double_points(frames.split(values, None, name)[0], name).copy()
+            for values, name in ((targets, "targets"), (sources, "sources"))
+        )
         #: The numbers of targets and of sources.
         self.shape = len(rows), len(columns)
         self._kernel, self._run = kernel, Run(threads)
-        self._native = _native.KernelSum(rows, columns, formula, positive(tol, "tol"), self._run)
+        self._arguments = rows, columns, formula, positive(tol, "tol")
+        # A plan has scratch space, so each call takes one for itself, or else makes one. A lock
+        # would never be released in a process that was forked during another thread's call.
+        self._idle = [_native.KernelSum(*self._arguments, self._run)]
+        self._error_bound = self._idle[0].error_bound
 
     @property
     def error_bound(self) -> float:
         """Each sum is within this times `sum(abs(weights))` of the true one."""
-        return self._native.error_bound
+        return self._error_bound
 
     def apply(self, weights: Any, *, transposed: bool = False) -> Array:
         """The sum at each target, given a weight or a row of weights for each source."""
@@ -127,10 +136,16 @@ class KernelSum:
         rows, columns = self.shape[::-1] if transposed else self.shape
         if array.ndim not in (1, 2) or len(array) != columns:
             raise ValueError(f"weights has the shape {array.shape}, but needs {columns} rows")
-        if array.ndim == 1:
-            return self._native.apply(np.ascontiguousarray(array), bool(transposed), self._run)
-        sums = [self.apply(column, transposed=transposed) for column in array.T]
-        return np.reshape(sums, (len(sums), rows)).T
+        try:
+            plan = self._idle.pop()
+        except IndexError:
+            plan = _native.KernelSum(*self._arguments, self._run)
+        try:
+            vectors = np.ascontiguousarray(np.atleast_2d(array.T))
+            sums = [plan.apply(vector, bool(transposed), self._run) for vector in vectors]
+        finally:
+            self._idle.append(plan)
+        return sums[0] if array.ndim == 1 else np.reshape(sums, (len(sums), rows)).T
 
     __matmul__ = apply
 
