@@ -1,8 +1,9 @@
 """Brackets of Dask collections, also on worker processes."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import dask
 import dask.array as da
@@ -58,6 +59,67 @@ def test_a_fault_in_a_chunk_is_named(rng: np.random.Generator) -> None:
         sinkhorn.wasserstein(unseeded, x[:9])
 
 
+def read_back(frame: Any, folder: Path, kind: str) -> Any:
+    if kind == "csv":
+        return dd.read_csv(frame.to_csv(str(folder / "*.csv"), index=False))
+    frame.to_parquet(folder)
+    return dd.read_parquet(folder)
+
+
+KEYS = dd.from_pandas(pd.DataFrame({"key": range(0, 20, 2), "name": "a"}), 3)
+OPERATIONS: dict[str, Callable[[Any, Path], Any]] = {
+    "merge": lambda frame, _: frame.merge(KEYS, on="key", broadcast=False),
+    "shuffle": lambda frame, _: frame.shuffle("key"),
+    "sort": lambda frame, _: frame.sort_values("key"),
+    "index": lambda frame, _: frame.set_index("key"),
+    "filter": lambda frame, _: frame[(frame.key > 5) & (frame.w > 2)],
+    "repartition": lambda frame, _: frame.repartition(npartitions=3),
+    "parquet": lambda frame, folder: read_back(frame, folder, "parquet"),
+    "csv": lambda frame, folder: read_back(frame, folder, "csv"),
+}
+
+
+def check_operation(operation: str, folder: Path) -> None:
+    """The weights depend on the points, so that a pair that is torn apart changes the cost."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.random((400, 2)), columns=["u", "v"])
+    table = table.assign(w=np.exp(6 * table.u), key=rng.integers(20, size=400))
+    target = pd.DataFrame(rng.random((30, 2)) - [0, 1], columns=["v", "u"])
+    lazy = OPERATIONS[operation](dd.from_pandas(table, 4), folder)
+    held, names = lazy.compute(), ["u", "v"]
+    weighted = sinkhorn.exact(held, target, columns=names, weights=("w", None)).cost
+    for weights in "w", 2 * lazy.w:
+        found = sinkhorn.wasserstein(lazy, target, columns=names, weights=(weights, None))
+        assert_brackets(found, weighted)
+    plain = sinkhorn.exact(held[names], target).cost
+    assert_brackets(sinkhorn.wasserstein(target, lazy[names]), plain)
+
+    both, y = lazy[[*names, "w"]].to_dask_array(), target[names].to_numpy()
+    assert_brackets(sinkhorn.wasserstein(both[:, :2], y, weights=(both[:, 2], None)), weighted)
+    apart = {"x": lazy[names].to_dask_array(), "weights": (lazy.w.to_dask_array(), None)}
+    if operation in ("merge", "shuffle", "sort", "index"):
+        with pytest.raises(ValueError, match="no fixed order"):
+            sinkhorn.wasserstein(y=y, **apart)
+    else:
+        assert_brackets(sinkhorn.wasserstein(y=y, **apart), weighted)
+
+
+@pytest.mark.parametrize("operation", OPERATIONS)
+def test_operations_on_threads(operation: str, tmp_path: Path) -> None:
+    with dask.config.set({"scheduler": "threads", "dataframe.shuffle.method": "disk"}):
+        check_operation(operation, tmp_path)
+
+
+def test_series_and_weights_of_another_kind(rng: np.random.Generator) -> None:
+    table = pd.DataFrame(rng.random((300, 2)), columns=["u", "w"])
+    lazy, y = dd.from_pandas(table, 4), rng.random(20) + 1
+    assert_brackets(sinkhorn.wasserstein(lazy.u, lazy.u + 2), 4)
+    cost = sinkhorn.exact(table.u, y, weights=(table.w, None)).cost
+    for x in lazy.u, lazy[["u"]], table.u:
+        for weights in lazy.w, lazy.w.to_dask_array(), table.w.to_numpy():
+            assert_brackets(sinkhorn.wasserstein(x, y, weights=(weights, None)), cost)
+
+
 @pytest.fixture(scope="module")
 def client() -> Iterator[Client]:
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -67,6 +129,11 @@ def client() -> Iterator[Client]:
         Client(cluster) as own,
     ):
         yield own
+
+
+@pytest.mark.parametrize("operation", OPERATIONS)
+def test_operations_on_a_cluster(operation: str, client: Client, tmp_path: Path) -> None:
+    check_operation(operation, tmp_path)
 
 
 def test_a_cluster_survives_the_loss_of_a_worker(client: Client, tmp_path: Path) -> None:

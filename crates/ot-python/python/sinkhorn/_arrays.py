@@ -109,9 +109,9 @@ def _unwrap(values: Any, name: str) -> Array:
 
 
 def _from_tensor(tensor: Any, name: str) -> Array:
-    if tensor.device.type != "cpu":
-        raise TypeError(f"{name} is on the device {tensor.device}; move it with .cpu()")
-    tensor = tensor.detach()
+    if tensor.is_meta:
+        raise TypeError(f"{name} is on the device meta, which holds no numbers")
+    tensor = tensor.detach().cpu()
     if tensor.is_floating_point() and tensor.element_size() < _SINGLE.itemsize:
         tensor = tensor.float()
     return np.asarray(tensor.resolve_conj().resolve_neg().numpy())

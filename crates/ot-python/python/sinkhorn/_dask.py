@@ -32,17 +32,15 @@ class Chunks:
             if not hasattr(values, "to_frame"):
                 return _Rows(values, weights, name)
             values, columns = values.to_frame(), Columns()
-        if hasattr(weights, "to_frame") and is_lazy(weights):
-            values, weights = (
-                values.assign(**{_WEIGHTS: _partitioned(weights, values, name)}),
-                _WEIGHTS,
-            )
-        if weights is not None and not isinstance(weights, str):
-            raise TypeError(
-                f"the rows of the Dask frame {name} have no fixed order; "
-                "give its weights as a column's name, or as a Dask series"
-            )
-        return _Partitions(values, columns.select(values, weights, name), name)
+        if is_lazy(weights) and hasattr(weights, "to_frame"):
+            values, weights = values.assign(**{_WEIGHTS: weights}), _WEIGHTS
+        selection = columns.select(values, weights, name)
+        # This names a column that holds no numbers before anything is computed.
+        coordinates, _ = selection.read(values._meta_nonempty, name)
+        if weights is None or isinstance(weights, str):
+            return _Partitions(values, selection, name)
+        rows = values.map_partitions(lambda part: selection.read(part, name)[0], meta=coordinates)
+        return _Rows(rows, weights, name)
 
     @staticmethod
     def of_grid(masses: Any, weights: Any, spacing: list[float], name: str) -> "Chunks":
@@ -83,8 +81,10 @@ class _Rows(Chunks):
         if rows.ndim not in (1, 2):
             raise ValueError(f"{name} has {rows.ndim} axes, but points need 1 or 2")
         rows = rows[:, None] if rows.ndim == 1 else rows
-        self._rows = rows.rechunk({1: -1}) if rows.numblocks[1] > 1 else rows
-        self._weights = None if weights is None else _beside(self._rows, weights, name)
+        rows = rows.rechunk({1: -1}) if rows.numblocks[1] > 1 else rows
+        self._rows, self._weights = (
+            (rows, None) if weights is None else _beside(rows, weights, name)
+        )
 
     def _summaries(self, request: Any) -> list[Any]:
         import dask.array as da
@@ -116,7 +116,6 @@ class _Partitions(Chunks):
         weights = None if selection.weights is None else used.index(selection.weights)
         coordinates = [used.index(place) for place in selection.coordinates]
         self._selection = selection._replace(coordinates=coordinates, weights=weights)
-        self._selection.read(self._frame._meta_nonempty, name)
 
     def _summaries(self, request: Any) -> list[Any]:
         import dask
@@ -145,32 +144,37 @@ def _scalar(request: Any) -> Any:
     return da.from_delayed(request, (), object)
 
 
-def _partitioned(weights: Any, frame: Any, name: str) -> Any:
-    if weights.npartitions != frame.npartitions:
-        raise ValueError(f"the weights of {name} must have the partitions of their points")
-    return weights
-
-
 def _array(collection: Any) -> Any:
     return collection.to_dask_array() if hasattr(collection, "to_dask_array") else collection
 
 
-def _beside(coordinates: Any, weights: Any, name: str) -> Any:
-    """The weights in the chunks of their points."""
+def _beside(rows: Any, weights: Any, name: str) -> tuple[Any, Any]:
+    """Points and their weights, in the same chunks."""
     import dask.array as da
 
-    name = f"the weights of {name}"
-    weights = _array(weights) if is_lazy(weights) else da.from_array(vector(weights, name))
+    name, is_chunked = f"the weights of {name}", is_lazy(weights)
+    weights = _array(weights) if is_chunked else da.from_array(vector(weights, name))
     if weights.ndim != 1:
         raise ValueError(f"{name} have {weights.ndim} axes, but must be a vector")
-    lengths = coordinates.shape[0], weights.shape[0]
-    if np.isnan(lengths).any():
-        if weights.numblocks[0] != coordinates.numblocks[0]:
-            raise ValueError(f"{name} must have the partitions of their points")
-        return weights
-    if lengths[0] != lengths[1]:
-        raise ValueError(f"{name} have the length {lengths[1]}, for {lengths[0]} points")
-    return weights.rechunk((coordinates.chunks[0],))
+    if not _shuffles(rows) <= _shuffles(weights):
+        raise ValueError(
+            f"{name} are computed apart from their points, which a shuffle leaves in no fixed "
+            "order; give one frame and the name of its column of weights, or persist the frame"
+        )
+    if np.isnan([rows.shape[0], weights.shape[0]]).any():
+        if is_chunked and weights.numblocks[0] == rows.numblocks[0]:
+            return rows, weights
+        rows, weights = (part.copy().compute_chunk_sizes() for part in (rows, weights))
+    if rows.shape[0] != weights.shape[0]:
+        raise ValueError(f"{name} have the length {weights.shape[0]}, for {rows.shape[0]} points")
+    return rows, weights.rechunk((rows.chunks[0],))
+
+
+def _shuffles(array: Any) -> set[Any]:
+    """The shuffles of frames whose rows come out as they arrived. Each waits at a barrier."""
+    from dask.utils import key_split
+
+    return {key for key in array.__dask_graph__() if key_split(key).endswith("barrier")}
 
 
 def _summarise(
