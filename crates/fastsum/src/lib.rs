@@ -3,6 +3,7 @@
 mod dense;
 mod fourier;
 mod kernel;
+mod lattice;
 pub mod log;
 mod support;
 
@@ -11,10 +12,11 @@ pub use fourier::{Builder, FastSum, Parameters};
 pub use kernel::cost::Cost;
 pub use kernel::formula::{Kernel, Number};
 pub use kernel::kernels;
+pub use lattice::{LatticeSum, Sites};
 pub use ndarray;
+pub use ot_core::{Floats, Metric};
 pub use support::chebyshev::chebyshev_node;
 pub use support::error::Error;
-pub use support::floats::Floats;
 pub use support::{Direction, elementwise};
 
 /// Runs the example in the guide.

@@ -6,10 +6,10 @@ use super::correction::{CHAINS, Correction};
 use super::geometry::{Point, distance};
 use super::neighbours::{BLOCK, Neighbours, Strip, strips};
 use super::regularise::Remainder;
-use crate::Direction;
 use crate::support::parallel::{self, Job};
 use crate::support::sides::Sides;
 use crate::support::simd::Arch;
+use crate::{Direction, Error};
 
 /// Distances are found for up to this many giving points before any is used. That leaves out those
 /// beyond the radius, and keeps the chain from a coordinate to the sum short enough to overlap.
@@ -49,12 +49,17 @@ impl NearField {
         self.correction.error()
     }
 
-    pub(super) fn apply(&self, direction: Direction, weights: &[f64], sums: &mut [f64]) {
+    pub(super) fn apply(
+        &self,
+        direction: Direction,
+        weights: &[f64],
+        sums: &mut [f64],
+    ) -> Result<(), Error> {
         let Sides { targets: receivers, sources: givers } =
             self.points.each_ref().oriented(direction);
         let strips = self.strips.each_ref().oriented(direction).targets;
         let product = Product { field: self, strips, receivers, givers, weights };
-        parallel::run(self.arch, &product, sums, BLOCK, self.pairs as f64);
+        parallel::run_unless_cancelled(self.arch, &product, sums, BLOCK, self.pairs as f64)
     }
 
     /// The remainder from its formula, for pairs that are closer than the panels reach.
@@ -238,7 +243,7 @@ mod tests {
                         field.points.each_ref().oriented(direction);
                     let weights: Vec<_> = givers.iter().map(|point| point[0] - 0.3).collect();
                     let mut sums = vec![f64::NAN; receivers.len()];
-                    field.apply(direction, &weights, &mut sums);
+                    field.apply(direction, &weights, &mut sums).unwrap();
                     for (&x, sum) in receivers.iter().zip(sums) {
                         let pairs = givers.iter().map(|&y| distance(x, y)).zip(&weights);
                         let near = pairs.filter(|&(d, _)| d < 0.3);

@@ -40,10 +40,9 @@ impl Term {
             weights[givers.positions[k] as usize]
         });
         match &mut self.field {
-            Field::Far(field) => field.apply(direction, &givers.values, &mut receivers.values)?,
+            Field::Far(field) => field.apply(direction, &givers.values, &mut receivers.values),
             Field::Near(field) => field.apply(direction, &givers.values, &mut receivers.values),
         }
-        Ok(())
     }
 }
 

@@ -3,9 +3,10 @@
 use std::f64::consts::FRAC_PI_2;
 
 use ndarray::{ArrayView2, CowArray, Ix2};
+use ot_core::Norm;
 use pulp::Simd;
 
-use super::metric::{Metric, Norm};
+use super::metric::Metric;
 use super::periods;
 use crate::Error;
 use crate::support::{check, simd};
@@ -62,6 +63,12 @@ impl Cost {
         Self { norm: Norm::Cityblock, ..Self::euclidean(order) }
     }
 
+    /// The power `order` of any metric, between points that [`ot_core::Space::embed`] has
+    /// embedded. The Euclidean, cityblock and Chebyshev metrics take points as they are.
+    pub fn of_metric(metric: ot_core::Metric, order: f64) -> Self {
+        Self { norm: metric.norm(), ..Self::euclidean(order * metric.exponent()) }
+    }
+
     /// The power `order` of the great-circle distance on a sphere about the origin.
     ///
     /// Points have three coordinates. The distance is `2 radius asin(|x − y| / (2 radius))`, so they
@@ -88,7 +95,10 @@ impl Cost {
 
     /// The `κ` for which the cost exceeds its tangent plane by at least `κ |step|²`.
     pub(crate) fn curvature(&self) -> f64 {
-        if self.order == Order::Two && self.norm != Norm::Cityblock { 1.0 } else { 0.0 }
+        match self.norm {
+            Norm::Euclidean | Norm::Arc { .. } => f64::from(self.order == Order::Two),
+            Norm::Cityblock | Norm::Chebyshev => 0.0,
+        }
     }
 
     /// Checks the clouds, this cost and `lambda` against each other.
@@ -112,7 +122,7 @@ impl Cost {
             diagonal = check::clouds(targets.view(), sources.view())?;
         }
         let diameter = match self.norm {
-            Norm::Euclidean => diagonal,
+            Norm::Euclidean | Norm::Chebyshev => diagonal,
             Norm::Cityblock => diagonal * (dimension as f64).sqrt(),
             Norm::Arc { .. } => diagonal * FRAC_PI_2,
         };

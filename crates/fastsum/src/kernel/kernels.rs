@@ -14,6 +14,7 @@
 //! | [`InverseSquare`] | `1/d²` | no |
 //! | [`Logarithm`] | `ln d` | no |
 //! | [`ThinPlateSpline`] | `d² ln d` | no |
+//! | [`Slope`] | `K′(d)/d`, of any kernel `K` | no |
 //!
 //! Parameters are checked when a sum is planned.
 //!
@@ -23,6 +24,7 @@
 //! assert_eq!(ExpPower::new(2.0, 1.0).value(3.0), f64::exp(-6.0));
 //! ```
 
+pub use super::slope::Slope;
 use crate::support::check::parameter;
 use crate::{Error, Kernel, Number};
 

@@ -1,24 +1,14 @@
 //! Distances in vector lanes, built up from the gap between two points on each axis.
 //!
-//! The gaps add up to a *separation*, which is monotone in each of them. [`Metric::square`] turns
+//! The gaps combine into a *separation*, which is monotone in each of them. [`Metric::square`] turns
 //! it into the squared distance, of which [`Order`](super::cost::Order) takes the power.
 
 use std::f64::consts::PI;
 
+use ot_core::Norm;
 use pulp::Simd;
 
 use crate::support::simd;
-
-/// How the gaps on the axes make a distance.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Norm {
-    Euclidean,
-    Cityblock,
-    /// `2 R asin(chord / 2R)` for the Euclidean chord.
-    Arc {
-        radius: f64,
-    },
-}
 
 /// A norm and the axes that wrap. Coordinates on those lie within half a period of 0.
 #[derive(Clone, Copy, PartialEq)]
@@ -70,6 +60,7 @@ impl Metric<'_> {
     pub(crate) fn add_gap<S: Simd>(self, simd: S, separation: S::f64s, gap: S::f64s) -> S::f64s {
         match self.norm {
             Norm::Cityblock => simd.add_f64s(separation, simd.abs_f64s(gap)),
+            Norm::Chebyshev => simd.max_f64s(separation, simd.abs_f64s(gap)),
             Norm::Euclidean | Norm::Arc { .. } => simd.mul_add_e_f64s(gap, gap, separation),
         }
     }
@@ -79,7 +70,7 @@ impl Metric<'_> {
     pub(crate) fn square<S: Simd>(self, simd: S, separation: S::f64s) -> S::f64s {
         match self.norm {
             Norm::Euclidean => separation,
-            Norm::Cityblock => simd.mul_f64s(separation, separation),
+            Norm::Cityblock | Norm::Chebyshev => simd.mul_f64s(separation, separation),
             Norm::Arc { radius } => {
                 let angle = angle(simd, haversine(simd, radius, separation));
                 let arc = simd.mul_f64s(simd.splat_f64s(radius), angle);
@@ -94,7 +85,7 @@ impl Metric<'_> {
     pub(crate) fn stretch<S: Simd>(self, simd: S, separation: S::f64s, square: S::f64s) -> S::f64s {
         match self.norm {
             Norm::Euclidean => simd.splat_f64s(1.0),
-            Norm::Cityblock => separation,
+            Norm::Cityblock | Norm::Chebyshev => separation,
             Norm::Arc { radius } => {
                 // arc / (chord cos(angle/2)), kept finite at both ends of the sphere.
                 let cosine =
@@ -106,19 +97,37 @@ impl Metric<'_> {
         }
     }
 
-    /// The part of the gradient that depends on the axis. It is 0 where the distance has a kink.
+    /// The part of the gradient that depends on the axis. It is 0 where the gap has a kink.
+    ///
+    /// Call it for the axes in turn, with one copy of the `separation`. Under Chebyshev's norm, the
+    /// first axis that attains it takes the whole gradient and uses it up.
     #[inline(always)]
-    pub(crate) fn heading<S: Simd>(self, simd: S, axis: usize, gap: S::f64s) -> S::f64s {
+    pub(crate) fn heading<S: Simd>(
+        self,
+        simd: S,
+        axis: usize,
+        gap: S::f64s,
+        separation: &mut S::f64s,
+    ) -> S::f64s {
         let (zero, size) = (simd.splat_f64s(0.0), simd.abs_f64s(gap));
         let heading = match self.norm {
-            Norm::Cityblock => {
-                simd.div_f64s(gap, simd.max_f64s(size, simd.splat_f64s(f64::MIN_POSITIVE)))
-            }
             Norm::Euclidean | Norm::Arc { .. } => gap,
+            Norm::Cityblock => sign(simd, gap),
+            Norm::Chebyshev => {
+                let is_lesser = simd.less_than_f64s(size, *separation);
+                *separation = simd.select_f64s(is_lesser, *separation, simd.splat_f64s(f64::MAX));
+                simd.select_f64s(is_lesser, zero, sign(simd, gap))
+            }
         };
         let Some(&period) = self.periods.get(axis) else { return heading };
         simd.select_f64s(simd.less_than_f64s(size, simd.splat_f64s(period / 2.0)), heading, zero)
     }
+}
+
+/// −1, 0 or 1.
+#[inline(always)]
+fn sign<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    simd.div_f64s(x, simd.max_f64s(simd.abs_f64s(x), simd.splat_f64s(f64::MIN_POSITIVE)))
 }
 
 /// `sin²(angle/2)` for a squared chord.

@@ -5,3 +5,4 @@ pub(crate) mod formula;
 pub mod kernels;
 pub(crate) mod metric;
 pub(crate) mod periods;
+mod slope;

@@ -16,6 +16,7 @@ use crate::{Cost, Direction, Error, Number};
 pub(crate) enum Ruler {
     Euclidean(Vec<f64>),
     Cityblock(Vec<f64>),
+    Chebyshev(Vec<f64>),
     Arc(f64),
 }
 
@@ -34,10 +35,12 @@ pub(crate) fn cases_in_each_metric() -> impl Iterator<Item = (Case, Ruler)> {
     let others = clouds().enumerate().map(move |(index, mut case)| {
         let period = |_| [0.5, 1.0, 3.0, f64::INFINITY][random.usize(..4)];
         let periods = (0..case.targets.ncols()).map(period).collect();
-        let ruler = match random.usize(..5) {
+        let ruler = match random.usize(..7) {
             0 => Ruler::Euclidean(periods),
             1 => Ruler::Cityblock(periods),
             2 => Ruler::Cityblock(Vec::new()),
+            3 => Ruler::Chebyshev(periods),
+            4 => Ruler::Chebyshev(Vec::new()),
             _ => {
                 // The whole sphere or a patch of it, with the sources on it or just inside.
                 let shift = [0.43, -1.1][random.usize(..2)];
@@ -64,6 +67,9 @@ impl Ruler {
         match self {
             Self::Euclidean(periods) => Cost::euclidean(order).with_periods(periods),
             Self::Cityblock(periods) => Cost::cityblock(order).with_periods(periods),
+            Self::Chebyshev(periods) => {
+                Cost::of_metric(crate::Metric::Chebyshev, order).with_periods(periods)
+            }
             Self::Arc(radius) => Cost::arc(*radius, order),
         }
     }
@@ -71,10 +77,12 @@ impl Ruler {
     /// The distance. Its gradient in `x` goes to `slopes`.
     fn measure(&self, x: ArrayView1<f64>, y: ArrayView1<f64>, slopes: &mut [f64]) -> f64 {
         let periods = match self {
-            Self::Euclidean(periods) | Self::Cityblock(periods) => &periods[..],
+            Self::Euclidean(periods) | Self::Cityblock(periods) | Self::Chebyshev(periods) => {
+                &periods[..]
+            }
             Self::Arc(_) => &[],
         };
-        let (mut squares, mut sizes) = (0.0, 0.0);
+        let (mut squares, mut sizes, mut widest) = (0.0, 0.0, (0, 0.0));
         for (axis, slope) in slopes.iter_mut().enumerate() {
             let period = periods.get(axis).copied().unwrap_or(f64::INFINITY);
             let mut gap = x[axis] - y[axis];
@@ -83,19 +91,22 @@ impl Ruler {
                 gap -= period * (gap / period).round();
             }
             (squares, sizes) = (squares + gap * gap, sizes + gap.abs());
+            widest = if gap.abs() > widest.1 { (axis, gap.abs()) } else { widest };
             *slope = if gap.abs() == period / 2.0 { 0.0 } else { gap };
         }
         let chord = f64::sqrt(squares);
-        for slope in slopes.iter_mut().filter(|slope| **slope != 0.0) {
+        for (axis, slope) in slopes.iter_mut().enumerate().filter(|(_, slope)| **slope != 0.0) {
             *slope = match *self {
                 Self::Euclidean(_) => *slope / chord,
                 Self::Cityblock(_) => slope.signum(),
+                Self::Chebyshev(_) => f64::from(axis == widest.0) * slope.signum(),
                 Self::Arc(radius) => *slope / chord / (chord / (2.0 * radius)).asin().cos(),
             };
         }
         match *self {
             Self::Euclidean(_) => chord,
             Self::Cityblock(_) => sizes,
+            Self::Chebyshev(_) => widest.1,
             Self::Arc(radius) => 2.0 * radius * (chord / (2.0 * radius)).asin(),
         }
     }
@@ -111,8 +122,12 @@ impl Ruler {
     pub(crate) fn rounding(&self, case: &Case) -> f64 {
         case.lambda
             * match self {
-                Self::Euclidean(periods) | Self::Cityblock(periods) if periods.is_empty() => 0.0,
-                Self::Euclidean(_) | Self::Cityblock(_) => 1e-14,
+                Self::Euclidean(periods) | Self::Cityblock(periods) | Self::Chebyshev(periods)
+                    if periods.is_empty() =>
+                {
+                    0.0
+                }
+                Self::Euclidean(_) | Self::Cityblock(_) | Self::Chebyshev(_) => 1e-14,
                 Self::Arc(_) => 1e-13 * 4_f64.powf(case.order),
             }
     }

@@ -83,7 +83,8 @@ pub enum Error {
         /// The offending cost.
         value: f64,
     },
-    /// The caller asked for the sum to be given up. Its outputs are meaningless.
+    /// The sum was given up, as an interrupt or a [`Cancellation`](ot_core::Cancellation) asked.
+    /// Its outputs are meaningless.
     #[error("the sum was interrupted")]
     Interrupted,
 }

@@ -6,7 +6,6 @@ pub(crate) mod chebyshev;
 pub(crate) mod check;
 pub mod elementwise;
 pub(crate) mod error;
-pub(crate) mod floats;
 pub(crate) mod log_sum_exp;
 pub(crate) mod parallel;
 pub(crate) mod sides;

@@ -4,11 +4,14 @@
 //! otherwise be compiled again for each caller.
 
 use std::cmp::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use ot_core::Cancellation;
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
+use super::error::Error;
 use super::simd::Arch;
 
 /// Work below this many nanoseconds stays on the calling thread: waking another takes up to half.
@@ -42,6 +45,23 @@ pub(crate) fn run<J: Job>(
     for_pieces(output, length, nanoseconds, &|start, piece| {
         arch.dispatch(Piece { job, start, piece })
     });
+}
+
+/// As [`run`], for a job that may take minutes. It leaves `output` unfinished, and says so, if a
+/// thread's [`Cancellation`] is requested.
+pub(crate) fn run_unless_cancelled<J: Job>(
+    arch: Arch,
+    job: &J,
+    output: &mut [J::Item],
+    length: usize,
+    nanoseconds: f64,
+) -> Result<(), Error> {
+    let is_cut_short = AtomicBool::new(false);
+    for_pieces(output, length, nanoseconds, &|start, piece| match Cancellation::is_requested() {
+        true => is_cut_short.store(true, Relaxed),
+        false => arch.dispatch(Piece { job, start, piece }),
+    });
+    if is_cut_short.into_inner() { Err(Error::Interrupted) } else { Ok(()) }
 }
 
 /// As [`run`], for work without vector code: `fill` gets the start of each piece, and the piece.

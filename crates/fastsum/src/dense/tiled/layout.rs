@@ -41,7 +41,7 @@ impl Layout {
             columns.next_multiple_of(PADDING) as u64 * if is_single { 68 } else { 136 } / 16;
         let height = pairs.band_height(rows, columns);
         let bytes = row_bytes.saturating_mul(rows.next_multiple_of(GROUP) as u64);
-        if bytes <= limit && can_allocate(bytes) {
+        if bytes <= limit && ot_core::memory::can_reserve(bytes) {
             return Some(Self { is_single, is_kept: true, height, part: height });
         }
         let threads = rayon::current_num_threads();
@@ -49,12 +49,4 @@ impl Layout {
         let (height, part) = (height.min(room - room % GROUP), rows.div_ceil(threads));
         (height >= LEAST_HEIGHT).then_some(Self { is_single, is_kept: false, height, part })
     }
-}
-
-fn can_allocate(bytes: u64) -> bool {
-    let mut trial = Vec::<u8>::new();
-    let fits = usize::try_from(bytes).is_ok_and(|bytes| trial.try_reserve_exact(bytes).is_ok());
-    // The optimiser may assume that an unused allocation succeeds.
-    drop(std::hint::black_box(trial));
-    fits
 }

@@ -19,6 +19,7 @@ mod tile;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use ndarray::ArrayView2;
+use ot_core::Cancellation;
 use rayon::prelude::*;
 
 use self::points::{Points, Table};
@@ -114,7 +115,8 @@ impl<'a> Pairs<'a> {
 
     /// Whether to give up before the strip that begins at the source `start`.
     fn is_interrupted_at(&self, start: usize) -> bool {
-        if start.is_multiple_of(POLLED_SOURCES) && self.interrupt.as_ref().is_some_and(|ask| ask())
+        if start.is_multiple_of(POLLED_SOURCES)
+            && (Cancellation::is_requested() || self.interrupt.as_ref().is_some_and(|ask| ask()))
         {
             self.is_interrupted.store(true, Ordering::Relaxed);
         }

@@ -93,13 +93,13 @@ impl<'a> Points<'a> {
         gradient: ArrayViewMut1<f64>,
     ) {
         let (metric, order) = (self.cost.metric(), self.cost.order);
-        let separation = self.separation(direction, pair);
+        let mut separation = self.separation(direction, pair);
         let square = metric.square(Scalar, separation);
         let steepness = order.gradient_factor(Scalar, square, order.cost(Scalar, square));
         let factor = weight * steepness * metric.stretch(Scalar, separation, square);
         for (axis, (slope, gap)) in gradient.into_iter().zip(self.gaps(direction, pair)).enumerate()
         {
-            *slope += factor * metric.heading(Scalar, axis, gap);
+            *slope += factor * metric.heading(Scalar, axis, gap, &mut separation);
         }
     }
 

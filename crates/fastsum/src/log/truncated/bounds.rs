@@ -39,7 +39,7 @@ impl<'a> Bound<'a> {
     /// Reads the table that [`Fit::write`] filled.
     #[inline(always)]
     pub(super) fn of(node: Node, table: &'a [f64], dimension: usize) -> Self {
-        let record = &table[node.index * (dimension + 2)..][..dimension + 2];
+        let record = &table[node.index() * (dimension + 2)..][..dimension + 2];
         Self { largest_weight: record[0], offset: record[1], slopes: &record[2..] }
     }
 }
@@ -70,7 +70,7 @@ impl Fit<'_> {
         let below = node.children().map(|[left, right]| {
             let tables = below.split_at_mut(left.size() * width);
             parallel::join(
-                LEAF_NANOSECONDS * node.leaf_count as f64,
+                LEAF_NANOSECONDS * node.leaves().len() as f64,
                 || self.subtree(left, tables.0),
                 || self.subtree(right, tables.1),
             )
@@ -95,9 +95,11 @@ impl<const D: usize> WithSimd for NodeFit<'_, D> {
         let intervals = tree.intervals(node);
         let moments = match below {
             Some((left, right)) => left.merge(&right),
-            None => {
-                Moments::of_leaf(simd, tree.leaf(node.first_leaf), &log_weights[node.first_leaf])
-            }
+            None => Moments::of_leaf(
+                simd,
+                tree.leaf(node.leaves().start),
+                &log_weights[node.leaves().start],
+            ),
         };
 
         // `|y − mean|²` has next to no slope, so lifting about the centre only tilts the plane.

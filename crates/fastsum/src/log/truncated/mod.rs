@@ -131,7 +131,7 @@ impl Truncated {
 
     /// As [`apply`](LogSum::apply), and writes `Σ_j ∇_x c(x_i, y_j) exp(h_j − λ c_ij − L_i)` to
     /// `gradients`, target by target. Where a cost has a kink, as at distance 0, the mean of its
-    /// slopes on both sides counts.
+    /// slopes on both sides counts. Of the axes that tie under Chebyshev's metric, the first counts.
     ///
     /// # Errors
     /// Those of [`apply`](LogSum::apply).
@@ -217,9 +217,10 @@ impl Truncated {
             visited_pairs: &self.visited_pairs,
         };
         let columns = output.columns(targets.dimension);
-        self.results.resize(targets.root().leaf_count * columns, [0.0; LEAF]);
+        self.results.resize(targets.root().leaves().len() * columns, [0.0; LEAF]);
         let nanoseconds = targets.distinct as f64 * sources.distinct.min(USUAL_TERMS) as f64;
-        parallel::run(arch, &walk, &mut self.results, PIECE_LEAVES * columns, nanoseconds);
+        let length = PIECE_LEAVES * columns;
+        parallel::run_unless_cancelled(arch, &walk, &mut self.results, length, nanoseconds)?;
 
         for (i, &slot) in targets.slots.iter().enumerate() {
             let results = &self.results[slot / LEAF * columns..][..columns];
@@ -258,7 +259,7 @@ impl LogSum for Truncated {
 
 fn largest_in_each_slot(tree: &Tree, log_weights: &[f64], leaves: &mut Vec<Leaf>) {
     leaves.clear();
-    leaves.resize(tree.root().leaf_count, [f64::NEG_INFINITY; LEAF]);
+    leaves.resize(tree.root().leaves().len(), [f64::NEG_INFINITY; LEAF]);
     let largest = leaves.as_flattened_mut();
     for (&slot, &log_weight) in tree.slots.iter().zip(log_weights) {
         largest[slot] = largest[slot].max(log_weight);

@@ -67,6 +67,29 @@ fn lists_exactly_the_terms_above_the_thresholds() {
     }
 }
 
+#[test]
+fn a_cancelled_sum_says_so_and_leaves_the_plan_usable() {
+    let points = Array2::from_shape_fn((50, 2), |(i, axis)| (i + axis) as f64);
+    let (points, cancellation) = (points.view(), ot_core::Cancellation::default());
+    let watched = cancellation.clone();
+    let pool = rayon::ThreadPoolBuilder::new().start_handler(move |_| watched.watch());
+    pool.build().unwrap().install(|| {
+        let mut trees = Truncated::new(points, points, 2.0, 50.0, 1e-9).unwrap();
+        let mut tiles =
+            crate::log::Tiled::new(points.into(), points.into(), 2.0, 50.0, 1e-9).unwrap();
+        tiles.set_memory_limit(1 << 20);
+        for sum in [&mut trees as &mut dyn LogSum, &mut tiles] {
+            let mut log_sums = [0.0; 50];
+            let mut apply = || sum.apply(Direction::Forward, &[3.0; 50], &mut log_sums);
+            cancellation.set(true);
+            assert_eq!(apply(), Err(Error::Interrupted));
+            cancellation.set(false);
+            assert_eq!(apply(), Ok(()));
+            assert!(log_sums.iter().all(|log_sum| (log_sum - 3.0).abs() < 1e-9));
+        }
+    });
+}
+
 /// The weights are the potential of a map that moves far, so the nearest sources do not matter.
 #[test]
 fn steep_weights_are_pruned_in_each_metric() {
@@ -75,9 +98,12 @@ fn steep_weights_are_pruned_in_each_metric() {
     let mut ball = Array2::from_shape_simple_fn((count, 3), || random.f64() - 0.5);
     oracle::onto_sphere(&mut ball, 1.0);
     let wrapped = Ruler::Euclidean(vec![1.0, 1.0]);
-    for (points, ruler) in
-        [(&square, wrapped), (&square, Ruler::Cityblock(vec![])), (&ball, Ruler::Arc(1.0))]
-    {
+    for (points, ruler) in [
+        (&square, wrapped),
+        (&square, Ruler::Cityblock(vec![])),
+        (&square, Ruler::Chebyshev(vec![])),
+        (&ball, Ruler::Arc(1.0)),
+    ] {
         let wave = |y: &f64| 0.03 * lambda * (std::f64::consts::TAU * y).sin();
         let weights: Vec<f64> = points.column(0).iter().map(wave).collect();
         let case = Case { targets: points.clone(), sources: points.clone(), order: 2.0, lambda };

@@ -1,10 +1,9 @@
 //! A k-d tree over the distinct points of a cloud.
 
-use std::ops::Range;
-
 use ndarray::ArrayView2;
+pub(super) use ot_core::tree::Node;
+use ot_core::{Floats, Norm, scalar, tree};
 
-use crate::kernel::metric::Norm;
 use crate::support::parallel;
 
 /// The points in a leaf: a whole number of pairs of vectors, for every instruction set.
@@ -27,11 +26,7 @@ pub(super) struct Interval {
 
 impl Interval {
     fn around(values: impl Iterator<Item = f64>) -> Self {
-        let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
-        for value in values {
-            low = if value < low { value } else { low };
-            high = if value > high { value } else { high };
-        }
+        let (low, high) = scalar::span(values);
         let centre = low + (high - low) / 2.0;
         Self { low, high, centre, radius: (high - centre).max(centre - low) }
     }
@@ -43,36 +38,6 @@ pub(super) struct Slab {
     pub(super) normal: [f64; 3],
     /// Along the normal, from the centre of the box.
     pub(super) heights: Interval,
-}
-
-/// A node. The tree halves the leaves at each level and numbers its nodes in preorder.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Node {
-    pub(super) index: usize,
-    pub(super) first_leaf: usize,
-    pub(super) leaf_count: usize,
-}
-
-impl Node {
-    #[inline(always)]
-    pub(super) fn leaves(self) -> Range<usize> {
-        self.first_leaf..self.first_leaf + self.leaf_count
-    }
-
-    /// The number of nodes in the subtree.
-    #[inline(always)]
-    pub(super) fn size(self) -> usize {
-        (2 * self.leaf_count).saturating_sub(1)
-    }
-
-    #[inline(always)]
-    pub(super) fn children(self) -> Option<[Self; 2]> {
-        let Self { index, first_leaf, leaf_count } = self;
-        let half = leaf_count / 2;
-        let left = Self { index: index + 1, first_leaf, leaf_count: half };
-        let (index, first_leaf) = (index + 2 * half, first_leaf + half);
-        (half > 0).then_some([left, Self { index, first_leaf, leaf_count: leaf_count - half }])
-    }
 }
 
 #[derive(Debug)]
@@ -96,28 +61,46 @@ type Keyed = (f64, usize);
 impl Tree {
     pub(super) fn new(points: ArrayView2<f64>, norm: Norm) -> Self {
         let (count, dimension) = points.dim();
-        let (mut rows, representatives) = distinct_rows(points);
-        let root = Node { index: 0, first_leaf: 0, leaf_count: rows.len().div_ceil(LEAF) };
-        let mut intervals = vec![Interval::default(); root.size() * dimension];
-        if count > 0 {
-            split(points, root, &mut rows, &mut intervals);
-        }
+        let (rows, representatives) = distinct_rows(points);
+        let mut listed = Vec::with_capacity(rows.len() * dimension);
+        rows.iter().for_each(|&(_, row)| Floats::from(points).append_row(row, &mut listed));
+        let order = tree::order(listed, dimension, &halve_leaves);
+        let rows: Vec<usize> = order.into_iter().map(|place| rows[place].1).collect();
 
         let mut slots = vec![0; count];
-        rows.iter().enumerate().for_each(|(slot, &(_, row))| slots[row] = slot);
+        rows.iter().enumerate().for_each(|(slot, &row)| slots[row] = slot);
         representatives.into_iter().for_each(|(row, kept)| slots[row] = slots[kept]);
-        let mut coordinates = Vec::with_capacity(root.leaf_count * dimension);
+        let (distinct, root) = (rows.len(), Node::root(rows.len().div_ceil(LEAF)));
+        let mut coordinates = Vec::with_capacity(root.leaves().len() * dimension);
         for leaf in rows.chunks(LEAF) {
-            let row = |k: usize| leaf[k.min(leaf.len() - 1)].1;
+            let row = |k: usize| leaf[k.min(leaf.len() - 1)];
             coordinates
                 .extend((0..dimension).map(|axis| std::array::from_fn(|k| points[[row(k), axis]])));
         }
-        let (distinct, slabs) = (rows.len(), Vec::new());
-        let mut tree = Self { dimension, slots, distinct, coordinates, intervals, slabs };
-        if matches!(norm, Norm::Arc { .. }) && count > 0 {
-            tree.push_slabs(root);
+        let intervals = vec![Interval::default(); root.size() * dimension];
+        let mut tree =
+            Self { dimension, slots, distinct, coordinates, intervals, slabs: Vec::new() };
+        if count > 0 {
+            tree.enclose(root);
+            if matches!(norm, Norm::Arc { .. }) {
+                tree.push_slabs(root);
+            }
         }
         tree
+    }
+
+    /// Sets the boxes of a subtree, from its leaves up.
+    fn enclose(&mut self, node: Node) {
+        node.children().into_iter().flatten().for_each(|child| self.enclose(child));
+        for axis in 0..self.dimension {
+            self.intervals[node.index() * self.dimension + axis] = match node.children() {
+                Some(children) => {
+                    let [a, b] = children.map(|child| self.intervals(child)[axis]);
+                    Interval::around([a.low, a.high, b.low, b.high].into_iter())
+                }
+                None => Interval::around(self.leaf(node.leaves().start)[axis].into_iter()),
+            };
+        }
     }
 
     /// Appends the slabs of a subtree, in preorder.
@@ -135,12 +118,12 @@ impl Tree {
     /// The slab around a node's points, if they lie on a sphere.
     #[inline(always)]
     pub(super) fn slab(&self, node: Node) -> &Slab {
-        &self.slabs[node.index]
+        &self.slabs[node.index()]
     }
 
     #[inline(always)]
     pub(super) fn root(&self) -> Node {
-        Node { index: 0, first_leaf: 0, leaf_count: self.distinct.div_ceil(LEAF) }
+        Node::root(self.distinct.div_ceil(LEAF))
     }
 
     /// The coordinates of a leaf's points, axis by axis.
@@ -152,7 +135,7 @@ impl Tree {
     /// The box around a node's points.
     #[inline(always)]
     pub(super) fn intervals(&self, node: Node) -> &[Interval] {
-        &self.intervals[node.index * self.dimension..][..self.dimension]
+        &self.intervals[node.index() * self.dimension..][..self.dimension]
     }
 }
 
@@ -173,29 +156,11 @@ fn distinct_rows(points: ArrayView2<f64>) -> (Vec<Keyed>, Vec<(usize, usize)>) {
     (rows, repeats)
 }
 
-/// Orders `rows` into the leaves of `node`, by median splits of the longest side.
-fn split(points: ArrayView2<f64>, node: Node, rows: &mut [Keyed], intervals: &mut [Interval]) {
-    let dimension = points.ncols();
-    let (own, below) = intervals.split_at_mut(dimension);
-    for (interval, axis) in own.iter_mut().zip(points.columns()) {
-        *interval = Interval::around(rows.iter().map(|&(_, row)| axis[row]));
-    }
-    let longest = (0..dimension).max_by(|&a, &b| own[a].radius.total_cmp(&own[b].radius));
-    let axis = points.column(longest.unwrap_or(0));
-    rows.iter_mut().for_each(|(key, row)| *key = axis[*row]);
-
-    // A leaf is halved too, so that the targets that walk a tree together lie close.
-    let children = node.children();
-    let middle = children.map_or(rows.len() / 2, |[left, _]| left.leaf_count * LEAF);
-    rows.select_nth_unstable_by(middle, |a, b| a.0.total_cmp(&b.0));
-    if let Some([left, right]) = children {
-        let nanoseconds = BUILD_NANOSECONDS * rows.len() as f64;
-        let (rows, below) =
-            (rows.split_at_mut(middle), below.split_at_mut(left.size() * dimension));
-        parallel::join(
-            nanoseconds,
-            || split(points, left, rows.0, below.0),
-            || split(points, right, rows.1, below.1),
-        );
+/// How many of a node's points go to its first child. A leaf is halved too, so that the targets
+/// that walk a tree together lie close.
+fn halve_leaves(points: usize) -> usize {
+    match points.div_ceil(LEAF) / 2 {
+        0 if points > LEAF / 2 => LEAF / 2,
+        leaves => leaves * LEAF,
     }
 }

@@ -102,7 +102,7 @@ impl Frame {
 
     /// The points of a node, padding included, seen from the centre.
     fn points(&self, tree: &Tree, node: Node) -> Vec<[f64; 2]> {
-        let mut points = Vec::with_capacity(node.leaf_count * LEAF);
+        let mut points = Vec::with_capacity(node.leaves().len() * LEAF);
         for axes in node.leaves().map(|leaf| tree.leaf(leaf)) {
             points.extend((0..LEAF).map(|k| self.local([axes[0][k], axes[1][k]])));
         }
@@ -118,7 +118,7 @@ fn dot(a: [f64; 2], b: [f64; 2]) -> f64 {
 pub(super) fn may_pay(trees: [&Tree; 2], lambda: f64, diameter: f64) -> bool {
     trees.iter().all(|tree| {
         let mut nodes = vec![tree.root()];
-        while nodes[0].leaf_count > TARGET_LEAVES {
+        while nodes[0].leaves().len() > TARGET_LEAVES {
             nodes = nodes.iter().flat_map(|node| node.children()).flatten().collect();
         }
         let is_narrow =
@@ -142,7 +142,7 @@ impl FarField<'_> {
         let (levels, zeros, root) = ([f64::MIN; LEAF], [0.0; LEAF], self.targets.root());
         let empty =
             Start { levels, sums: zeros, costs: zeros, lower_bounds: levels, near: Arc::new([]) };
-        let mut starts = vec![empty; root.leaf_count];
+        let mut starts = vec![empty; root.leaves().len()];
         self.descend(root, &[self.sources.tree.root()], &[], &mut starts);
         starts
     }
@@ -151,7 +151,7 @@ impl FarField<'_> {
     /// The `settled` ones have been summed above, and only serve to bound the sums from below.
     fn descend(&self, node: Node, open: &[Node], settled: &[Node], starts: &mut [Start]) {
         let frame = Frame::of(self.targets, node, self.sources.lambda);
-        let children = node.children().filter(|_| node.leaf_count > TARGET_LEAVES);
+        let children = node.children().filter(|_| node.leaves().len() > TARGET_LEAVES);
         let (plane, mut pairs) = self.open_up(&frame, open, settled, children.is_none());
         let mut settled = plane.supports(&frame, &self.sources, settled);
         let points = frame.points(self.targets, node);
@@ -163,7 +163,7 @@ impl FarField<'_> {
 
         if let Some([left, right]) = children {
             let open: Vec<_> = pairs.iter().map(|pair| pair.node).collect();
-            let starts = starts.split_at_mut(left.leaf_count);
+            let starts = starts.split_at_mut(left.leaves().len());
             parallel::join(
                 TARGET_NANOSECONDS * points.len() as f64,
                 || self.descend(left, &open, &settled, starts.0),
@@ -203,7 +203,7 @@ impl FarField<'_> {
             let is_too_wide = |pair: &mut Pair| {
                 let is_wider = self.sources.summary(pair.node).frame.radius() > frame.radius();
                 let is_wanted = last || is_wider || pair.target_nodes.is_some();
-                pair.source_nodes.is_none() && pair.node.leaf_count > SOURCE_LEAVES && is_wanted
+                pair.source_nodes.is_none() && pair.node.leaves().len() > SOURCE_LEAVES && is_wanted
             };
             open = pairs
                 .extract_if(.., is_too_wide)
@@ -243,7 +243,7 @@ impl FarField<'_> {
 /// Whether nodes in this shape are worth having in the place of a box's points.
 fn pays(shape: Option<[usize; 2]>, node: Node) -> bool {
     shape.is_some_and(|[rows, columns]| {
-        (rows * columns) as f64 <= NODES_PER_POINT * (node.leaf_count * LEAF) as f64
+        (rows * columns) as f64 <= NODES_PER_POINT * (node.leaves().len() * LEAF) as f64
     })
 }
 

@@ -219,7 +219,7 @@ impl Pair {
         let FarField { sources, tolerance, with_costs, .. } = field;
         let source = sources.summary(node);
         let tangent = Tangent::new(target, plane, source);
-        let share = node.leaf_count as f64 / sources.tree.distinct.div_ceil(LEAF) as f64;
+        let share = node.leaves().len() as f64 / sources.tree.distinct.div_ceil(LEAF) as f64;
         // An error in a mean cost counts with the cost of its term.
         let penalty = if *with_costs { 1.0 + tangent.farthest } else { 1.0 };
         let excess =

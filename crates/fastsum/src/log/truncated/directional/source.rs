@@ -44,7 +44,7 @@ impl<'a> Sources<'a> {
     }
 
     pub(super) fn summary(&self, node: Node) -> &Summary {
-        self.summaries[node.index].get_or_init(|| {
+        self.summaries[node.index()].get_or_init(|| {
             let frame = Frame::of(self.tree, node, self.lambda);
             // No direction to a target matches a slope above 1.
             let slopes = Bound::of(node, self.bounds, 2).slopes;

@@ -1,9 +1,10 @@
 //! The two bounds of [`bounds`](crate::log::truncated::bounds), at a packet of targets.
 
+use ot_core::Norm;
 use pulp::Simd;
 
 use super::{Lanes, Packet, WIDTH, Walk};
-use crate::kernel::metric::{Metric, Norm};
+use crate::kernel::metric::Metric;
 use crate::log::truncated::bounds::{Bound, SLACK};
 use crate::log::truncated::tree::Node;
 
@@ -45,7 +46,8 @@ impl<S: Simd> Packet<'_, S> {
             }
         }
 
-        let (mut plain, mut planar, mut pull) = ([zero; WIDTH], [zero; WIDTH], [zero; WIDTH]);
+        // λ times the gradient of the cost at the centre is `gain` times the heading on each axis.
+        let (mut plain, mut planar, mut gain) = ([zero; WIDTH], [zero; WIDTH], [zero; WIDTH]);
         for v in 0..WIDTH {
             let cost = order.cost(simd, metric.square(simd, to_box[v]));
             plain[v] = simd.mul_add_e_f64s(rate, cost, simd.splat_f64s(largest_weight));
@@ -55,14 +57,14 @@ impl<S: Simd> Packet<'_, S> {
             planar[v] = simd.mul_add_e_f64s(lowered, cost, simd.splat_f64s(offset));
             let steepness = order.gradient_factor(simd, square, cost);
             let steepness = simd.mul_f64s(steepness, metric.stretch(simd, to_centre[v], square));
-            pull[v] = simd.mul_f64s(simd.splat_f64s(lambda), steepness);
+            gain[v] = simd.mul_f64s(simd.splat_f64s(lambda), steepness);
         }
 
         if let Norm::Arc { radius } = metric.norm {
             let longest = simd.splat_f64s(LONGEST_TANGENT_CHORD * radius * radius);
             for v in 0..WIDTH {
                 overhang[v] = simd.sub_f64s(to_centre[v], longest);
-                planar[v] = simd.add_f64s(planar[v], self.rise_in_slab(node, slopes, pull[v], v));
+                planar[v] = simd.add_f64s(planar[v], self.rise_in_slab(node, slopes, gain[v], v));
             }
         } else {
             let axes = self.points.iter().zip(intervals).zip(slopes).enumerate();
@@ -70,8 +72,8 @@ impl<S: Simd> Packet<'_, S> {
                 let radius = simd.splat_f64s(interval.radius * (1.0 + SLACK));
                 for v in 0..WIDTH {
                     let gap = metric.gap(simd, axis, x[v], simd.splat_f64s(interval.centre));
-                    let heading = metric.heading(simd, axis, gap);
-                    let tilt = simd.mul_add_e_f64s(pull[v], heading, simd.splat_f64s(slope));
+                    let heading = metric.heading(simd, axis, gap, &mut to_centre[v]);
+                    let tilt = simd.mul_add_e_f64s(gain[v], heading, simd.splat_f64s(slope));
                     planar[v] = simd.mul_add_e_f64s(simd.abs_f64s(tilt), radius, planar[v]);
                 }
             }
@@ -92,14 +94,14 @@ impl<S: Simd> Packet<'_, S> {
     /// The most that the tilted plane rises from a node's centre to one of its points on a sphere.
     /// The tilt across the node's slab counts only with the slab's thickness.
     #[inline(always)]
-    fn rise_in_slab(&self, node: Node, slopes: &[f64], pull: S::f64s, v: usize) -> S::f64s {
+    fn rise_in_slab(&self, node: Node, slopes: &[f64], gain: S::f64s, v: usize) -> S::f64s {
         let (simd, sources) = (self.simd, self.walk.sources);
         let (intervals, slab) = (sources.intervals(node), sources.slab(node));
         let mut tilts = [simd.splat_f64s(0.0); 3];
         let mut across = simd.splat_f64s(0.0);
         for (axis, tilt) in tilts.iter_mut().enumerate() {
             let gap = simd.sub_f64s(self.points[axis][v], simd.splat_f64s(intervals[axis].centre));
-            *tilt = simd.mul_add_e_f64s(pull, gap, simd.splat_f64s(slopes[axis]));
+            *tilt = simd.mul_add_e_f64s(gain, gap, simd.splat_f64s(slopes[axis]));
             across = simd.mul_add_e_f64s(*tilt, simd.splat_f64s(slab.normal[axis]), across);
         }
         let mut rise = simd.max_f64s(

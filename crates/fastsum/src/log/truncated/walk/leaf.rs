@@ -123,20 +123,21 @@ impl<S: Simd> Packet<'_, S> {
     #[inline(always)]
     fn add_with_gradients(&mut self, total: &mut LogSumExp<S>, leaf: usize, v: usize) {
         let (simd, &Walk { sources, metric, order, .. }) = (self.simd, self.walk);
-        let mut factors = [simd.splat_f64s(0.0); LEAF];
+        let [mut factors, mut separations] = [[simd.splat_f64s(0.0); LEAF]; 2];
         for (j, factor) in factors.iter_mut().enumerate() {
             let square = self.squares[j][v];
             let steepness = order.gradient_factor(simd, square, self.costs[j][v]);
-            let stretch = metric.stretch(simd, self.separations[j][v], square);
+            separations[j] = self.separations[j][v];
+            let stretch = metric.stretch(simd, separations[j], square);
             let steepness = simd.mul_f64s(steepness, stretch);
             *factor = simd.mul_f64s(total.add(simd, self.exponents[j][v]), steepness);
         }
         for (axis, (gradient, ys)) in self.gradients.iter_mut().zip(sources.leaf(leaf)).enumerate()
         {
             let (x, mut sum) = (self.points[axis][v], gradient[v]);
-            for (&factor, &y) in factors.iter().zip(ys) {
+            for ((&factor, &y), separation) in factors.iter().zip(ys).zip(&mut separations) {
                 let gap = metric.gap(simd, axis, x, simd.splat_f64s(y));
-                sum = simd.mul_add_e_f64s(factor, metric.heading(simd, axis, gap), sum);
+                sum = simd.mul_add_e_f64s(factor, metric.heading(simd, axis, gap, separation), sum);
             }
             gradient[v] = sum;
         }

@@ -206,7 +206,7 @@ impl<'a, S: Simd> Packet<'a, S> {
         let (simd, run) = (self.simd, leaves_in_a_run(self.points.len()));
         while let Some((mut node, mut bound)) = self.pending.pop() {
             while any_above(simd, bound, self.threshold) {
-                let Some(children) = node.children().filter(|_| node.leaf_count > run) else {
+                let Some(children) = node.children().filter(|_| node.leaves().len() > run) else {
                     return Some(node.leaves());
                 };
                 let mut bounds = [bound; 2];

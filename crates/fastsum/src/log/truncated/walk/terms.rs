@@ -66,7 +66,7 @@ struct Members {
 
 impl Members {
     fn new(tree: &Tree) -> Self {
-        let mut starts = vec![0; tree.root().leaf_count * LEAF + 1];
+        let mut starts = vec![0; tree.root().leaves().len() * LEAF + 1];
         tree.slots.iter().for_each(|&slot| starts[slot] += 1);
         (1..starts.len()).for_each(|slot| starts[slot] += starts[slot - 1]);
         let mut points = vec![0; tree.slots.len()];
