@@ -11,6 +11,7 @@ mod read {
     mod choice;
     mod cloud;
     mod format;
+    mod guesses;
     mod lines;
     mod names;
     mod notes;
@@ -21,6 +22,7 @@ mod read {
     mod selection;
     mod source;
     mod table;
+    mod ticks;
     #[path = "../../fuzz/targets.rs"]
     pub(crate) mod targets;
 

@@ -37,7 +37,8 @@ pub(crate) struct Exact {
     #[arg(long, value_name = "FILE")]
     plan: Option<PathBuf>,
     /// Move only this much mass, in the units of the weights, which are then not normalised.
-    /// A file without weights has a total of 1
+    /// A file without weights has a total of 1, so --mass 1 moves all of it (in Python, each point
+    /// without a weight has a mass of 1)
     #[arg(long, value_name = "M", value_parser = flags::positive, help_heading = "Problem")]
     mass: Option<f64>,
     #[command(flatten)]

@@ -45,7 +45,8 @@ pub(crate) struct PairOrCosts {
     #[arg(required_unless_present = "costs")]
     b: Option<PathBuf>,
     /// A cost matrix, used as it is; inf forbids a pair. A and B are then the weights of its rows
-    /// and of its columns, and may be left out for equal weights
+    /// and of its columns, matched by label if they have labels, and may be left out for equal
+    /// weights. --columns chooses among its columns
     #[arg(long, value_name = "FILE", help_heading = "Problem")]
     costs: Option<PathBuf>,
     #[command(flatten)]

@@ -1,5 +1,6 @@
 //! Which columns are coordinates and which is the weight, for every format that has columns.
 
+use super::guesses;
 use super::names::{self, is_among, same_name};
 use super::notes::Notes;
 use super::selection::{Column, Kind, Purpose, Selection, Space, is_position};
@@ -11,12 +12,25 @@ pub(crate) struct Choice {
     pub(super) columns: Vec<Column>,
     pub(super) coordinates: Vec<usize>,
     pub(super) weight: Option<usize>,
+    /// The columns that may label the rows, for costs and their weights.
+    pub(super) row_labels: Vec<usize>,
 }
 
 impl Choice {
     /// Applies `selection`. Names in it do not concern a file that has none.
-    pub(super) fn new(columns: Vec<Column>, selection: &Selection) -> Result<Self> {
-        let mut choice = Self { columns, coordinates: Vec::new(), weight: None };
+    pub(super) fn new(mut columns: Vec<Column>, selection: &Selection) -> Result<Self> {
+        if selection.purpose == Purpose::Costs {
+            // The names are those of the targets: `ID` is Idaho.
+            for Column { name, kind } in &mut columns {
+                match kind {
+                    _ if name.as_deref().is_some_and(names::is_margin) => *kind = Kind::Totals,
+                    Kind::Identifier => *kind = Kind::Numbers,
+                    _ => {}
+                }
+            }
+        }
+        let mut choice =
+            Self { columns, coordinates: Vec::new(), weight: None, row_labels: Vec::new() };
         let named = choice.has_header();
         let applies = |entry: &String| named || is_position(entry);
         if selection.columns.iter().any(applies) {
@@ -45,7 +59,28 @@ impl Choice {
         if choice.coordinates.is_empty() {
             choice.coordinates = choice.default_coordinates()?;
         }
+        if selection.purpose.has_labels() {
+            choice.row_labels = choice.label_columns();
+        }
         Ok(choice)
+    }
+
+    /// The columns of names, row labels, identifiers or dates. Without any, the first column is
+    /// taken if its numbers were left out and are not named as a coordinate.
+    fn label_columns(&self) -> Vec<usize> {
+        let is_label = |&column: &usize| {
+            let kinds = [Kind::Text, Kind::Index, Kind::Identifier, Kind::Dates];
+            kinds.contains(&self.columns[column].kind) && !self.coordinates.contains(&column)
+        };
+        let mut found: Vec<usize> = (0..self.columns.len()).filter(is_label).collect();
+        if found.is_empty()
+            && self.columns[0].kind == Kind::Numbers
+            && !self.coordinates.contains(&0)
+            && !is_among(names::COORDINATE, &self.label(0))
+        {
+            found.push(0);
+        }
+        found
     }
 
     /// All plain numbers. Only a table without any falls back on its dates or identifiers.
@@ -79,7 +114,7 @@ impl Choice {
     }
 
     /// Those of `columns` whose name is in `list`.
-    fn named(&self, list: &str, columns: impl IntoIterator<Item = usize>) -> Vec<usize> {
+    pub(super) fn named(&self, list: &str, columns: impl IntoIterator<Item = usize>) -> Vec<usize> {
         let matches = |&column: &usize| self.columns[column].name.iter().any(|n| is_among(list, n));
         columns.into_iter().filter(matches).collect()
     }
@@ -119,7 +154,7 @@ impl Choice {
     }
 
     /// `column x`, or `columns x, y`.
-    fn phrase(&self, columns: &[usize]) -> String {
+    pub(super) fn phrase(&self, columns: &[usize]) -> String {
         let noun = if columns.len() == 1 { "column" } else { "columns" };
         format!("{noun} {}", self.labels(columns.iter().copied()))
     }
@@ -157,15 +192,7 @@ impl Choice {
             notes.remark(format!("counted {} in days", self.phrase(&dates)));
         }
         if let Purpose::Points(space) = selection.purpose {
-            self.doubt_parts(selection, &mut notes);
-            let places = [names::LATITUDE, names::LONGITUDE]
-                .map(|list| self.named(list, self.coordinates.iter().copied()));
-            if space == Space::Unstated && places.iter().all(|columns| !columns.is_empty()) {
-                notes.doubt(format!(
-                    "took {} for a plane; for distances on the globe, pass --metric great-circle",
-                    self.phrase(&places.concat())
-                ));
-            }
+            notes.doubts = guesses::from_names(self, selection, space);
         }
         notes
     }
@@ -185,6 +212,7 @@ impl Choice {
                     Kind::Dates => " (dates)",
                     Kind::Index => " (row labels)",
                     Kind::Identifier => " (identifiers)",
+                    Kind::Totals => " (totals)",
                     Kind::Numbers | Kind::Attribute => "",
                 };
                 Some(self.label(column) + reason)
@@ -192,45 +220,5 @@ impl Choice {
             .collect();
         (!reasons.is_empty())
             .then(|| format!("left out {}: {}", counted(reasons.len(), "column"), listed(reasons)))
-    }
-
-    /// Names the columns whose part no flag has settled, and whose names suggest another.
-    fn doubt_parts(&self, selection: &Selection, notes: &mut Notes) {
-        let guessed = if selection.columns.is_empty() { &self.coordinates[..] } else { &[] };
-        let attributes =
-            (0..self.columns.len()).filter(|&column| self.columns[column].kind == Kind::Attribute);
-        let amounts = self.named(names::AMOUNT, guessed.iter().copied());
-        if selection.weights.is_none() && self.weight.is_none() {
-            let unused = self.named(names::AMOUNT, attributes.filter(|_| !guessed.is_empty()));
-            if let Some(&column) = amounts.iter().chain(&unused).next() {
-                let (label, is_alone) = (self.label(column), guessed == [column]);
-                let part = if amounts.is_empty() { "was left out" } else { "is a coordinate" };
-                notes.doubt(if is_alone {
-                    format!("column {label} {part}; if it is a histogram, pass --as grid")
-                } else {
-                    format!("column {label} {part}; if it is the weight, pass --weights {label}")
-                });
-            }
-        }
-        if guessed.iter().any(|&column| self.columns[column].kind == Kind::Identifier) {
-            let columns = self.phrase(guessed);
-            notes.doubt(format!(
-                "took {columns} for the position, for want of other numbers; --columns confirms it"
-            ));
-        }
-        let mut extras = self.named(names::COLOUR_OR_NORMAL, guessed.iter().copied());
-        // One such letter alone means something else, and colours alone are a palette.
-        let is_letter = |&column: &usize| self.label(column).len() == 1;
-        if extras.len() == guessed.len() || (extras.len() < 3 && extras.iter().all(is_letter)) {
-            extras.clear();
-        }
-        extras.extend(self.named(names::CATEGORY, guessed.iter().copied()));
-        if !extras.is_empty() && guessed.len() > 1 {
-            notes.doubt(format!(
-                "took {} for part of the position; leave out colours, normals and labels with \
-                 --columns",
-                self.phrase(&extras)
-            ));
-        }
     }
 }

@@ -17,6 +17,8 @@ pub(super) struct Cloud {
     pub(super) coordinates: Vec<f64>,
     /// Empty without a weight column.
     pub(super) weights: Vec<f64>,
+    /// The text of each of the choice's columns of row labels.
+    pub(super) row_labels: Vec<Vec<String>>,
     pub(super) notes: Notes,
     pub(super) purpose: Purpose,
 }
@@ -25,7 +27,15 @@ impl Cloud {
     pub(super) fn new(columns: Vec<Column>, selection: &Selection) -> Result<Self> {
         let choice = Choice::new(columns, selection)?;
         let (notes, purpose) = (choice.notes(selection), selection.purpose);
-        Ok(Self { choice, coordinates: Vec::new(), weights: Vec::new(), notes, purpose })
+        let row_labels = vec![Vec::new(); choice.row_labels.len()];
+        Ok(Self {
+            choice,
+            coordinates: Vec::new(),
+            weights: Vec::new(),
+            row_labels,
+            notes,
+            purpose,
+        })
     }
 
     pub(super) fn dimension(&self) -> usize {
@@ -60,6 +70,13 @@ impl Cloud {
             self.weights.push(value(column).and_then(weight).map_err(|f| locate(column, f))?);
         }
         Ok(())
+    }
+
+    /// Keeps the labels of a row, asking `text` for each.
+    pub(super) fn label_row(&mut self, text: impl Fn(usize) -> String) {
+        for (labels, &column) in self.row_labels.iter_mut().zip(&self.choice.row_labels) {
+            labels.push(text(column));
+        }
     }
 
     /// Adds the remedy to the `failure` of a row that lacks a value. Only points can be left out.

@@ -60,6 +60,7 @@ const FOREIGN: &[(usize, &[u8], &str, &str)] = &[
     (30, b"mimetypeapplication/vnd.oasis", "an OpenDocument file", "save it as .xlsx or CSV"),
     (0, b"OFF\n", "an OFF mesh", AS_PLY),
     (0, b"OFF\r", "an OFF mesh", AS_PLY),
+    (0, b"##TITLE=", "a JCAMP-DX spectrum", "save its positions and intensities as CSV"),
     (0, b"glTF", "a glTF scene", AS_PLY),
     (0, b"<table", "HTML", "save pandas.read_html(FILE)[0] with to_csv"),
     (0, b"GIF8", "a GIF picture", AS_PNG),

@@ -12,7 +12,7 @@ use super::request::{Reading, Request, name, split_member};
 use super::selection::{MAX_COLUMNS, Purpose};
 use super::source::Source;
 use super::stream::{self, Stamp, Stream};
-use super::{picture, shape};
+use super::{guesses, picture, shape};
 use crate::failure::Result;
 
 /// Reads a file. If it `may_stream`, a large one with points is only surveyed.
@@ -118,8 +118,9 @@ fn from_cloud(mut cloud: Cloud, request: &Request) -> Result<Input> {
 
 /// A header says that the rows are points. Without one, their shape may leave a doubt.
 fn doubt_points(cloud: &mut Cloud, count: usize, request: &Request) {
-    if !cloud.choice.has_header() {
-        let doubt = shape::doubt_points(count, cloud.dimension(), &cloud.coordinates, request);
-        cloud.notes.doubts.extend(doubt);
-    }
+    let doubt = match cloud.choice.has_header() {
+        true => guesses::from_values(cloud, &request.selection),
+        false => shape::doubt_points(count, cloud.dimension(), &cloud.coordinates, request),
+    };
+    cloud.notes.doubts.extend(doubt);
 }

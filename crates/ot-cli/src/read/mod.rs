@@ -12,6 +12,7 @@ mod cloud;
 mod costs;
 mod format;
 mod guard;
+mod guesses;
 mod input;
 mod lines;
 mod measure;
@@ -29,6 +30,7 @@ mod shape;
 mod source;
 mod stream;
 mod table;
+mod ticks;
 mod xlsx;
 
 use std::path::Path;
@@ -72,11 +74,11 @@ pub(crate) fn measures(requests: &[Request], may_stream: bool) -> Result<Vec<Inp
 pub(crate) fn costs(requests: &[Request]) -> Result<Costs> {
     ensure_one_standard_input(requests)?;
     let is_for_measures = |request: &Request| {
-        let Request { selection, reading, block, spacing, .. } = request;
-        !selection.columns.is_empty() || reading.is_some() || *block > 1 || spacing.is_some()
+        let Request { reading, block, spacing, .. } = request;
+        reading.is_some() || *block > 1 || spacing.is_some()
     };
     if requests.iter().any(is_for_measures) {
-        refuse!("--columns, --as, --downsample and --spacing place points, and --costs has none");
+        refuse!("--as, --downsample and --spacing place points, and --costs has none");
     }
     let (costs, weights) = requests.split_last().expect("the matrix is always requested");
     Costs::read(weights, costs)

@@ -6,7 +6,8 @@ pub(super) const LONGITUDE: &str = "lon lng long longitude";
 pub(super) const COORDINATE: &str = "x y z lon lat longitude latitude";
 /// Often a weight, but not so surely that it is taken for one.
 pub(super) const AMOUNT: &str = "count counts n freq frequency prob probability pmf pdf density \
-    intensity scalar_intensity amount quantity population pop wt wgt masses share proportion";
+    intensity scalar_intensity amount quantity population pop wt wgt masses share proportion \
+    abundance w p";
 /// What scanners and meshes store beside a position.
 pub(super) const COLOUR_OR_NORMAL: &str =
     "r g b rgb rgba red green blue alpha color colour nx ny nz normal_x normal_y normal_z";
@@ -35,6 +36,20 @@ pub(super) fn is_identifier(name: &str) -> bool {
         || words.next() == Some("id")
         || words.next_back() == Some("id")
         || stem.is_some_and(|stem| stem.ends_with(char::is_lowercase))
+}
+
+/// Whether `name` is that of a coordinate: a usual one, or one of a series such as `x1` or `PC2`.
+pub(super) fn is_coordinate(name: &str) -> bool {
+    is_among(COORDINATE, name)
+        || is_among(LONGITUDE, name)
+        || name.ends_with(|last: char| last.is_ascii_digit())
+}
+
+/// Whether `label` is what spreadsheets, pandas or R call the margin of a table. `ALL` and `SUM` in
+/// capitals are as likely to be codes.
+pub(super) fn is_margin(label: &str) -> bool {
+    ["total", "totals", "grand total"].iter().any(|word| same_name(word, label))
+        || ["Sum", "sum", "All"].contains(&label)
 }
 
 /// Whether `name` is what pandas, readr or Arrow call row labels that had no name.

@@ -36,8 +36,11 @@ impl Request {
         match (self.selection.purpose, self.reading) {
             (Purpose::Points(_), Some(Reading::Grid)) => (Selection::all(Purpose::Cells), whole),
             (Purpose::Points(_), _) => (self.selection.clone(), self.dialect),
-            (Purpose::Weights, _) => (self.selection.clone(), whole),
-            (purpose, _) => (Selection::all(purpose), whole),
+            // --columns concerns the matrix, and --weights the vectors beside it.
+            (Purpose::Weights, _) => {
+                (Selection { columns: Vec::new(), ..self.selection.clone() }, whole)
+            }
+            (_, _) => (Selection { weights: None, ..self.selection.clone() }, whole),
         }
     }
 }

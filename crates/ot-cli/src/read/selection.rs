@@ -17,6 +17,8 @@ pub(crate) enum Kind {
     Attribute,
     /// Dates or times, which count in days.
     Dates,
+    /// The margin of a cost matrix.
+    Totals,
     Text,
     Empty,
 }
@@ -48,6 +50,13 @@ pub(crate) enum Purpose {
     Costs,
     /// A vector of weights, which is read as the only coordinate.
     Weights,
+}
+
+impl Purpose {
+    /// Whether the labels of the rows are kept, by which weights meet a cost matrix.
+    pub(crate) fn has_labels(self) -> bool {
+        matches!(self, Self::Costs | Self::Weights)
+    }
 }
 
 /// The values of `--columns` and `--weights`: names, or numbers from 1.

@@ -1,6 +1,7 @@
 //! What numbers without a header are: points or a grid. Where their shape allows both, the guess
 //! comes with a doubt that names the flag for the other reading.
 
+use super::guesses::{self, last_column_as_weight, sums_to_one};
 use super::request::{Reading, Request};
 use crate::failure::{Result, counted, refuse};
 
@@ -8,8 +9,6 @@ use crate::failure::{Result, counted, refuse};
 const SMALLEST_GRID: usize = 8;
 /// Up to this many columns are an ordinary space, and up to this many rows look like its axes.
 const MOST_AXES: usize = 3;
-/// Weights that were normalised and then rounded to single precision or six digits sum to 1 ± this.
-const ROUNDING: f64 = 1e-4;
 
 /// Whether numbers of this shape could be read as a grid, given the right values.
 pub(super) fn allows_grid(shape: &[usize], request: &Request) -> bool {
@@ -60,7 +59,7 @@ pub(super) fn doubt_points(
     }
     // Few columns are coordinates, and so are many over far more rows: 200 x 20 is the border.
     let has_picture_shape = count.min(width) > MOST_AXES && count <= width * width / 2;
-    let column = |column: usize| values.iter().copied().skip(column).step_by(width);
+    let column = |column: usize| guesses::column(values, width, column);
     let alternative =
         if (width == 1 || count == 1) && values.len() > MOST_AXES && is_histogram(values) {
             "if they are the bins of a histogram, pass --as grid".into()
@@ -68,11 +67,12 @@ pub(super) fn doubt_points(
             "if each column is a point, save the transpose".into()
         } else if has_picture_shape && !has_negative(values) {
             "if they are a picture, pass --as grid".into()
-        } else if count <= MOST_AXES || width == 1 {
-            return None;
-        } else if sums_to_one(column(width - 1)) {
-            format!("the last column sums to 1: if it is the weight, pass --weights {width}")
+        } else if let Some(reason) = last_column_as_weight(values, width)
+            && request.selection.weights.is_none()
+        {
+            format!("if the last column is the weight ({reason}), pass --weights {width}")
         } else if (6..=7).contains(&width)
+            && count > MOST_AXES
             && !column(0).all(is_level)
             && (width - 3..width).all(|c| column(c).all(is_level))
         {
@@ -94,12 +94,6 @@ fn has_negative(values: &[f64]) -> bool {
 /// Whether `value` could be a channel of an 8-bit colour.
 fn is_level(value: f64) -> bool {
     f64::from(value as u8) == value
-}
-
-/// Whether `values` are shares. Coordinates give themselves away within the first few.
-fn sums_to_one(mut values: impl Iterator<Item = f64>) -> bool {
-    let add = |sum: f64, value: f64| (value >= 0.0 && sum <= 1.0 + ROUNDING).then_some(sum + value);
-    values.try_fold(0.0, add).is_some_and(|sum| (sum - 1.0).abs() <= ROUNDING)
 }
 
 /// Whether a vector looks like shares, counts or a density, and not like draws from one.

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use flate2::bufread::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 
 use crate::failure::{Result, refuse};
 use crate::memory;
@@ -42,7 +42,7 @@ impl Source {
         let length = packed.length();
         let packed = BufReader::new(Counted { source: packed, count: 0 });
         let mut gzip = Gzip {
-            decoder: MultiGzDecoder::new(packed),
+            decoder: Members(Some(GzDecoder::new(packed))),
             length,
             count: 0,
             next_check: CHECK_INTERVAL,
@@ -137,6 +137,34 @@ impl Read for Counted {
     }
 }
 
+/// The members of a gzip file, one after another. Tapes and `dd` pad the last one with zeros.
+struct Members(Option<GzDecoder<BufReader<Counted>>>);
+
+impl Members {
+    /// The packed bytes that have been read, while more may follow.
+    fn taken(&self) -> u64 {
+        self.0.as_ref().map_or(u64::MAX, |member| member.get_ref().get_ref().count)
+    }
+}
+
+impl Read for Members {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.0 {
+            let count = member.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
+                return Ok(count);
+            }
+            let packed = member.get_mut();
+            while packed.fill_buf()?.first() == Some(&0) {
+                packed.consume(1);
+            }
+            let has_more = !packed.fill_buf()?.is_empty();
+            self.0 = self.0.take().filter(|_| has_more).map(|m| GzDecoder::new(m.into_inner()));
+        }
+        Ok(0)
+    }
+}
+
 /// Unpacked bytes between two looks at the ratio: a fraction of a second of parsing.
 const CHECK_INTERVAL: u64 = 8 << 20;
 /// Tables of measurements pack by 2 to 20. Only endless repetition comes near gzip's 1,032.
@@ -146,7 +174,7 @@ const WORST_GROWTH: f64 = 4.0;
 
 /// Unpacks gzip, and stops early where the whole would only fill the memory or waste minutes.
 struct Gzip {
-    decoder: MultiGzDecoder<BufReader<Counted>>,
+    decoder: Members,
     /// Of the packed file, if known.
     length: Option<u64>,
     /// Unpacked bytes so far.
@@ -165,7 +193,7 @@ impl Read for Gzip {
         self.count += count as u64;
         if self.count > self.next_check {
             self.next_check = self.count + CHECK_INTERVAL;
-            let taken = self.decoder.get_ref().get_ref().count;
+            let taken = self.decoder.taken();
             let ratio = self.count as f64 / taken as f64;
             if ratio > SUSPECT_RATIO {
                 let whole = ratio * self.length.unwrap_or(taken) as f64;

@@ -6,9 +6,12 @@
 pub(crate) mod formats;
 mod pending;
 
+use std::collections::BTreeSet;
+use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, BufWriter};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use tempfile::NamedTempFile;
 
@@ -71,12 +74,31 @@ impl Output {
         };
         let output = Self { kind, name, path: destination(path) };
         output.probe().map_err(|error| output.unwritable(error.into()))?;
+        output.claim()?;
         Ok(output)
     }
 
     /// [`prepare`](Self::prepare) for a flag that may be absent.
     pub(crate) fn optional(path: Option<&Path>, kinds: &[Kind]) -> Result<Option<Self>> {
         path.map(|path| Self::prepare(path, kinds)).transpose()
+    }
+
+    /// Refuses a file that another output of the run names too, by whatever path.
+    fn claim(&self) -> Result<()> {
+        static CLAIMED: Mutex<BTreeSet<(PathBuf, OsString)>> = Mutex::new(BTreeSet::new());
+        let mut name = self.path.file_name().unwrap_or_default().to_owned();
+        if cfg!(any(windows, target_os = "macos")) {
+            name.make_ascii_lowercase();
+        }
+        let folder = self.folder().canonicalize().unwrap_or_else(|_| self.folder().into());
+        if !CLAIMED.lock().unwrap_or_else(PoisonError::into_inner).insert((folder, name)) {
+            refuse!("{}: two outputs cannot be written to one file", self.name);
+        }
+        Ok(())
+    }
+
+    fn folder(&self) -> &Path {
+        self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(".".as_ref())
     }
 
     fn probe(&self) -> io::Result<()> {
@@ -94,10 +116,9 @@ impl Output {
     }
 
     fn temporary(&self) -> io::Result<NamedTempFile> {
-        let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty());
         // Made like any other file, and so with the usual permissions, not with private ones.
         let create = |path: &Path| File::create_new(path);
-        tempfile::Builder::new().prefix(".ot-").make_in(folder.unwrap_or(".".as_ref()), create)
+        tempfile::Builder::new().prefix(".ot-").make_in(self.folder(), create)
     }
 
     fn unwritable(&self, failure: Failure) -> Failure {
@@ -187,5 +208,19 @@ fn stage(output: &Output, write: impl FnOnce(&mut Writer) -> Result<()>) -> Resu
     }
     let mut writer = BufWriter::with_capacity(1 << 16, file);
     write(&mut writer)?;
-    Ok(writer.into_inner().map_err(io::IntoInnerError::into_error)?.sync_all()?)
+    Ok(synchronise(&writer.into_inner().map_err(io::IntoInnerError::into_error)?)?)
+}
+
+/// Waits until `file` is on its disk. Network shares may not offer that, and their files are still
+/// whole; a full disk or a failed write is reported.
+fn synchronise(file: &File) -> io::Result<()> {
+    let is_not_offered = |error: &io::Error| {
+        // macOS answers `F_FULLFSYNC` on SMB and NFS with these.
+        #[cfg(unix)]
+        if matches!(error.raw_os_error(), Some(libc::ENOTSUP | libc::ENOTTY)) {
+            return true;
+        }
+        matches!(error.kind(), io::ErrorKind::Unsupported | io::ErrorKind::InvalidInput)
+    };
+    file.sync_all().or_else(|error| if is_not_offered(&error) { Ok(()) } else { Err(error) })
 }

@@ -24,14 +24,17 @@ pub(crate) fn spare_first_interrupt() -> &'static AtomicBool {
     &IS_INTERRUPTED
 }
 
-/// Makes Ctrl-C, `kill` and a closed terminal remove the temporary files before they end the
+/// Makes Ctrl-C, `kill`, a closed terminal and the limits of a batch system remove the temporary files before they end the
 /// process as usual. A signal that `nohup` or a shell has set to be ignored stays ignored.
 pub(crate) fn clean_up_on_signals() -> Result<()> {
     #[cfg(unix)]
     {
-        use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
-        let fatal = [SIGHUP, SIGINT, SIGQUIT, SIGTERM].into_iter().filter(|&s| !is_ignored(s));
-        let mut signals = signal_hook::iterator::Signals::new(fatal)?;
+        use signal_hook::consts::signal::*;
+        // With a handler for this, a write beyond `ulimit -f` fails like any other.
+        signal_hook::flag::register(SIGXFSZ, std::sync::Arc::default())?;
+        let fatal = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU];
+        let mut signals =
+            signal_hook::iterator::Signals::new(fatal.into_iter().filter(|&s| !is_ignored(s)))?;
         std::thread::Builder::new().spawn(move || {
             for signal in signals.forever() {
                 if signal == SIGINT && IS_PATIENT.swap(false, Ordering::Relaxed) {

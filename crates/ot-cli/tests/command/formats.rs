@@ -111,7 +111,6 @@ fn what_is_not_read_is_named_with_a_remedy() {
         (b"OFF\n3 1 0\n0 0 0\n".to_vec(), "OFF", "PLY"),
         (b"[[1, 2], [3, 4]]".to_vec(), "JSON", "read_json"),
         (zip.finish().unwrap().into_inner(), "zip", "unpack"),
-        (sample("lz4.parquet"), "LZ4", "snappy"),
         (sample("lists.parquet"), "lists", "numpy.stack"),
         (parquet[..parquet.len() / 2].to_vec(), "damaged", "cut short"),
     ];

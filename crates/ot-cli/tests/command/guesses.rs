@@ -16,7 +16,7 @@ fn array(shape: &[usize]) -> Vec<u8> {
 fn each_doubt_names_its_flag_and_the_flag_ends_it() {
     let bump: Vec<f64> = (0..40).map(|bin| (-(f64::from(bin) / 9.0 - 2.0).powi(2)).exp()).collect();
     let coloured = cloud(40, 1).into_iter().map(|[x, y]| [x, y, x, 255.0, 0.0, 7.0]);
-    let cases: [(Vec<u8>, &str); 15] = [
+    let cases: [(Vec<u8>, &str); 24] = [
         (array(&[12, 10]), "--as grid"),
         (array(&[8, 8]), "--as points"),
         (array(&[2, 5, 6]), "--as grid"),
@@ -27,10 +27,19 @@ fn each_doubt_names_its_flag_and_the_flag_ends_it() {
         ("3\n9\n4\n1\n".into(), "--as grid"),
         (csv("", coloured).into(), "--columns 1,2,3"),
         ("x,count\n0,1\n2,7\n".into(), "--weights count"),
+        ("40 0.75\n44 0.25\n".into(), "--weights 2"),
+        ("41 30\n50 999\n77 12\n".into(), "--weights 2"),
+        ("mz,int\n41,30\n50,999\n77,12\n".into(), "--weights int"),
+        ("0.5,0.1,3\n0.2,0.7,1\n0.3,0.4,8\n".into(), "--weights 3"),
+        ("height,weight\n160,50\n180,80\n".into(), "--weights none"),
+        ("date,sales\n2024-03-01,3\n".into(), "--weights sales --columns date"),
+        ("x,y,day\n1,2,2024-03-01\n".into(), "--columns x,y"),
+        ("x,y,depth\n1,2,3.5\n".into(), "--columns x,y"),
+        ("inside,row,col,across\n1,5,9,2.5\n0,7,3,4\n".into(), "--columns row,col"),
         ("x,y,r,g,b\n0,1,9,9,9\n".into(), "--columns x,y"),
         ("u,v,label\n0.5,1,3\n".into(), "--columns u,v"),
-        ("0,0.5\n1,0.7\n2,0.2\n3,0.9\n".into(), "--columns 2"),
-        ("0,1\n50,60\n70,80\n".into(), "--header yes"),
+        ("0,0.5\n1,-0.7\n2,0.2\n3,0.9\n".into(), "--columns 2"),
+        ("0,1\n70,80\n50,60\n".into(), "--header yes"),
         ("x;y\n1.200;2.500\n".into(), "--decimal comma"),
     ];
     let folder = Folder::new();
@@ -38,7 +47,8 @@ fn each_doubt_names_its_flag_and_the_flag_ends_it() {
         let flag = remedy.split(' ').next().unwrap();
         for mode in ["", "--json"] {
             let said = folder.write("a", &file).run(&format!("exact a a {mode}")).expect(0).stderr;
-            assert!(said.lines().count() == 1 && said.contains(flag), "{remedy}: {said}");
+            let doubts = said.lines().filter(|line| line.contains("--"));
+            assert!(doubts.count() == 1 && said.contains(flag), "{remedy}: {said}");
         }
         assert_eq!(folder.notes(&format!("exact a a {remedy}")), "", "{remedy}");
     }

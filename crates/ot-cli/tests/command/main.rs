@@ -3,8 +3,10 @@
 mod arrays;
 mod brackets;
 mod costs;
+mod exports;
 mod formats;
 mod guesses;
+mod labels;
 mod limits;
 mod malformed;
 mod outputs;

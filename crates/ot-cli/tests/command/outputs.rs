@@ -131,6 +131,31 @@ fn an_unwritable_output_is_found_before_the_inputs_are_read() {
 }
 
 #[test]
+fn two_outputs_cannot_share_a_file() {
+    let folder = two_clouds();
+    fs::create_dir(folder.path("out")).unwrap();
+    for words in [
+        "exact a.csv b.csv --plan r.npz --potentials r.npz",
+        "map a.csv b.csv -o r.csv --plan out/../r.csv",
+    ] {
+        assert!(folder.refusal(words).contains("two outputs"));
+    }
+    folder.json("map a.csv b.csv -o r.csv --plan out/r.csv");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_limit_on_the_size_of_files_leaves_nothing_behind() {
+    let folder = two_clouds();
+    let before = folder.write("p.csv", "old").names();
+    let script = "ulimit -f 1 && exec \"$0\" distance a.csv b.csv --plan p.csv";
+    let mut shell = std::process::Command::new("sh");
+    shell.args(["-c", script, crate::support::OT]).current_dir(folder.path(""));
+    assert_eq!(shell.output().unwrap().status.code(), Some(2));
+    assert_eq!((folder.names(), folder.text("p.csv")), (before, "old".into()));
+}
+
+#[test]
 fn a_failed_run_leaves_files_as_they_were() {
     let folder = two_clouds();
     folder.write("m.csv", "old").write("p.npz", "old").write("bad.csv", "x,y\n1,NaN");

@@ -2,14 +2,15 @@
 
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
-use parquet::data_type::DataType;
+use parquet::data_type::{ByteArray, DataType};
 use parquet::schema::types::ColumnDescriptor;
 
 use crate::failure::{Result, refuse};
+use crate::read::lines::decode;
 use crate::read::names::is_identifier;
 use crate::read::selection::Kind;
-
-const SECONDS_PER_DAY: f64 = 86_400.0;
+use crate::read::table::spelled_date;
+use crate::read::ticks::Tick;
 
 /// What the stored numbers of a column mean.
 #[derive(Clone, Copy, PartialEq)]
@@ -19,8 +20,9 @@ pub(super) enum Meaning {
     Half,
     /// Whole numbers, to be divided by this.
     Decimal(f64),
-    /// So many ticks make a day.
-    Time(f64),
+    /// Dates, or times of the day.
+    Time(Tick),
+    Duration(Tick),
     /// Text, lists and the like.
     Other,
 }
@@ -28,7 +30,7 @@ pub(super) enum Meaning {
 impl Meaning {
     pub(super) fn of(column: &ColumnDescriptor) -> Self {
         use ConvertedType::*;
-        let ticks = |per_second: f64| Self::Time(per_second * SECONDS_PER_DAY);
+        let ticks = |per_second: f64| Self::Time(Tick::per_second(per_second));
         let unit = match column.logical_type_ref() {
             _ if column.max_rep_level() > 0 => return Self::Other,
             Some(LogicalType::Float16) => return Self::Half,
@@ -42,7 +44,7 @@ impl Meaning {
             (Some(TimeUnit::MICROS), ..) | (_, TIME_MICROS | TIMESTAMP_MICROS, _) => ticks(1e6),
             (Some(TimeUnit::NANOS), ..) => ticks(1e9),
             (.., Type::INT96) => ticks(1e6),
-            (_, DATE, _) => Self::Time(1.0),
+            (_, DATE, _) => Self::Time(Tick::PerDay(1.0)),
             (_, DECIMAL, _) => Self::Decimal(10_f64.powi(column.type_scale())),
             (_, UINT_32 | UINT_64, _) => Self::Unsigned,
             (.., Type::BYTE_ARRAY | Type::FIXED_LEN_BYTE_ARRAY) => Self::Other,
@@ -80,7 +82,7 @@ impl Chunk {
         };
         macro_rules! widen {
             ($reader:expr, $widen:expr) => {
-                read($reader, count, present, &$widen)?
+                read($reader, count, present, &$widen, f64::NAN)?
             };
         }
         let mut values = match &mut self.reader {
@@ -95,19 +97,37 @@ impl Chunk {
             ColumnReader::ByteArrayColumnReader(r) => widen!(r, |bytes| from_bytes(bytes.data())),
             ColumnReader::FixedLenByteArrayColumnReader(r) => widen!(r, |b| from_bytes(b.data())),
         };
-        if let Meaning::Decimal(divisor) | Meaning::Time(divisor) = meaning {
-            values.iter_mut().for_each(|value| *value /= divisor);
+        match meaning {
+            Meaning::Decimal(divisor) => values.iter_mut().for_each(|value| *value /= divisor),
+            Meaning::Time(tick) | Meaning::Duration(tick) => {
+                values.iter_mut().for_each(|value| *value = tick.days(*value));
+            }
+            _ => {}
         }
         Ok(values)
     }
+
+    /// The next `count` values as labels. Dates are spelled as pandas spells them in a header.
+    pub(super) fn read_labels(&mut self, count: usize) -> Result<Vec<String>> {
+        if let ColumnReader::ByteArrayColumnReader(reader) = &mut self.reader {
+            let text = |bytes: &ByteArray| decode(bytes.data()).trim().to_owned();
+            return read(reader, count, self.present, &text, String::new());
+        }
+        let is_time = matches!(self.meaning, Meaning::Time(_));
+        let date = |value| is_time.then(|| spelled_date(value)).flatten();
+        let label = |value: f64| date(value).unwrap_or_else(|| value.to_string());
+        Ok(self.read(count)?.into_iter().map(label).collect())
+    }
 }
 
-fn read<T: DataType>(
+/// The next `count` values of a column, with `null` for those that are missing.
+fn read<T: DataType, V: Clone>(
     reader: &mut ColumnReaderImpl<T>,
     count: usize,
     present: i16,
-    widen: &dyn Fn(&T::T) -> f64,
-) -> Result<Vec<f64>> {
+    widen: &dyn Fn(&T::T) -> V,
+    null: V,
+) -> Result<Vec<V>> {
     let (mut levels, mut stored) = (Vec::new(), Vec::new());
     if reader.read_records(count, Some(&mut levels), None, &mut stored)?.0 < count {
         refuse!("the file is damaged: a column has fewer rows than it announces");
@@ -117,7 +137,7 @@ fn read<T: DataType>(
         return Ok(values.collect());
     }
     let value = |&level: &i16| (level == present).then(|| values.next()).flatten();
-    Ok(levels.iter().map(value).map(|value| value.unwrap_or(f64::NAN)).collect())
+    Ok(levels.iter().map(value).map(|value| value.unwrap_or_else(|| null.clone())).collect())
 }
 
 /// A big-endian integer of any length.

@@ -5,6 +5,7 @@ use std::io::Read;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use lz4_flex::block::DecompressError::OutputTooSmall;
 use parquet::basic::Compression;
 use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::errors::{ParquetError, Result};
@@ -65,13 +66,39 @@ impl Pages {
                     &mut bytes,
                 )?;
             }
+            Compression::BROTLI(_) => {
+                self.drain(brotli_decompressor::Decompressor::new(packed, 1 << 12), &mut bytes)?
+            }
+            Compression::LZ4 | Compression::LZ4_RAW => self.unpack_lz4(packed, &mut bytes)?,
             _ => {
                 return Err(refusal(Failure::bad_input(
-                    "LZ4, LZO and Brotli are not read; save it with snappy, gzip or zstd compression",
+                    "LZO is not read; save it with snappy, gzip or zstd compression",
                 )));
             }
         }
         Ok(bytes.into())
+    }
+
+    /// Hadoop writes the two sizes before each block. A bare block does not say what it unpacks to,
+    /// so it is tried with more and more room.
+    fn unpack_lz4(&self, packed: &[u8], bytes: &mut Vec<u8>) -> Result<()> {
+        let is_framed = self.compression == Compression::LZ4;
+        for block in is_framed.then(|| hadoop_blocks(packed)).flatten().unwrap_or(vec![packed]) {
+            let (start, mut room) = (bytes.len(), 4 * block.len());
+            loop {
+                room = room.min(self.most.saturating_sub(start));
+                self.grow(bytes, room)?;
+                bytes.resize(start + room, 0);
+                let unpacked = lz4_flex::block::decompress_into(block, &mut bytes[start..]);
+                bytes.truncate(start + unpacked.as_ref().map_or(0, |&size| size));
+                match unpacked {
+                    Ok(_) => break,
+                    Err(OutputTooSmall { .. }) if start + room < self.most => room = 4 * room + 1,
+                    Err(error) => return Err(ParquetError::General(error.to_string())),
+                }
+            }
+        }
+        Ok(())
     }
 
     fn drain(&self, mut decoder: impl Read, bytes: &mut Vec<u8>) -> Result<()> {
@@ -128,6 +155,16 @@ impl Iterator for Pages {
     fn next(&mut self) -> Option<Self::Item> {
         self.get_next_page().transpose()
     }
+}
+
+/// The blocks of a page, if it is a sequence of big-endian sizes, unpacked and packed, and blocks.
+fn hadoop_blocks(mut page: &[u8]) -> Option<Vec<&[u8]>> {
+    let mut blocks = Vec::new();
+    while !page.is_empty() {
+        let size = u32::from_be_bytes(*page.split_off(..8)?.last_chunk()?);
+        blocks.push(page.split_off(..size as usize)?);
+    }
+    Some(blocks)
 }
 
 fn oversized() -> ParquetError {

@@ -15,12 +15,12 @@ pub(super) struct RowChecks {
     /// Columns that were left out only because the sample has nothing in them.
     empty: Vec<usize>,
     starts_with_text: bool,
-    /// Where a row of totals would say so.
+    /// Where a row of totals would say so. Costs and their weights drop such a row by its label.
     first_label: Option<usize>,
 }
 
 impl RowChecks {
-    pub(super) fn new(choice: &Choice, selection: &Selection) -> Self {
+    pub(super) fn new(choice: &Choice, selection: &Selection, starts_with_text: bool) -> Self {
         let columns = &choice.columns;
         let is_optional = |column: &Column| match column.kind {
             Kind::Empty => column.name.is_none(),
@@ -35,10 +35,10 @@ impl RowChecks {
             width: columns.len(),
             least_width: columns.iter().rposition(|c| !is_optional(c)).map_or(0, |last| last + 1),
             empty: (0..columns.len()).filter(is_watched).collect(),
-            starts_with_text: columns[0].kind == Kind::Text,
-            first_label: columns
-                .iter()
-                .position(|c| !matches!(c.kind, Kind::Numbers | Kind::Empty)),
+            starts_with_text,
+            first_label: (columns.iter())
+                .position(|c| !matches!(c.kind, Kind::Numbers | Kind::Empty))
+                .filter(|_| !selection.purpose.has_labels()),
         }
     }
 
@@ -63,10 +63,10 @@ impl RowChecks {
         Ok(())
     }
 
-    /// Whether a line that starts like a comment is a row whose name is, say, `#1` or `#ff0000`.
+    /// Whether a line that starts like a comment is a row whose name is, say, `#1` or `% fat`.
     pub(super) fn starts_with_a_name(&self, record: &Record) -> bool {
         self.starts_with_text
-            && matches!(record.field(0), [b'#', next, ..] if *next != b' ')
+            && !record.field(0).starts_with(b"# ")
             && record.len() == self.width
             && (1..self.width).any(|column| looks_numeric(&decode(record.field(column))))
     }

@@ -1,6 +1,6 @@
 //! Dates and times, as days since 1970 began in UTC. A time alone counts from midnight.
 
-use chrono::{Datelike, FixedOffset, NaiveDate, NaiveTime, Timelike};
+use chrono::{DateTime, Datelike, FixedOffset, NaiveDate, NaiveTime, Timelike};
 
 use super::number::is_hole;
 use crate::failure::{Result, excerpt, refuse};
@@ -42,6 +42,30 @@ fn dated(text: &str, formats: &[&str]) -> Option<f64> {
     })
 }
 
+/// The first day of a month, both counted from January 1970. NaN beyond the calendar.
+pub(crate) fn start_of_month(month: f64) -> f64 {
+    let (year, month) = (1970.0 + month.div_euclid(12.0), month.rem_euclid(12.0));
+    let start =
+        NaiveDate::from_ymd_opt(year as i32, month as u32 + 1, 1).filter(|_| !year.is_nan());
+    start.map_or(f64::NAN, |date| (date - NaiveDate::default()).num_days() as f64)
+}
+
+/// `2024-02-13 18:30:00.000` for a number of `days`, if its year has four digits.
+pub(crate) fn spelled_date(days: f64) -> Option<String> {
+    let time = DateTime::from_timestamp_millis((days * SECONDS_PER_DAY * 1e3).round() as i64)?;
+    let (date, (hour, minute, second)) =
+        (time.date_naive(), (time.hour(), time.minute(), time.second()));
+    let milli = time.timestamp_subsec_millis();
+    (days.is_finite() && (1000..=9999).contains(&date.year()))
+        .then(|| format!("{date} {hour:02}:{minute:02}:{second:02}.{milli:03}"))
+}
+
+/// A time such as `25:30:00`, as timetables and spreadsheets write one past midnight.
+fn long_time(text: &str) -> Option<f64> {
+    let (hours, rest) = text.split_once(':').filter(|(_, rest)| rest.contains(':'))?;
+    Some(f64::from(hours.parse::<u16>().ok()?) / 24.0 + time(&format!("00:{rest}"))?)
+}
+
 fn time(text: &str) -> Option<f64> {
     let (time, zone) =
         TIME_FORMATS.iter().find_map(|format| NaiveTime::parse_and_remainder(text, format).ok())?;
@@ -58,7 +82,11 @@ fn time(text: &str) -> Option<f64> {
 fn readings(text: &str) -> [Option<f64>; 2] {
     let text = text.trim();
     let month = || dated(&format!("{text}-01"), &DATE_FORMATS[..1]);
-    match dated(text, &DATE_FORMATS).or_else(|| time(text)).or_else(month) {
+    match dated(text, &DATE_FORMATS)
+        .or_else(|| time(text))
+        .or_else(|| long_time(text))
+        .or_else(month)
+    {
         None => [DateOrder::Dmy, DateOrder::Mdy].map(|order| dated(text, &order.formats())),
         certain => [certain; 2],
     }

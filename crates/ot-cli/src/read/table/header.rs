@@ -8,7 +8,7 @@ use super::records::{COMMENT_MARKS, Delimiter};
 use super::sample::Row;
 use super::survey::Survey;
 use crate::failure::{Result, refuse};
-use crate::read::names::{self, is_among, is_identifier};
+use crate::read::names::{self, is_among, is_identifier, is_saved_index};
 use crate::read::notes::Notes;
 use crate::read::selection::{Kind, Purpose, Selection};
 
@@ -50,6 +50,23 @@ impl Survey<'_> {
             }
             return (row.fields.len() == width && self.has_expected_name(&row)).then_some(row);
         }
+        // `Name: caffeine` and `TYPE = TSP` set parameters.
+        let is_sign = |word: &str| {
+            let setting = word.split_once([':', '=']);
+            setting.is_some_and(|(_, value)| value.is_empty() || looks_numeric(value))
+                && !is_saved_index(word)
+        };
+        let is_parameter = match self.delimiter {
+            Delimiter::Blanks => (0..2).any(|column| is_sign(row.field(column))),
+            Delimiter::Byte(_) => {
+                row.fields.len() == 1
+                    && self.kinds.len() > 1
+                    && row.field(0).contains([':', '=', ' '])
+            }
+        };
+        if is_parameter {
+            return None;
+        }
         let is_prose = self.delimiter == Delimiter::Blanks || row.filled() == 1;
         let starts_well = self.selection.expects(row.field(0));
         let is_list = row.has_quotes || !is_prose || (starts_well && row.filled() > 1);
@@ -71,12 +88,37 @@ impl Survey<'_> {
         if row.filled() > width && is_prose && !starts_well {
             return None;
         }
-        let is_name = |name: &str| !is_hole(name) && !looks_numeric(name);
+        // Beside an empty corner, `NA` is Namibia.
+        let is_label = |name: &str| {
+            self.selection.purpose == Purpose::Costs && row.field(0).is_empty() && !name.is_empty()
+        };
+        let is_name = |name: &str| (!is_hole(name) || is_label(name)) && !looks_numeric(name);
         // Each level of a pandas index has an empty name.
         let unnamed = row.fields.iter().take_while(|name| name.is_empty()).count();
         let names_all =
             (unnamed..width).all(|c| self.kinds[c] != Kind::Numbers || is_name(row.field(c)));
         (self.has_expected_name(&row) || (names_all && row.filled() <= width)).then_some(row)
+    }
+
+    /// The first row of a cost matrix, if numbers label its columns. Its corner tells: that is
+    /// empty, or a word above numbers. The corner is emptied, which marks a column of row labels.
+    pub(super) fn header_of_costs(&self, above: &[Row]) -> Option<Row> {
+        let mut first = self.body[0].clone();
+        let corner = self.kinds.iter().position(|&kind| kind != Kind::Empty)?;
+        let name = first.field(corner);
+        // Under other lines, `POINTS 3 float` is no row of labels.
+        let is_word = !is_hole(name)
+            && !looks_numeric(name)
+            && (self.delimiter != Delimiter::Blanks
+                || above.iter().all(|row| row.line >= first.line));
+        let is_named = |row: &Row| row.line < first.line && self.as_header(row).is_some();
+        let is_header = self.selection.purpose == Purpose::Costs
+            && (name.is_empty() || (is_word && self.kinds[corner] == Kind::Numbers))
+            && (corner + 1..self.kinds.len()).any(|column| looks_numeric(first.field(column)))
+            && self.body.len() > 1
+            && !above.iter().any(is_named);
+        first.fields[corner].clear();
+        is_header.then_some(first)
     }
 
     /// The header among the rows `above` the first complete one.

@@ -64,7 +64,8 @@ impl Survey<'_> {
         // R's read.csv calls unnamed labels X, and X.1 the next time.
         let has = |name: &str| header.fields.iter().any(|own| own == name);
         let is_from_r = unnamed > 0 || has("V1") || (header.has_quotes && self.kinds.len() > 2);
-        let has_second_x = (is_from_r || has("x")) && !has("Y");
+        let is_matrix = self.selection.purpose == Purpose::Costs;
+        let has_second_x = if is_matrix { has("V1") } else { (is_from_r || has("x")) && !has("Y") };
 
         let column = |(column, name): (usize, &String)| {
             let sequence = || Sequence::of(self.below(header.line, column));
@@ -80,7 +81,7 @@ impl Survey<'_> {
                 }
                 kind => kind,
             };
-            let is_nameless = name.is_empty() || (is_numbered && looks_numeric(name));
+            let is_nameless = name.is_empty() || (is_numbered && looks_numeric(name) && !is_matrix);
             Column { name: (!is_nameless).then(|| name.clone()), kind }
         };
         header.fields.iter().enumerate().map(column).collect()
@@ -102,7 +103,12 @@ impl Survey<'_> {
 /// an `X` of distinct whole numbers that has no `Y`.
 pub(super) fn doubt(choice: &Choice, selection: &Selection, rows: &[Row]) -> Option<String> {
     let &[first, second, ..] = &choice.coordinates[..] else { return None };
-    let is_open = selection.columns.is_empty() && selection.purpose != Purpose::Weights;
+    let is_open = match selection.purpose {
+        Purpose::Weights => false,
+        // Under a header, the reader of costs has more to go by.
+        Purpose::Costs if choice.has_header() => false,
+        _ => selection.columns.is_empty(),
+    };
     if !is_open || rows.len() < FEWEST_COUNTED || is_distance_matrix(selection, rows.iter()) {
         return None;
     }
@@ -113,8 +119,8 @@ pub(super) fn doubt(choice: &Choice, selection: &Selection, rows: &[Row]) -> Opt
         _ => Sequence::Counting,
     };
     let remedy = match selection.purpose {
-        Purpose::Points(_) => "leave it out with --columns",
-        _ => "delete it",
+        Purpose::Cells => "delete it",
+        _ => "leave it out with --columns",
     };
     (Sequence::of(rows.iter().map(|row| row.field(first))) >= suspect)
         .then(|| format!("column {label} numbers the rows; if it only labels them, {remedy}"))

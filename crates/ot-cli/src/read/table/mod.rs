@@ -12,6 +12,7 @@ mod number;
 mod records;
 mod sample;
 mod survey;
+mod titles;
 
 use std::io::{BufRead, BufReader, Cursor, Read};
 
@@ -21,11 +22,13 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use self::checks::RowChecks;
 pub(crate) use self::date::DateOrder;
 use self::date::Dates;
+pub(super) use self::date::{spelled_date, start_of_month};
 use self::layout::Layout;
 pub(crate) use self::number::Mark;
 use self::number::{Numbers, is_hole};
 pub(crate) use self::records::Delimiter;
 use self::records::{Record, Records};
+use self::titles::Announcement;
 use super::cloud::{Cloud, Reader, Rows};
 use super::lines::decode;
 use super::selection::{Kind, Selection};
@@ -70,12 +73,12 @@ pub(super) fn open(
         record: Record::default(),
         delimiter,
         preamble_end,
-        declared_rows: layout.declared_rows,
+        announcement: layout.announcement,
         skip_holes: dialect.skip_holes,
         numbers: Numbers::new(dialect.decimal, delimiter, &of_kind(Kind::Numbers)),
         dates: Dates::new(dialect.dates, &of_kind(Kind::Dates)),
         has_dates: layout.columns.iter().map(|column| column.kind == Kind::Dates).collect(),
-        checks: RowChecks::new(&cloud.choice, selection),
+        checks: RowChecks::new(&cloud.choice, selection, layout.starts_with_text),
         tally: Tally::default(),
     };
     cloud.notes.append(layout.notes);
@@ -88,7 +91,7 @@ struct Table<R> {
     record: Record,
     delimiter: Delimiter,
     preamble_end: usize,
-    declared_rows: Option<usize>,
+    announcement: Option<Announcement>,
     skip_holes: bool,
     numbers: Numbers,
     dates: Dates,
@@ -135,6 +138,7 @@ impl<R> Table<R> {
             return Ok(());
         }
         self.tally.points += 1;
+        cloud.label_row(|column| decode(record.field(column)).into_owned());
         let pushed = cloud.push(|column| {
             let field = record.field(column);
             if self.has_dates[column] { self.dates.read(field) } else { self.numbers.read(field) }
@@ -149,14 +153,8 @@ impl<R> Table<R> {
                 "line {line}: this looks like a row of totals; delete it, or put \"# \" before it"
             );
         }
-        if let Some(declared) =
-            self.declared_rows.filter(|&rows| points > 0 && rows != points + holes)
-        {
-            refuse!(
-                "the first line announces {}, but {} follow",
-                counted(declared, "row"),
-                points + holes
-            );
+        if let Some(announcement) = self.announcement.as_ref().filter(|_| points > 0) {
+            announcement.check(points + holes)?;
         }
         if comments > 0 {
             cloud.notes.remark(format!("skipped {}", counted(comments, "comment line")));
@@ -181,4 +179,9 @@ fn without_utf16(mut source: impl BufRead) -> Result<impl BufRead> {
     let mut decoder = DecodeReaderBytesBuilder::new();
     decoder.encoding(unmarked).utf8_passthru(true).strip_bom(true);
     Ok(BufReader::with_capacity(1 << 16, decoder.build(source)))
+}
+
+/// Whether `field` is a number or a date.
+pub(super) fn is_value(field: &str) -> bool {
+    number::looks_numeric(field) || date::is_date(field)
 }

@@ -93,6 +93,18 @@ fn unbracketed(line: &[u8]) -> Option<&[u8]> {
     (is_list && has(&line[end..], b"])}") && !has(inside, b"[](){}")).then_some(inside)
 }
 
+/// Whether a quote is a word of its own or part of one, as in a file of word vectors: the `rest` of
+/// its line does not close it, and ends in a number. Only writers of commas quote reliably.
+fn is_bare_quote(rest: &[u8], delimiter: Delimiter) -> bool {
+    let last_field = match delimiter {
+        Delimiter::Blanks => trim(rest).iter().rposition(|&byte| is_blank(byte)),
+        Delimiter::Byte(b'\t') => memchr::memrchr(b'\t', trim(rest)),
+        Delimiter::Byte(_) => return false,
+    };
+    let last_field = &trim(rest)[last_field.map_or(0, |before| before + 1)..];
+    !rest.contains(&b'"') && fast_float2::parse::<f64, _>(last_field).is_ok()
+}
+
 /// The records of a table.
 pub(super) struct Records<R> {
     lines: Lines<R>,
@@ -153,7 +165,9 @@ impl<R: BufRead> Records<R> {
                 }
             }
             let line = self.lines.count;
-            let is_quoted = record.has_quotes && record.text.get(start) == Some(&b'"');
+            let is_quoted = record.has_quotes
+                && record.text.get(start) == Some(&b'"')
+                && !is_bare_quote(&record.text[start + 1..], delimiter);
             let (content_end, resume) =
                 if is_quoted { self.unquote(&mut record.text, start)? } else { (start, start) };
             let rest = &record.text[resume..];

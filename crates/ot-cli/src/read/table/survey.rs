@@ -81,6 +81,7 @@ impl<'a> Survey<'a> {
     pub(super) fn is_units(&self, row: &Row) -> bool {
         let has_digit = |field: &str| field.contains(|c: char| c.is_numeric() && c != '²');
         !self.is_damaged(row)
+            && row.filled() <= self.kinds.len()
             && self.under(Kind::Text, row).all(str::is_empty)
             && !self.under(Kind::Numbers, row).any(has_digit)
     }

@@ -4,11 +4,13 @@ The tests need only the files. Run this to add one; it also needs openpyxl and i
 """
 
 import os
+from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import tifffile
 from PIL import Image
 
@@ -34,11 +36,41 @@ def tables() -> None:
     frame.assign(y=frame["y"].map(Decimal)).to_parquet(
         "gzip.parquet", compression="gzip", use_deprecated_int96_timestamps=True
     )
-    frame[["x", "y"]].to_parquet("lz4.parquet", compression="lz4", index=False)
     pd.DataFrame({"e": [[1.0, 2.0]]}).to_parquet("lists.parquet")
     with pd.ExcelWriter("book.xlsx") as book:
         frame.to_excel(book, sheet_name="all")
         pd.DataFrame([[10.5, 21.5]]).to_excel(book, sheet_name="one", startrow=2, startcol=1)
+
+
+def exports() -> None:
+    """The files of `exports.rs` and `labels.rs`. This one needs polars and XlsxWriter too."""
+    frame = pd.DataFrame({"x": [5.5, 7.5] * 300, "y": [6.5, 8.5] * 300})
+    plain = {"index": False, "use_dictionary": False, "write_statistics": False}
+    frame.to_parquet("lz4.parquet", compression="lz4", **plain)
+    frame.to_parquet("brotli.parquet", compression="brotli", **plain)
+    frame = frame[:2]
+    frame.to_parquet("checksum.parquet", compression=None, write_page_checksum=True, **plain)
+    times = {unit: pd.to_timedelta([36, 48], unit="h").as_unit(unit) for unit in ("s", "ms", "ns")}
+    starts = pd.to_datetime(["1969-12-29", "1971-04-01"])
+    times |= {unit: starts.to_period(unit) for unit in ("D", "W", "M", "Q", "Y", "Q-MAR")}
+    pd.DataFrame(times).to_parquet("times.parquet")
+    pl.DataFrame({"wait": [timedelta(hours=36), timedelta(days=2)]}).write_parquet("polars.parquet")
+
+    costs = pd.DataFrame([[0, 4, 9], [4, 0, 9]], ["north", "south"], ["east", "ID", "Total"])
+    costs.to_parquet("costs.parquet")
+    supply = pd.DataFrame({"depot": ["south", "north"], "weight": [1, 0]})
+    supply.to_parquet("supply.parquet")
+    with pd.ExcelWriter("sheets.xlsx", engine="openpyxl") as book:
+        pd.DataFrame({"About": ["Two points"]}).to_excel(book, sheet_name="Notes", index=False)
+        frame.set_axis(["% fat", "// b"]).to_excel(book, sheet_name="percent")
+        frame.assign(z=["=A2+1", "=A3+1"]).to_excel(book, sheet_name="formula", index=False)
+        days = pd.to_datetime(["1880-03-01", "1900-01-02", "1900-03-01"])
+        pd.DataFrame({"day": days}).to_excel(book, sheet_name="old", index=False)
+        pd.DataFrame({"at": [1.0, 0.75, 1.25]}).to_excel(book, sheet_name="clock", index=False)
+        for cell in book.sheets["clock"]["A"]:
+            cell.number_format = "h:mm"
+        costs.to_excel(book, sheet_name="costs", startrow=1, startcol=1)
+    frame.assign(z=["=A2+1", "=A3+1"]).to_excel("zeros.xlsx", engine="xlsxwriter", index=False)
 
 
 def pictures() -> None:
@@ -84,4 +116,5 @@ def pictures() -> None:
 if __name__ == "__main__":
     os.chdir(Path(__file__).parent)
     tables()
+    exports()
     pictures()

@@ -36,6 +36,17 @@ impl Bits {
         self.bytes[self.place.div_ceil(8)..].iter().filter(|byte| !matches!(byte, 0 | 0xff)).count()
     }
 
+    /// Whether a run of empty blocks has been announced and not used up.
+    pub(super) fn is_within_a_run(&self) -> bool {
+        self.empty_run > 0
+    }
+
+    /// Whether nothing is left but the ones that fill the last byte.
+    pub(super) fn ends_cleanly(&self) -> bool {
+        let padding = self.place.next_multiple_of(8) - self.place;
+        self.unread() == 0 && (self.peek() >> (LONGEST - padding)).count_ones() as usize == padding
+    }
+
     fn peek(&self) -> usize {
         let byte =
             |offset| usize::from(self.bytes.get(self.place / 8 + offset).copied().unwrap_or(0));

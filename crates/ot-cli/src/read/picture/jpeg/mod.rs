@@ -20,7 +20,7 @@ struct Component {
     id: u8,
     /// Blocks across and down in a minimum coded unit.
     blocks: [usize; 2],
-    /// For each coefficient, the lowest bit that a progressive scan has given.
+    /// For each coefficient, the lowest bit that a scan has given.
     lowest_bits: [Option<u8>; COEFFICIENTS],
     /// For each block, a bit for each coefficient that is not zero so far.
     nonzero: Vec<u64>,
@@ -57,6 +57,11 @@ pub(super) fn ensure_whole(file: &[u8], notes: &mut Notes) -> Result<()> {
                 _ => {}
             },
         }
+    }
+    // A file that ends between two scans is a coarser picture, or lacks a colour.
+    let is_whole = |component: &Component| component.lowest_bits == [Some(0); COEFFICIENTS];
+    if !frame.components.iter().all(is_whole) {
+        return Err(incomplete());
     }
     if frame.has_surplus {
         notes.doubt("the JPEG has data beyond its last block, so it may be damaged; look at it");
@@ -154,7 +159,12 @@ impl Frame {
                 (start..end)
                     .try_for_each(|unit| self.step(&scan, unit, &mut bits))
                     .ok_or_else(incomplete)?;
-                self.has_surplus |= bits.unread() > MOST_STRAY_BYTES;
+                // Stray bytes come from cameras, which do not write progressive scans.
+                let has_surplus = bits.unread() > MOST_STRAY_BYTES;
+                if bits.is_within_a_run() || (self.is_progressive && has_surplus) {
+                    return Err(incomplete());
+                }
+                self.has_surplus |= has_surplus || (self.is_progressive && !bits.ends_cleanly());
             }
         }
         Ok(())
@@ -177,6 +187,8 @@ impl Frame {
                 for known in self.components[component].lowest_bits.get_mut(first..=last)? {
                     (known.replace(bits & 15) == (above > 0).then_some(above)).then_some(())?;
                 }
+            } else {
+                self.components[component].lowest_bits.fill(Some(0));
             }
         }
         parts.first()?;
