@@ -1,15 +1,18 @@
 """Gradients against finite differences, and `SamplesLoss` against GeomLoss."""
 
+import math
 from collections.abc import Callable
 
 import geomloss
+import numpy as np
 import pytest
 import torch
 from oracle import Clouds
 from torch import Tensor
-from torch.autograd import gradcheck
+from torch.autograd import forward_ad, gradcheck, gradgradcheck
 from torch.testing import assert_close
 
+import sinkhorn.pot
 from sinkhorn.torch import SamplesLoss, entropic_cost, exact_cost
 
 
@@ -106,6 +109,73 @@ def test_shared_points_have_a_finite_gradient(clouds: Clouds) -> None:
     (x,) = leaves(clouds[0])
     for value in exact_cost(x, x.detach(), order=1), SamplesLoss(p=1)(x, x.detach()):
         assert_close(torch.autograd.grad(value, x)[0], torch.zeros_like(x))
+
+
+@pytest.mark.parametrize("debias", [True, False])
+@pytest.mark.parametrize("mass", [1e4, 1e9])
+def test_counts_as_weights_do_not_cancel(debias: bool, mass: float) -> None:
+    """Between two single points, the best plan has a closed form."""
+    epsilon, penalty, cost, scale = 0.1**2, 0.5**2, 0.03**2 / 2, 0.1**2 + 2 * 0.5**2
+    moved = mass ** (2 * (epsilon + penalty) / scale)
+    right = scale * ((moved if debias else mass) - moved * math.exp(-cost / scale))
+    x, a = torch.zeros(1, 1), torch.tensor([mass])
+    for function in None, lambda u, v: (u - v.mT).square() / 2:
+        loss = SamplesLoss(blur=0.1, reach=0.5, cost=function, debias=debias)
+        assert loss(a, x, a, x + 0.03).item() == pytest.approx(right, rel=1e-5)
+
+
+@pytest.mark.parametrize("cost", [SamplesLoss(blur=0.3), entropic_cost, exact_cost])
+def test_the_gradient_is_that_of_the_tensors_as_they_were(cost: Callable, clouds: Clouds) -> None:
+    x, y = leaves(*clouds[:2])
+    (right,), value = torch.autograd.grad(cost(x, y.detach()), x), cost(x, y.detach())
+    y.share_memory_()
+    y.data[3] += 5
+    x.data = x.data + 1
+    assert_close(torch.autograd.grad(value, x)[0], right)
+
+
+def test_derivatives_are_right_or_raise(clouds: Clouds) -> None:
+    x, y, a, b = leaves(*clouds)
+    assert gradgradcheck(lambda x, y: exact_cost(x, y, weights=(a, b)), [x, y])
+    assert gradcheck(
+        lambda mass: exact_cost(x, y, weights=(a, b), mass=mass), leaves(np.array(0.6))
+    )
+    for value, other in (SamplesLoss()(x, y), x), (exact_cost(x, y, weights=(a, b)), a):
+        (slope,) = torch.autograd.grad(value + x.square().sum(), x, create_graph=True)
+        with pytest.raises(NotImplementedError, match="second derivative"):
+            torch.autograd.grad(slope.sum(), other)
+    two = torch.tensor(2.0, requires_grad=True)
+    for call in (
+        lambda: SamplesLoss(blur=two)(x, y),
+        lambda: SamplesLoss(reach=two)(x, y),
+        lambda: entropic_cost(x, y, epsilon=two),
+        lambda: entropic_cost(x, y, marginal_penalty=(1, two)),
+        lambda: exact_cost(x, y, order=two),
+    ):
+        with pytest.raises(NotImplementedError, match="no gradient with respect to"):
+            call()
+    with forward_ad.dual_level(), pytest.raises(NotImplementedError, match="forward-mode"):
+        entropic_cost(forward_ad.make_dual(x.detach(), x.detach()), y.detach())
+
+
+def test_results_go_back_to_the_device(clouds: Clouds) -> None:
+    """Torch's lazy tensors are on a device of their own, which needs no hardware."""
+    import torch._lazy.ts_backend
+
+    torch._lazy.ts_backend.init()
+    for cost in (
+        lambda x, y, a, b: SamplesLoss(blur=0.3)(a, x, b, y),
+        lambda x, y, a, b: exact_cost(x, y, weights=(a, b)),
+        lambda x, y, a, b: sinkhorn.pot.sinkhorn2(a, b, sinkhorn.pot.dist(x, y), 0.3),
+    ):
+        here = leaves(*clouds)
+        there = [own.detach().to("lazy").requires_grad_() for own in here]
+        values = cost(*here), cost(*there)
+        slopes = [
+            torch.autograd.grad(v, own[0])[0] for v, own in zip(values, (here, there), strict=True)
+        ]
+        assert values[1].device == slopes[1].device == there[0].device
+        assert_close([values[1].cpu(), slopes[1].cpu()], [values[0], slopes[0]])
 
 
 def test_what_is_not_served_says_so(clouds: Clouds) -> None:

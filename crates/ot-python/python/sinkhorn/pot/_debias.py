@@ -32,16 +32,18 @@ def by_selves(solve: Solver, source: Sample, target: Sample) -> OTResult:
 
 def by_halves(solve: Solver, source: Sample, target: Sample) -> OTResult:
     """The minibatch energy distance (Salimans and others, 2018), between halves of the samples."""
-    (a1, a2), (b1, b2) = _halves(source), _halves(target)
+    (a1, a2, rows_a), (b1, b2, rows_b) = _halves(source), _halves(target)
     pairs = {"res_ab1": (a1, b1), "res_ab2": (a2, b2), "res_aa": (a1, a2), "res_bb": (b1, b2)}
-    log = {name: solve(*pair) for name, pair in pairs.items()}
-    signs = list(zip((1, 1, -1, -1), log.values(), strict=True))
-    value = sum(sign * part.value for sign, part in signs)
-    return OTResult(value, sum(sign * part.value_linear for sign, part in signs), log=log)
+    log: dict[str, Any] = {name: solve(*pair) for name, pair in pairs.items()}
+    value = sum(sign * part.value for sign, part in zip((1, 1, -1, -1), log.values(), strict=True))
+    halves = zip(("a1", "a2", "b1", "b2"), (a1, a2, b1, b2), (*rows_a, *rows_b), strict=True)
+    for name, (_, weights), rows in halves:
+        log |= {name: weights, f"sel_{name}": rows}
+    return OTResult(value, value, status="Debiased", log=log)
 
 
-def _halves(sample: Sample) -> tuple[Sample, Sample]:
-    """The first and the second half of the mass. The point in the middle may be in both."""
+def _halves(sample: Sample) -> tuple[Sample, Sample, tuple[slice, slice]]:
+    """Each half of the mass, and their rows. The point in the middle may be in both."""
     values, given = sample
     style = Style(values, given)
     values = values if is_tensor(values) else points(values, "a sample")
@@ -49,7 +51,11 @@ def _halves(sample: Sample) -> tuple[Sample, Sample]:
     weights = style.double(given, read) if style.torch else read
     ends, half = weights.cumsum(0), weights.sum() / 2
     first = (half - (ends - weights)).clip(min=0).clip(max=weights)
-    middle = int(np.searchsorted(read.cumsum(), read.sum() / 2))
-    parts = (slice(middle + 1), first), (slice(middle, None), weights - first)
-    front, back = ((values[rows], style.wrap(own[rows])) for rows, own in parts)
-    return front, back
+    # A point that rounding alone would put into both halves is in one.
+    margin = len(read) * np.finfo(float).eps
+    shares = read.cumsum() / read.sum()
+    last, middle = np.searchsorted(shares, [0.5 - margin, 0.5 + margin]).tolist()
+    rows = slice(0, last + 1), slice(middle, len(read))
+    parts = zip(rows, (first, weights - first), strict=True)
+    front, back = ((values[own], style.wrap(masses[own])) for own, masses in parts)
+    return front, back, rows

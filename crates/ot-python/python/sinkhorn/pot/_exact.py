@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _native
-from .._arrays import Array, Entries
+from .. import _exact
+from .._arrays import Array, Entries, doubles
 from .._inputs import Task
-from .._run import Run
 from .._settings import SQUARED_DISTANCE, Cost
-from ._conventions import Style, require_equal_masses
+from ._conventions import Mismatch, Style, require_equal_masses
 from ._result import OTResult
 
 
@@ -37,20 +36,39 @@ class Optimum(NamedTuple):
 
 
 def optima(
-    tasks: Sequence[Task], masses: Sequence[float], cost: Cost = SQUARED_DISTANCE
+    tasks: Sequence[Task],
+    rounding: float,
+    cost: Cost = SQUARED_DISTANCE,
+    *,
+    starts: Sequence[Any] = (),
+    check_masses: bool = True,
 ) -> list[Optimum]:
-    """Solves problems whose sources have these total masses."""
-    found = zip(_native.exact(tasks, cost, None, Run()), masses, strict=True)
+    """Solves problems that all have weights, which have this relative rounding."""
+    masses = []
+    for task in tasks:
+        a, b = _weights(task)
+        masses.append(float(a.sum()))
+        if check_masses:
+            require_equal_masses(a, b, rounding)
+    found = _exact.optima(tasks, cost, starts=starts, rounding=rounding)
     return [
-        Optimum(mass * value, u, v, (rows, columns, mass * shares))
-        for (value, _, u, v, (rows, columns, shares)), mass in found
+        Optimum(mass * one.cost, one.f, one.g, (*one.entries[:2], mass * one.entries[2]))
+        for one, mass in zip(found, masses, strict=True)
     ]
 
 
-def common_mass(a: Array, b: Array) -> float:
-    mass = float(a.sum())
-    require_equal_masses(mass, float(b.sum()))
-    return mass
+def _weights(task: Any) -> tuple[Array, Array]:
+    return (task[1], task[2]) if len(task) == 3 else (task[0][1], task[1][1])
+
+
+def start(potentials: Any, shape: tuple[int, ...]) -> list[Any]:
+    """POT's `potentials_init`, as the starts of one problem."""
+    if potentials is None:
+        return []
+    u, v = (doubles(own, "potentials_init") for own in potentials)
+    if u.shape + v.shape != shape:
+        raise Mismatch(f"potentials_init has the shapes {u.shape} and {v.shape}, for {shape} pairs")
+    return [(u, v)]
 
 
 def costs_with_gradient(
@@ -66,16 +84,13 @@ def costs_with_gradient(
 
     As in POT, a gradient for weights adds up to zero, so that a step along it keeps their total.
     """
-    from ..torch._exact import plan_costs
-    from ..torch._tensors import carry
+    from ..torch._exact import plan_costs, with_gradient
 
-    surrogate = plan_costs([one.entries for one in found], *points, costs, cost)
-    for own, duals in zip(
-        weights, ([one.u for one in found], [one.v for one in found]), strict=True
-    ):
-        slopes = style.torch.from_numpy(np.array(duals))
-        surrogate = surrogate + (own * (slopes - slopes.mean(-1, keepdim=True))).sum(-1)
-    return style.wrap(carry([one.cost for one in found], surrogate))
+    paid = plan_costs([one.entries for one in found], *points, costs, cost)
+    duals = np.array([one.u for one in found]), np.array([one.v for one in found])
+    centred = (own - own.mean(-1, keepdims=True) for own in duals)
+    slopes = list(zip(weights, centred, strict=True))
+    return style.wrap(with_gradient([one.cost for one in found], paid, slopes))
 
 
 def result(found: Optimum, value: Any, style: Style) -> OTResult:

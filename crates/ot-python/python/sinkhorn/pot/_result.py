@@ -12,17 +12,28 @@ from ._conventions import Style
 
 
 class LazyPlan:
-    """A plan whose entries are computed when they are asked for: `plan[:]`, `plan[10:20, 5]`."""
+    """A plan whose entries are computed when they are asked for: `plan[:]`, `plan[10:20, 5]`.
 
-    def __init__(self, plan: Plan, mass: float, style: Style) -> None:
+    As in POT, an integer index keeps its axis.
+    """
+
+    ndim = 2
+
+    def __init__(self, plan: Any, mass: float, style: Style) -> None:
+        """`mass` times a `Plan`, or times a dense one."""
         self._plan, self._mass, self._style = plan, mass, style
-        self.shape = plan.shape
+        self.shape = tuple(plan.shape)
 
     def __getitem__(self, key: Any) -> Any:
-        is_whole = isinstance(key, slice) and key == slice(None)
-        return self._style.wrap(
-            self._mass * (self._plan.to_dense() if is_whole else self._plan[key])
-        )
+        keys = key if isinstance(key, tuple) else (key, slice(None))
+        rows, columns = ([own] if isinstance(own, int | np.integer) else own for own in keys)
+        if not isinstance(self._plan, Plan):
+            block = self._plan[rows][:, columns]
+        elif all(isinstance(own, slice) and own == slice(None) for own in keys):
+            block = self._plan.to_dense()
+        else:
+            block = self._plan[rows, columns]
+        return self._style.wrap(self._mass * block)
 
     def marginals(self) -> tuple[Any, Any]:
         rows, columns = (p @ np.full(p.shape[1], self._mass) for p in (self._plan, self._plan.T))

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._settings import choice, number
+from .._arrays import Array, rounding
+from .._settings import choice
 from . import _entropic, _exact
-from ._conventions import Mismatch, Style, cost_matrix, histogram, require_equal_masses
+from ._conventions import Mismatch, Style, cost_matrix, histogram
 from ._result import OTResult
 from .solvers import GRADIENTS, entropic_result, regulariser
 
@@ -34,12 +34,12 @@ def solve_batch(
     """
     method = choice(method, "method", ("auto", "proximal", "sinkhorn", "log_sinkhorn"))
     gradient = GRADIENTS[choice(grad, "grad", list(GRADIENTS))]
-    style, costs = Style(M, a, b), cost_matrix(M, 3)
+    style, costs = Style(M, a, b, parameters=[reg]), cost_matrix(M, 3)
     p, q = histogram(a, costs.shape[1], "a", 2, -1), histogram(b, costs.shape[2], "b", 2, -1)
     if len(costs) == 0 or any(w.ndim == 2 and len(w) != len(costs) for w in (p, q)):
         raise Mismatch(f"M, a and b have the shapes {costs.shape}, {p.shape} and {q.shape}")
     has_graph = style.needs_gradient and gradient != "none"
-    if reg is None or number(reg, "reg") == 0:
+    if _entropic.is_exact(reg):
         if method.endswith("sinkhorn"):
             raise ValueError(f"the method {method} needs a positive reg")
         return _exact_batch((M, a, b), (costs, p, q), style, has_graph)
@@ -53,6 +53,11 @@ def solve_batch(
         # POT differentiates this at a fixed plan.
         finite = style.double(M, costs).nan_to_num(posinf=0)
         found = found._replace(linear=(plans * finite).sum((-2, -1)))
+    if method == "sinkhorn":
+        # POT then gives the scalings themselves, where its other methods give their logarithms.
+        exp = style.torch.exp if has_graph else np.exp
+        with np.errstate(over="ignore"):
+            found = found._replace(log_u=exp(found.log_u), log_v=exp(found.log_v))
     return entropic_result(found, style, plan=lambda: style.wrap(plans))
 
 
@@ -61,9 +66,7 @@ def _exact_batch(
 ) -> OTResult:
     costs, *weights = read
     p, q = (np.broadcast_to(own, (len(costs), own.shape[-1])) for own in weights)
-    masses = p.sum(-1)
-    require_equal_masses(masses, q.sum(-1))
-    found = _exact.optima(list(zip(costs, p, q, strict=True)), masses.tolist())
+    found = _exact.optima(list(zip(costs, p, q, strict=True)), rounding(*given[1:]))
     if has_graph:
         tensor, a, b = map(style.double, given, read)
         value = _exact.costs_with_gradient(found, style, (a, b), costs=tensor)

@@ -1,16 +1,26 @@
-"""Exact transport at given costs, and on the line."""
+"""Exact transport at given costs, on the line and on the circle, and its barycentre."""
 
-import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from .. import _settings
-from .._arrays import Array, floats, is_sparse, is_tensor
-from .._inputs import Task
+from .._arrays import Array, double_points, floats, is_sparse, is_tensor, rounding
 from .._warnings import warn
 from . import _exact
-from ._conventions import Mismatch, Style, cost_matrix, histogram
+from ._conventions import Mismatch, Style, by_label, cost_matrix, histogram, unsupported_gradient
+from ._line import PlanTuple, emd2_1d, emd_1d, wasserstein_1d, wasserstein_circle
+
+__all__ = [
+    "PlanTuple",
+    "emd",
+    "emd2",
+    "emd2_1d",
+    "emd_1d",
+    "free_support_barycenter",
+    "wasserstein_1d",
+    "wasserstein_circle",
+]
 
 _DEFAULT_PIVOTS = 100_000
 
@@ -30,13 +40,14 @@ def emd(
 
     The plan is always optimal, whatever `numItermax` is. A sparse `M` forbids the pairs that it
     lacks, and gives a sparse plan. `log` adds a dictionary with the `cost` and the duals `u`, `v`.
+    Those of a similar problem, as `potentials_init`, save time.
 
     >>> emd([1, 3], [2, 2], [[0, 1], [1, 0]])
     array([[1., 0.],
            [1., 2.]])
     """
     problem = _Problem(a, b, M, 1, numItermax, numThreads)
-    found = problem.solve(check_marginals, log and center_dual)
+    found = problem.solve(check_marginals, log and center_dual, potentials_init)
     plan = problem.plan(found[0])
     return (plan, found[0].log(problem.style, problem.costs(found)[0])) if log else plan
 
@@ -63,7 +74,7 @@ def emd2(
     """
     problem = _Problem(a, b, M, 2, numItermax, numThreads)
     has_log = log or return_matrix
-    found = problem.solve(check_marginals, has_log and center_dual)
+    found = problem.solve(check_marginals, has_log and center_dual, potentials_init)
     answers = problem.costs(found)
     if has_log:
         answers = [
@@ -79,6 +90,7 @@ class _Problem:
     """The arguments of `emd` and `emd2`."""
 
     def __init__(self, a: Any, b: Any, costs: Any, axes: int, pivots: float, threads: Any) -> None:
+        a, b, costs = by_label(a, b, costs)
         self.style = Style(a, b, costs, first_decides=True)
         self._is_sparse = type(costs) is not np.ndarray and is_sparse(costs)
         self._given = a, b, costs
@@ -91,10 +103,14 @@ class _Problem:
         if pivots < min(rows + columns - 1, _DEFAULT_PIVOTS):
             warn(f"numItermax={pivots} would stop short of the optimum, and is not applied")
 
-    def solve(self, check_marginals: bool, centre: bool) -> list[_exact.Optimum]:
+    def solve(self, check: bool, centre: bool, potentials: Any) -> list[_exact.Optimum]:
         a, targets = self.a, [self.b] if self.b.ndim == 1 else list(self.b.T)
-        masses = [_exact.common_mass(a, b) if check_marginals else float(a.sum()) for b in targets]
-        found = _exact.optima([(self._matrix, a, b) for b in targets], masses)
+        found = _exact.optima(
+            [(self._matrix, a, b) for b in targets],
+            rounding(*self._given[:2]),
+            starts=_exact.start(potentials, self._matrix.shape) * len(targets),
+            check_masses=check,
+        )
         return (
             [one.centred(a, b) for one, b in zip(found, targets, strict=True)] if centre else found
         )
@@ -114,87 +130,67 @@ class _Problem:
 
 
 def _forbidding(costs: Any) -> Array:
-    """A sparse matrix as a dense one, with infinity where it has no entry."""
+    """A sparse matrix as a dense one, with infinity where it has no entry.
+
+    As in POT, torch's repeated entries are added, and SciPy's are alternatives: the least counts.
+    """
     if is_tensor(costs):
-        entries = costs.detach().to_sparse_coo().coalesce()
+        entries = costs.detach().cpu().to_sparse_coo().coalesce()
         (rows, columns), values = entries.indices().numpy(), floats(entries.values(), "M")
     else:
-        entries = costs.tocoo(copy=True)
-        entries.sum_duplicates()
+        entries = costs.tocoo()
         rows, columns, values = entries.row, entries.col, floats(entries.data, "M")
     dense = np.full(tuple(costs.shape), np.inf, values.dtype)
-    dense[rows, columns] = values
+    np.minimum.at(dense, (rows, columns), values)
     return dense
 
 
-class PlanTuple(NamedTuple):
-    """The entries of a sparse plan."""
-
-    data: Any
-    rows: Any
-    cols: Any
-
-
-def wasserstein_1d(
-    u_values: Any,
-    v_values: Any,
-    u_weights: Any = None,
-    v_weights: Any = None,
-    p: float = 1,
-    require_sort: bool = True,
-    return_plans: bool | str = False,
+def free_support_barycenter(
+    measures_locations: Sequence[Any],
+    measures_weights: Sequence[Any],
+    X_init: Any,
+    b: Any = None,
+    weights: Any = None,
+    numItermax: int = 100,
+    stopThr: float = 1e-7,
+    verbose: bool = False,
+    log: bool | None = None,
+    numThreads: int | str = 1,
 ) -> Any:
-    """The `p`-th power of the Wasserstein distance on the line. Further axes make a batch.
+    """The points of a barycentre whose masses are `b`, by Cuturi and Doucet's (2014) iteration.
 
-    `return_plans` adds a list of sparse plans, or of their entries if it is `"coo_tuple"`.
+    Each step moves a point to the mean of its partners, in which the measures count by `weights`.
+    It stops once the squared moves add up to at most `stopThr`. `log` adds those sums.
 
-    >>> float(wasserstein_1d([0, 1], [4, 3], p=2))
-    9.0
+    >>> free_support_barycenter([[[0], [2]], [[4], [8]]], [[], []], [[0], [1]])
+    array([[2.],
+           [5.]])
     """
-    if return_plans not in (True, False, "coo_tuple"):
-        raise ValueError(
-            f"return_plans is {return_plans!r}, but must be True, False or 'coo_tuple'"
-        )
-    style = Style(u_values, v_values, u_weights, v_weights)
-    cost = _settings.cost(p, "euclidean", None)
-    x, y = floats(u_values, "u_values"), floats(v_values, "v_values")
-    if x.ndim == 0 or y.ndim == 0 or x.shape[1:] != y.shape[1:]:
-        raise Mismatch(
-            f"the values have the shapes {x.shape} and {y.shape}, but need (n, ...), (m, ...)"
-        )
-    a, b = (
-        histogram(u_weights, len(x), "u_weights", x.ndim),
-        histogram(v_weights, len(y), "v_weights", y.ndim),
-    )
-    count = math.prod(x.shape[1:])
-    lines = [_lines(values, count) for values in (x, y, a, b)]
-    problems = list(
-        zip(*(part if len(part) == count else [part[0]] * count for part in lines), strict=True)
-    )
-    tasks: list[Task] = [((x[:, None], a, None), (y[:, None], b, None)) for x, y, a, b in problems]
-    found = _exact.optima(tasks, [_exact.common_mass(a, b) for _, _, a, b in problems], cost)
+    given = (X_init, *measures_locations, *measures_weights, b, weights)
+    style, x = Style(*given), double_points(X_init, "X_init")
+    clouds = [double_points(own, "measures_locations") for own in measures_locations]
+    if not clouds or len(measures_weights) != len(clouds):
+        raise Mismatch(f"there are {len(measures_weights)} weightings for {len(clouds)} measures")
+    own, shares = histogram(b, len(x), "b"), histogram(weights, len(clouds), "weights")
+    if not (own > 0).all():
+        raise ValueError("b must be positive: a point without mass has no partners")
+    targets = [
+        (y, histogram(masses, len(y), "measures_weights"), None)
+        for y, masses in zip(clouds, measures_weights, strict=True)
+    ]
+    moves: list[float] = []
+    found: list[_exact.Optimum] = []
+    while len(moves) < numItermax and (not moves or moves[-1] > stopThr):
+        tasks = [((x, own, None), target) for target in targets]
+        starts = [(one.u, one.v) for one in found]
+        found = _exact.optima(tasks, rounding(b, *measures_weights), starts=starts)
+        moved = np.zeros_like(x)
+        for one, y, share in zip(found, clouds, shares, strict=True):
+            rows, columns, masses = one.entries
+            np.add.at(moved, rows, (share * masses / own[rows])[:, None] * y[columns])
+        moves.append(float(np.square(moved - x).sum()))
+        x = moved
+    points = style.wrap(x)
     if style.needs_gradient:
-        given = zip((u_values, v_values, u_weights, v_weights), (x, y, a, b), strict=True)
-        xs, ys, us, vs = (_lines(style.double(*pair), count) for pair in given)
-        points = xs[..., None], ys[..., None]
-        costs = _exact.costs_with_gradient(found, style, (us, vs), points=points, cost=cost)
-    else:
-        costs = np.array([one.cost for one in found])
-    costs = style.wrap(costs.reshape(x.shape[1:]))
-    if return_plans == "coo_tuple":
-        index = style.torch.from_numpy if style.torch else np.asarray
-        entries = (one.entries for one in found)
-        return costs, [PlanTuple(style.wrap(mass), index(i), index(j)) for i, j, mass in entries]
-    return (
-        (costs, [style.sparse(one.entries, one.shape) for one in found]) if return_plans else costs
-    )
-
-
-def _lines(values: Any, count: int) -> Any:
-    """A row for each of so many problems, or one row for all."""
-    if len(values) == 0:
-        raise ValueError("a distribution has no points")
-    lines = values.reshape(len(values), -1).T
-    if len(lines) not in (1, count):
-        raise Mismatch(f"there are {len(lines)} columns of weights for {count} problems")
-    return lines
+        points = unsupported_gradient(points, given, "free_support_barycenter")
+    return (points, {"displacement_square_norms": moves}) if log else points

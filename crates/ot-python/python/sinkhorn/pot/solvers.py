@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from .. import _settings
-from .._arrays import is_sparse, points
+from .._arrays import is_sparse, points, rounding
 from .._settings import BALANCED, Cost
-from . import _debias, _entropic, _exact, lp
+from . import _debias, _entropic, _exact, _line, lp
 from . import unbalanced as _unbalanced
-from ._conventions import Style, cost_matrix, histogram
+from ._conventions import Style, by_label, by_name, cost_matrix, histogram
 from ._entropic import Request, Transport
 from ._result import LazyPlan, OTResult
 from .utils import dist
@@ -77,7 +77,8 @@ def solve(
         verbose,
         grad,
     )
-    return _on_matrix(M, a, b, _request(reg, *options))
+    a, b, M = by_label(a, b, M)
+    return _on_matrix(M, a, b, _request(reg, *options), potentials_init)
 
 
 def solve_sample(
@@ -129,17 +130,19 @@ def solve_sample(
         raise NotImplementedError("leave out lazy: an unbalanced plan is deferred without it")
     algorithm = None if name == "1d" or str(name).startswith("geomloss") else name
     options = c, reg_type, unbalanced, unbalanced_type, algorithm, max_iter
-    request = _request(reg, *options, None if debias else potentials_init, tol, verbose, grad)
+    start = None if debias else potentials_init
+    request = _request(reg, *options, start, tol, verbose, grad)
     if name == "1d" and (request or metric not in ("sqeuclidean", "euclidean")):
         raise NotImplementedError("the method 1d is exact, for sqeuclidean and euclidean")
     if scaler is not None:
         X_a, X_b = map(getattr(scaler, "transform", scaler), (X_a, X_b))
+    X_a, X_b, a, b = by_name(X_a, X_b, a, b)
 
     def between(source: _debias.Sample, target: _debias.Sample) -> OTResult:
         (x, p), (y, q) = source, target
         if name != "1d":
-            return _on_points(x, y, p, q, metric, request, lazy)
-        value = lp.wasserstein_1d(x, y, p, q, p=_COSTS[metric].order)
+            return on_points(x, y, p, q, metric, request, lazy, start)
+        value = _line.wasserstein_1d(x, y, p, q, p=_COSTS[metric].order)
         return OTResult(value, value)
 
     if not debias:
@@ -171,8 +174,7 @@ def _request(
     if method is not None:
         _settings.choice(str(method).lower(), "method", _ALGORITHMS)
     gradient = GRADIENTS[_settings.choice(grad, "grad", list(GRADIENTS))]
-    penalties = _settings.penalties(unbalanced, "unbalanced")
-    is_exact = reg is None or _settings.number(reg, "reg") == 0
+    penalties, is_exact = _entropic.penalty_pair(unbalanced, "unbalanced"), _entropic.is_exact(reg)
     if penalties != BALANCED and (is_exact or str(unbalanced_type).lower() != "kl"):
         raise NotImplementedError(
             "unbalanced transport is served with reg and unbalanced_type='KL'"
@@ -184,7 +186,8 @@ def _request(
     return Request(reg, tolerance, max_iter, *problem, verbose=verbose, names=("max_iter", "tol"))
 
 
-def _on_matrix(given: Any, a: Any, b: Any, request: Request | None) -> OTResult:
+def _on_matrix(given: Any, a: Any, b: Any, request: Request | None, start: Any) -> OTResult:
+    """`start` serves an exact problem: a request has its own."""
     if is_sparse(given) and request is None:
         plan, log = lp.emd([] if a is None else a, [] if b is None else b, given, log=True)
         dense = plan.toarray if hasattr(plan, "toarray") else plan.to_dense
@@ -197,14 +200,15 @@ def _on_matrix(given: Any, a: Any, b: Any, request: Request | None) -> OTResult:
             sparse_plan=lambda: plan,
             status="Converged",
         )
-    style, costs = Style(a, b, given, request and request.reference), cost_matrix(given)
+    style, costs = (request.style if request else Style)(a, b, given), cost_matrix(given)
     p, q = histogram(a, costs.shape[0], "a"), histogram(b, costs.shape[1], "b")
     if request:
         found = _entropic.on_matrix((given, a, b), (costs, p, q), request, style)
         # At once, since the caller may go on to change the matrix.
         plan = style.wrap(found.plan())
         return entropic_result(found, style, plan=lambda: plan)
-    optimum = _exact.optima([(costs, p, q)], [_exact.common_mass(p, q)])[0].centred(p, q)
+    starts = _exact.start(start, costs.shape)
+    optimum = _exact.optima([(costs, p, q)], rounding(a, b), starts=starts)[0].centred(p, q)
     value = _exact.scalar(optimum.cost, style)
     if style.needs_gradient:
         weights, tensor = (style.double(a, p), style.double(b, q)), style.double(given, costs)
@@ -212,10 +216,11 @@ def _on_matrix(given: Any, a: Any, b: Any, request: Request | None) -> OTResult:
     return _exact.result(optimum, value, style)
 
 
-def _on_points(
-    X_a: Any, X_b: Any, a: Any, b: Any, metric: Any, request: Request | None, lazy: bool
+def on_points(
+    X_a: Any, X_b: Any, a: Any, b: Any, metric: Any, request: Request | None, lazy: bool, start: Any
 ) -> OTResult:
-    style = Style(X_a, X_b, a, b)
+    """Forms the matrix of costs only where it must."""
+    style = (request.style if request else Style)(X_a, X_b, a, b)
     has_graph = request is not None and style.needs_gradient and request.gradient != "none"
     if (
         not isinstance(metric, str)
@@ -223,21 +228,21 @@ def _on_points(
         or has_graph
         or (request and request.shifts_costs)
     ):
-        result = _on_matrix(dist(X_a, X_b, metric), a, b, request)
-        result.lazy_plan = result.plan if lazy else None
+        result = _on_matrix(dist(X_a, X_b, metric), a, b, request, start)
+        result.lazy_plan = LazyPlan(result.plan, 1.0, style) if lazy else None
         return result
     cost, x, y = _COSTS[metric], points(X_a, "X_a"), points(X_b, "X_b")
     p, q = histogram(a, len(x), "a"), histogram(b, len(y), "b")
     if request:
         # The deferred plan reads these, and the caller may go on to change its own.
         x, y, p, q = (np.array(values) for values in (x, y, p, q))
-        found = _entropic.on_points(((x, p, None), (y, q, None)), cost, p, q, request, style)
+        found = _entropic.on_points((x, y), cost, (a, b), (p, q), request, style)
         plan = LazyPlan(found.solution.plan, float(p.sum()) if request.is_balanced else 1.0, style)
         return entropic_result(
             found, style, plan=lambda: plan[:], marginals=plan.marginals, lazy_plan=plan
         )
-    task = (x, p, None), (y, q, None)
-    optimum = _exact.optima([task], [_exact.common_mass(p, q)], cost)[0].centred(p, q)
+    task, starts = ((x, p, None), (y, q, None)), _exact.start(start, (len(x), len(y)))
+    optimum = _exact.optima([task], rounding(a, b), cost, starts=starts)[0].centred(p, q)
     value = _exact.scalar(optimum.cost, style)
     if style.needs_gradient:
         weights = style.double(a, p), style.double(b, q)
@@ -249,7 +254,4 @@ def _on_points(
 def entropic_result(found: Transport, style: Style, **plans: Any) -> OTResult:
     value, linear, log_u, log_v = map(style.wrap, found[:4])
     status = "Converged" if np.all(found.solution.converged) else "Not converged"
-    log = found.convergence()
-    return OTResult(
-        value, linear, (log_u, log_v), status=status, log=log | {"n_iter": log["niter"]}, **plans
-    )
+    return OTResult(value, linear, (log_u, log_v), status=status, log=found.convergence(), **plans)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import doubles
-from .._settings import choice, penalties
+from .._settings import choice
 from ._conventions import Style, refuse_options
-from ._entropic import Request, Transport
+from ._entropic import Request, Transport, penalty_pair
 from ._histograms import solve_columns
 
 METHODS = (
@@ -37,18 +37,18 @@ def sinkhorn_unbalanced(
     """The dense plan that minimises its cost, plus `reg * KL(plan | c)`, plus `reg_m` times the KL
     divergence of each marginal from its weights.
 
-    `reg_m` is one number or two, and infinity keeps a marginal exact. By default `c` is the product
-    of the weights; `reg_type="entropy"` makes it 1. A `b` with several columns gives the cost of each.
+    `reg_m` is one number or two: infinity keeps a marginal exact, and 0 frees it.
+    By default `c` is the product of the weights; `reg_type="entropy"` makes it 1. A `b` with
+    several columns gives the cost of each.
 
     >>> sinkhorn_unbalanced([1, 2], [0.5, 0.5], [[0, 1], [1, 0]], 0.5, 1).round(4)
     array([[0.5678, 0.0488],
            [0.1932, 0.9064]])
     """
-    style = Style(a, b, M, c)
     request = _request(
         reg, reg_m, method, reg_type, c, warmstart, numItermax, stopThr, verbose, kwargs
     )
-    found, are_several = solve_columns(a, b, M, request, style)
+    found, style, are_several = solve_columns(a, b, M, request)
     answer = style.wrap(found.linear if are_several else found.plan())
     return (answer, _log(found, a, b, request, style)) if log else answer
 
@@ -78,13 +78,33 @@ def sinkhorn_unbalanced2(
     0.242
     """
     is_total = choice(returnCost, "returnCost", ("linear", "total")) == "total"
-    style = Style(a, b, M, c)
     request = _request(
         reg, reg_m, method, reg_type, c, warmstart, numItermax, stopThr, verbose, kwargs
     )
-    found, _ = solve_columns(a, b, M, request, style)
+    found, style, _ = solve_columns(a, b, M, request)
     answer = style.wrap(found.value if is_total else found.linear)
     return (answer, _log(found, a, b, request, style)) if log else answer
+
+
+def sinkhorn_knopp_unbalanced(
+    a: Any,
+    b: Any,
+    M: Any,
+    reg: float,
+    reg_m: Any,
+    reg_type: str = "kl",
+    c: Any = None,
+    warmstart: Any = None,
+    numItermax: float = 1000,
+    stopThr: float = 1e-6,
+    verbose: bool = False,
+    log: bool = False,
+    **kwargs: Any,
+) -> Any:
+    """`sinkhorn_unbalanced`, under the name of its default method."""
+    kwargs.pop("method", None)
+    options = reg_type, c, warmstart, numItermax, stopThr, verbose, log
+    return sinkhorn_unbalanced(a, b, M, reg, reg_m, "sinkhorn", *options, **kwargs)
 
 
 def _request(
@@ -103,7 +123,7 @@ def _request(
     refuse_options(options, ("tau",))
     regulariser = choice(str(reg_type).lower(), "reg_type", ("kl", "entropy"))
     return Request(
-        reg, tolerance, cap, penalties(reg_m, "reg_m"), regulariser, c, start, verbose=verbose
+        reg, tolerance, cap, penalty_pair(reg_m, "reg_m"), regulariser, c, start, verbose=verbose
     )
 
 
@@ -112,7 +132,7 @@ def _log(found: Transport, a: Any, b: Any, request: Request, style: Style) -> di
     logs = [style.wrap(found.log_u), style.wrap(found.log_v)]
     if request.is_balanced and request.regulariser == "kl":
         for side, (scalings, given) in enumerate(zip(logs, (a, b), strict=True)):
-            weights = doubles(given, "weights")
+            weights = doubles([] if given is None else given, "weights")
             weights = weights if weights.size else np.full(len(scalings), 1 / len(scalings))
             weights = weights.reshape(weights.shape + (1,) * (scalings.ndim - weights.ndim))
             logs[side] = scalings - style.wrap(np.log(np.where(weights > 0, weights, 1)))

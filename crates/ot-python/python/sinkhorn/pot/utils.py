@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import floats, is_tensor
-from .._settings import number
-from ._conventions import Style
+from ._conventions import Style, by_name, constant, unsupported_gradient
 from ._result import OTResult
 
 __all__ = ["OTResult", "dist", "unif"]
@@ -18,8 +17,15 @@ _NORMS = {"sqeuclidean": 2, "euclidean": 2, "cityblock": 1, "minkowski": None}
 #: calls than the matrix product.
 _FEW = 1 << 12
 
-#: The differences that are held at a time, for other norms: they fit the second-level cache.
+#: The numbers that are held at a time: they fit the second-level cache.
 _BLOCK = 1 << 16
+
+#: The rows of a matrix product that are taken at a time, at least. Fewer leave it bound by memory.
+_LEAST_ROWS = 128
+
+#: A squared distance below this share of a point's squared norm has lost five of its sixteen digits
+#: in `|x|^2 + |y|^2 - 2 x.y`, and is taken from the differences instead.
+_CANCELLED = 1e-5
 
 
 def unif(n: int, type_as: Any = None) -> Any:
@@ -50,8 +56,9 @@ def dist(
     array([[25.],
            [20.]])
     """
-    x2 = x1 if x2 is None else x2
-    style = None if type(x1) is type(x2) is np.ndarray else Style(x1, x2)
+    x1, x2, _, _ = by_name(x1, x1 if x2 is None else x2)
+    is_plain = type(x1) is type(x2) is np.ndarray and w is None
+    style = None if is_plain else Style(x1, x2, parameters=[w])
     torch = style and style.torch
     x, y = _rows(x1, "x1", style), _rows(x2, "x2", style)
     if x.shape[1] != y.shape[1]:
@@ -60,10 +67,14 @@ def dist(
     if backend == "scipy" or not (is_norm or (w is None and metric in ("cosine", "correlation"))):
         if torch and backend != "scipy":
             raise NotImplementedError(f"the metric {metric!r} needs backend='scipy' for tensors")
-        return Style(x1, x2).wrap(_by_scipy(floats(x, "x1"), floats(y, "x2"), metric, p, w))
+        style = style or Style(x1, x2)
+        found = style.wrap(_by_scipy(floats(x, "x1"), floats(y, "x2"), metric, p, w))
+        if style.needs_gradient:
+            found = unsupported_gradient(found, (x, y, w), "dist with backend='scipy'")
+        return found
     if not is_norm:
-        return _cosine(x, y, metric == "correlation")
-    order = _NORMS[metric] or number(p, "p")
+        return _cosine(x, y, metric == "correlation", torch or np)
+    order = _NORMS[metric] or constant(p, "p")
     if not order > 0:
         raise ValueError(f"p is {order}, but must be positive")
     if w is not None:
@@ -77,8 +88,6 @@ def dist(
     if order != 2:
         return _minkowski(x, y, order)
     squares = _squares(x, y, torch or np)
-    if x2 is x1 and not torch:
-        np.fill_diagonal(squares, 0)
     return squares if metric == "sqeuclidean" else np.sqrt(squares, out=squares)
 
 
@@ -98,16 +107,45 @@ def _squares(x: Any, y: Any, xp: Any) -> Any:
     if len(x) * len(y) * x.shape[1] <= _FEW:
         gaps = x[:, None] - y
         return np.einsum("ijk,ijk->ij", gaps, gaps) if xp is np else gaps.square().sum(-1)
-    # Far from the origin the expansion would cancel. The norms ride along as two more coordinates.
-    centre = xp.nan_to_num(
-        x[:: len(x) // 64 + 1] if xp is np else x.detach()[:: len(x) // 64 + 1]
-    ).mean(0)
-    x, y = x - centre, y - centre
-    near, far = (x * x).sum(1)[:, None], (y * y).sum(1)[:, None]
-    squares = (
-        xp.hstack([-2 * x, near, xp.ones_like(near)]) @ xp.hstack([y, xp.ones_like(far), far]).T
+    # The expansion runs in doubles, which `torch.autocast` leaves alone, and about a median, which
+    # outliers do not move. The norms ride along as two more coordinates.
+    u, v = _doubles(x), _doubles(y)
+    sample = xp.nan_to_num((u if xp is np else u.detach())[:: len(u) // 16 + 1])
+    centre = xp.sort(sample, 0)
+    centre = (centre if xp is np else centre.values)[len(sample) // 2]
+    p, q = u - centre, v - centre
+    near, far = (p * p).sum(1)[:, None], (q * q).sum(1)[:, None]
+    left, right = (
+        xp.hstack([-2 * p, near, xp.ones_like(near)]),
+        xp.hstack([q, xp.ones_like(far), far]),
     )
-    return np.maximum(squares, 0, out=squares) if xp is np else squares.clamp(min=0)
+    if xp is not np:
+        return _mended(left @ right.T, near, u, v, xp).to(x.dtype).to(x.device)
+    squares = np.empty((len(x), len(y)), np.result_type(x, y))
+    step = max(_BLOCK // len(y), _LEAST_ROWS)
+    with np.errstate(invalid="ignore"):
+        for rows in (slice(start, start + step) for start in range(0, len(x), step)):
+            squares[rows] = _mended(left[rows] @ right.T, near[rows], u[rows], v, np)
+    return squares
+
+
+def _mended(squares: Any, norms: Any, x: Any, y: Any, xp: Any) -> Any:
+    """Replaces the entries that have cancelled, or are NaN, by sums of squared differences."""
+    entries = squares.reshape(-1)
+    (lost,) = xp.where(~(squares >= _CANCELLED * norms).reshape(-1))
+    step = _BLOCK // x.shape[1] + 1 if xp is np else len(entries)
+    for start in range(0, len(lost), step):
+        chosen = lost[start : start + step]
+        gaps = x[chosen // len(y)] - y[chosen % len(y)]
+        entries[chosen] = (gaps * gaps).sum(1)
+    return squares
+
+
+def _doubles(values: Any) -> Any:
+    if type(values) is np.ndarray:
+        return values.astype(float, copy=False)
+    # Apple's GPUs have no doubles.
+    return (values.cpu() if values.is_mps else values).double()
 
 
 def _minkowski(x: Any, y: Any, order: float) -> Any:
@@ -121,11 +159,13 @@ def _minkowski(x: Any, y: Any, order: float) -> Any:
     return distances
 
 
-def _cosine(x: Any, y: Any, centre: bool) -> Any:
+def _cosine(x: Any, y: Any, centre: bool, xp: Any) -> Any:
+    """Half the squared chord between the directions, which keeps the digits of small angles."""
+    u, v = _doubles(x), _doubles(y)
     if centre:
-        x, y = x - x.mean(1)[:, None], y - y.mean(1)[:, None]
-    x, y = (rows / (rows * rows).sum(1)[:, None] ** 0.5 for rows in (x, y))
-    return (1 - x @ y.T).clip(0, 2)
+        u, v = u - u.mean(1)[:, None], v - v.mean(1)[:, None]
+    u, v = (rows / (2 * rows * rows).sum(1)[:, None] ** 0.5 for rows in (u, v))
+    return Style(x, y).wrap(_squares(u, v, xp))
 
 
 def _by_scipy(x: Any, y: Any, metric: Any, p: float, w: Any) -> Any:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
-from .._entropic import solve
-from ._tensors import Operands, precision, problems
+from .._arrays import Array
+from .._entropic import Solution, solve
+from ._derivatives import is_tracked, require_constants, with_slopes
+from ._tensors import Operands, like, precision, problems
 
 #: The default tolerances. A value's error is about the square of the tolerance, and a gradient's
 #: about the tolerance. Double precision leaves finite differences digits to spare.
@@ -19,34 +20,14 @@ def default_tolerance(dtype: torch.dtype) -> float:
     return _DOUBLE_TOLERANCE if dtype == torch.float64 else _SINGLE_TOLERANCE
 
 
-class _Cost(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, options: dict[str, Any], *operands: Tensor | None) -> Tensor:
-        ctx.solution = solution = solve(**Operands(*operands).arguments(), **options)
-        # This lets torch notice a tensor that changes before the backward pass reads it again.
-        ctx.save_for_backward(*operands)
-        value = solution.kl_cost if solution.divergence is None else solution.divergence
-        return torch.tensor(value, dtype=precision(*operands))
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, outer: Tensor) -> tuple[Tensor | None, ...]:
-        solution, needs = ctx.solution, Operands(*ctx.needs_input_grad[1:])
-        x, a = solution.gradient("source") if needs.x or needs.a else (None, None)
-        y, b = solution.gradient("target") if needs.y or needs.b else (None, None)
-        plans = None
-        if needs.costs:
-            plans = (
-                np.array([one.plan.to_dense() for one in solution]) if outer.ndim else solution.plan
-            )
-
-        def chain(inner: Any, operand: Tensor) -> Tensor:
-            slope = torch.from_numpy(np.asarray(inner))
-            slope = slope * outer.reshape(outer.shape + (1,) * (slope.ndim - outer.ndim))
-            return slope.sum_to_size(operand.shape).to(operand.dtype)
-
-        rows = zip((x, y, plans, a, b), ctx.saved_tensors, needs, strict=True)
-        return None, *(chain(inner, operand) if need else None for inner, operand, need in rows)
+def slopes_of(solution: Solution, operands: Operands) -> list[tuple[Any, Array]]:
+    """Each operand that needs a gradient, with that of `kl_cost` or else of the divergence."""
+    needs = Operands(*map(is_tracked, operands))  # type: ignore[arg-type]
+    x, a = solution.gradient("source") if needs.x or needs.a else (None, None)
+    y, b = solution.gradient("target") if needs.y or needs.b else (None, None)
+    plans = np.array(solution.plan) if needs.costs else None
+    rows = zip(operands, (x, y, plans, a, b), needs, strict=True)
+    return [(operand, np.asarray(slope)) for operand, slope, need in rows if need]
 
 
 def entropic_cost(
@@ -62,11 +43,16 @@ def entropic_cost(
     >>> x.grad
     tensor([[-6., -8.]])
     """
+    require_constants(**options)
     if batch := problems(x, y, weights, costs):
         return torch.stack([entropic_cost(**problem, **options) for problem in batch])
     if options.get("as_", "points") != "points":
         raise NotImplementedError("grids are not differentiated; list their pixels as points")
     operands = Operands.of(x, y, weights, costs)
     options.setdefault("tol", default_tolerance(precision(*operands)))
-    value: Tensor = _Cost.apply(options, *operands)
-    return value
+    solution = solve(**operands.arguments(), **options)
+    slopes = slopes_of(solution, operands)
+    if slopes and options.get("relative_epsilon") is not None:
+        raise NotImplementedError("relative_epsilon moves with the operands; give epsilon or blur")
+    value = solution.kl_cost if solution.divergence is None else solution.divergence
+    return with_slopes(like(value, operands), slopes, operands)

@@ -9,10 +9,11 @@ import torch
 from torch import Tensor
 
 from .. import _settings
-from .._arrays import Entries
+from .._arrays import Array, Entries
 from .._exact import exact
 from .._settings import Cost, Lengths, Metric
-from ._tensors import Operands, carry, precision, problems
+from ._derivatives import is_tracked, require_constants, with_slopes
+from ._tensors import Operands, like, problems
 
 #: In kilometres, as in the libraries.
 _EARTH_RADIUS = 6371.0088
@@ -33,6 +34,7 @@ def exact_cost(
     """The cost of `sinkhorn.exact` as a differentiable tensor, for points and cost matrices.
 
     Where several plans or potentials are optimal there is no gradient, and this gives a subgradient.
+    `mass` may be a tensor with a gradient.
 
     >>> x = torch.tensor([[0.0], [1.0]], requires_grad=True)
     >>> exact_cost(x, torch.tensor([[5.0], [2.0]])).backward()
@@ -40,6 +42,7 @@ def exact_cost(
     tensor([[-2.],
             [-4.]])
     """
+    require_constants(order=order, period=period)
     options: dict[str, Any] = {
         "order": order,
         "metric": metric,
@@ -51,22 +54,38 @@ def exact_cost(
         return torch.stack([exact_cost(**problem, **options) for problem in batch])
     operands = Operands.of(x, y, weights, costs)
     solution = exact(**operands.arguments(), **options)
-    value, dtype = solution.cost, precision(*operands)
-    if not (torch.is_grad_enabled() and any(v is not None and v.requires_grad for v in operands)):
-        return torch.tensor(value, dtype=dtype)
+    if not any(map(is_tracked, (*operands, mass))):
+        return like(solution.cost, operands)
 
-    plans = solution.entries if np.ndim(value) else [solution.entries]
-    cost = _settings.cost(order, metric, period)
-    surrogate = plan_costs(plans, operands.x, operands.y, operands.costs, cost)
-    for own, potential in (operands.a, solution.f), (operands.b, solution.g):
-        if own is not None:
-            slope, own = torch.from_numpy(potential), own.double()
-            if mass is None:
-                own = own / own.sum(-1, keepdim=True)
-            else:
-                slope = slope - slope.amax(-1, keepdim=True)
-            surrogate = surrogate + (own * slope).sum(-1)
-    return carry(value, surrogate.reshape(np.shape(value))).to(dtype)
+    plans = solution.entries if np.ndim(solution.cost) else [solution.entries]
+    x, y, costs, a, b = (None if v is None else v.cpu() for v in operands)
+    paid = plan_costs(plans, x, y, costs, _settings.cost(order, metric, period))
+    f, g = np.atleast_2d(solution.f, solution.g)
+    if mass is None:
+        sides = (a, f), (b, g)
+        slopes = [(w.double() / w.double().sum(-1, True), own) for w, own in sides if w is not None]
+    else:
+        slopes = partial_slopes(a, b, mass, f, g)
+    value = with_gradient(np.atleast_1d(solution.cost), paid, slopes)
+    return like(value.reshape(np.shape(solution.cost)), operands)
+
+
+def partial_slopes(a: Any, b: Any, mass: Any, f: Array, g: Array) -> list[tuple[Any, Array]]:
+    """A point that keeps some of its mass has its side's highest potential, and more is worthless."""
+    highest = f.max(-1, keepdims=True), g.max(-1, keepdims=True)
+    return [(a, f - highest[0]), (b, g - highest[1]), (mass, highest[0] + highest[1])]
+
+
+def with_gradient(costs: Any, paid: Tensor, slopes: Sequence[tuple[Any, Array]]) -> Tensor:
+    """Optimal costs, as functions of what their plans pay and of the masses that `slopes` lists.
+
+    The plan moves with the masses, and the potentials with the prices. Neither move is known, so
+    second derivatives that mix the two raise. The others are right.
+    """
+    slopes = [(own, slope) for own, slope in slopes if is_tracked(own)]
+    value = torch.as_tensor(costs, dtype=torch.float64)
+    value = with_slopes(value, [(paid, np.ones(len(paid)))], [own for own, _ in slopes])
+    return value + with_slopes(torch.zeros_like(value), slopes, [paid])
 
 
 def plan_costs(plans: Sequence[Entries], x: Any, y: Any, costs: Any, cost: Cost) -> Tensor:

@@ -6,14 +6,18 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._entropic import solve
+from .._arrays import rounding
+from .._entropic import Solution, solve
 from .._settings import positive
 from .._warnings import warn
-from ._entropic import default_tolerance, entropic_cost
-from ._tensors import precision, tensor
+from ._derivatives import require_constants, with_slopes, without_derivative
+from ._entropic import default_tolerance, slopes_of
+from ._tensors import Operands, like, precision, tensor
 
 #: Totals that differ by less than this share are equal, but for rounding in single precision.
 _EQUAL_MASSES = 1e-3
+
+_NO_GRADIENT = "the potentials have no gradient; differentiate the loss"
 
 #: Points, and their weights unless those are equal.
 _Measure = tuple[Tensor, Tensor | None]
@@ -77,86 +81,101 @@ class SamplesLoss(torch.nn.Module):
 
     def forward(self, *arguments: Any) -> Any:
         """Takes `x, y`, or `a, x, b, y`, or GeomLoss's six arguments, whose labels are only hints."""
+        require_constants(p=self.p, blur=self.blur, reach=self.reach)
         source, target = _measures(arguments)
-        dtype = precision(*source, *target)
-        tol = default_tolerance(dtype) if self.tol is None else self.tol
+        inputs = *source, *target
+        tol = default_tolerance(precision(*inputs)) if self.tol is None else self.tol
         # Balanced transport normalises the weights, where GeomLoss takes them as they are.
         mass = _common_mass(source, target) if self.reach is None else None
         if self.potentials:
             found = self._potentials(source, target, mass, tol)
-            inputs = [v for v in (*source, *target) if v is not None]
-            return tuple(_Constant.apply(potential.to(dtype), *inputs) for potential in found)
-        value = self._value(source, target, tol)
+            return tuple(
+                without_derivative(like(own, inputs), inputs, _NO_GRADIENT) for own in found
+            )
+        if self.debias and self.cost is None:
+            value = self._value("across", source, target, tol, divergence=True)
+        else:
+            value = self._by_parts(source, target, tol)
         if mass is not None:
             value = mass * (value if self.debias else value - self._epsilon() * mass.log())
-        return value.to(dtype)
+        return like(value, inputs)
 
     def _epsilon(self) -> float:
         return float(positive(self.blur, "blur") ** positive(self.p, "p"))
 
-    def _problem(
-        self, source: _Measure, target: _Measure, tol: float
-    ) -> tuple[dict[str, Any], float]:
-        """The arguments of `solve`, and the factor by which its costs exceed GeomLoss's."""
+    def _penalty(self) -> float:
+        return float(positive(self.reach, "reach") ** positive(self.p, "p"))
+
+    def _solve(
+        self, role: str, source: _Measure, target: _Measure, tol: float, divergence: bool = False
+    ) -> tuple[Solution, Operands, float]:
+        """A solution, what it depends on, and the factor by which its costs exceed GeomLoss's."""
         (x, a), (y, b) = source, target
         if self.cost is None:
-            factor, problem = self.p, dict[str, Any](x=x, y=y, order=self.p)
+            order = factor = positive(self.p, "p")
+            operands = Operands(x, y, None, a, b)
         else:
             costs = self.cost(x, y) if x.ndim == 3 else self.cost(x[None], y[None])[0]
-            factor, problem = 1.0, {"costs": costs}
+            order, factor, operands = 2.0, 1.0, Operands(None, None, costs, a, b)
+        solution = solve(
+            **operands.arguments(),
+            order=order,
+            epsilon=factor * self._epsilon(),
+            marginal_penalty=None if self.reach is None else factor * self._penalty(),
+            divergence=divergence,
+            tol=tol,
+            progress=self.verbose,
+        )
+        return solution, operands, factor
+
+    def _value(
+        self, role: str, source: _Measure, target: _Measure, tol: float, divergence: bool = False
+    ) -> Tensor:
+        """In doubles, on the CPU."""
+        solution, operands, factor = self._solve(role, source, target, tol, divergence)
+        value = (solution.divergence if divergence else solution.kl_cost) / factor
+        slopes = [(operand, slope / factor) for operand, slope in slopes_of(solution, operands)]
+        return with_slopes(torch.tensor(value, dtype=torch.float64), slopes, operands)
+
+    def _by_parts(self, source: _Measure, target: _Measure, tol: float) -> Tensor:
+        """The loss from one transport, or from three.
+
+        An unbalanced `kl_cost` holds `epsilon * A * B` for the totals `A` and `B`, which GeomLoss
+        leaves out and which can dwarf the rest. So those are solved between totals of 1. The true
+        plan is `s * t` times theirs, with `s = A**(1/2 + bias/2)`, `t` likewise, and
+        `bias = epsilon / (epsilon + 2 * penalty)`.
+        """
+        masses = _mass(source), _mass(target)
+        scales: list[Any] = [1.0, 1.0]
+        extra: Any = 0.0
         if self.reach is not None:
-            problem["marginal_penalty"] = factor * positive(self.reach, "reach") ** self.p
-        epsilon = factor * self._epsilon()
-        return problem | {
-            "weights": (a, b),
-            "epsilon": epsilon,
-            "tol": tol,
-            "progress": self.verbose,
-        }, factor
-
-    def _value(self, source: _Measure, target: _Measure, tol: float) -> Tensor:
-        if self.debias and self.cost is None:
-            problem, factor = self._problem(source, target, tol)
-            return entropic_cost(**problem, divergence=True) / factor
-        value = self._biased_value(source, target, tol)
+            price = self._epsilon() + 2 * self._penalty()
+            bias = self._epsilon() / price
+            source, target = _normalised(source), _normalised(target)
+            scales = [mass ** ((1 + bias) / 2) for mass in masses]
+            extra = price / 2 * (scales[0] - scales[1]) ** 2
+            if not self.debias:
+                extra = extra - price / 2 * sum(m * (bias * m.log()).expm1() for m in masses)
+        value = scales[0] * scales[1] * self._value("across", source, target, tol) + extra
         if self.debias:
-            value = value - sum(self._biased_value(own, own, tol) for own in (source, target)) / 2
+            for role, own, scale in zip(
+                ("source", "target"), (source, target), scales, strict=True
+            ):
+                value = value - scale**2 * self._value(role, own, own, tol) / 2
         return value
-
-    def _biased_value(self, source: _Measure, target: _Measure, tol: float) -> Tensor:
-        problem, factor = self._problem(source, target, tol)
-        value = entropic_cost(**problem) / factor
-        if self.reach is None:
-            return value
-        # GeomLoss leaves out the part of KL(plan | a b) that depends on the masses alone.
-        a, b = _mass(source), _mass(target)
-        return value - self._epsilon() * (a * b - (a + b) / 2)
 
     def _potentials(
         self, source: _Measure, target: _Measure, mass: Tensor | None, tol: float
     ) -> tuple[Tensor, Tensor]:
-        def solved(source: _Measure, target: _Measure) -> tuple[Tensor, Tensor]:
-            problem, factor = self._problem(source, target, tol)
-            solution = solve(**problem)
+        def solved(role: str, source: _Measure, target: _Measure) -> tuple[Tensor, Tensor]:
+            solution, _, factor = self._solve(role, source, target, tol)
             return torch.from_numpy(solution.f / factor), torch.from_numpy(solution.g / factor)
 
-        f, g = solved(source, target)
+        f, g = solved("across", source, target)
         if self.debias:
-            return f - solved(source, source)[0], g - solved(target, target)[1]
+            return f - solved("source", source, source)[0], g - solved("target", target, target)[1]
         shift = 0.0 if mass is None else self._epsilon() / 2 * mass.detach().log()[..., None]
         return f - shift, g - shift
-
-
-class _Constant(torch.autograd.Function):
-    """Refuses a backward pass, which would otherwise give a gradient that lacks this term."""
-
-    @staticmethod
-    def forward(ctx: Any, value: Tensor, *inputs: Tensor) -> Tensor:
-        return value.clone()
-
-    @staticmethod
-    def backward(ctx: Any, outer: Tensor) -> None:
-        raise NotImplementedError("the potentials have no gradient; differentiate the loss")
 
 
 def _measures(arguments: tuple[Any, ...]) -> tuple[_Measure, _Measure]:
@@ -184,13 +203,25 @@ def _measure(points: Any, weights: Any, name: str) -> _Measure:
 
 def _mass(measure: _Measure) -> Tensor:
     weights = measure[1]
-    return torch.ones((), dtype=torch.float64) if weights is None else weights.double().sum(-1)
+    return (
+        torch.ones((), dtype=torch.float64) if weights is None else weights.cpu().double().sum(-1)
+    )
+
+
+def _normalised(measure: _Measure) -> _Measure:
+    points, weights = measure
+    if weights is None:
+        return measure
+    mass = _mass(measure)
+    if not (mass > 0).all():
+        raise ValueError(f"the weights add up to {mass.tolist()}, but must be positive")
+    return points, weights.cpu().double() / mass[..., None]
 
 
 def _common_mass(source: _Measure, target: _Measure) -> Tensor | None:
     if source[1] is None and target[1] is None:
         return None
     a, b = _mass(source), _mass(target)
-    if ((a - b).abs() > _EQUAL_MASSES * (a + b)).any():
+    if ((a - b).abs() > max(_EQUAL_MASSES, rounding(source[1], target[1])) * (a + b)).any():
         warn("the total weights differ, and were scaled to their mean; set reach to keep them")
     return (a + b) / 2

@@ -1,5 +1,6 @@
 """Tensors in and out."""
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from torch import Tensor
 
 from .._arrays import floats
 from .._inputs import weight_pair
+from ..pot._conventions import by_label, by_name
 
 
 def tensor(values: Any, name: str) -> Tensor:
@@ -21,9 +23,14 @@ def precision(*values: Any) -> torch.dtype:
     return reduce(torch.promote_types, types) if types else torch.get_default_dtype()
 
 
-def carry(value: Any, surrogate: Tensor) -> Tensor:
-    """`value`, with the gradient of `surrogate`."""
-    return torch.as_tensor(value, dtype=surrogate.dtype) + (surrogate - surrogate.detach())
+def like(value: Any, operands: Sequence[Any]) -> Tensor:
+    """A result in the operands' precision, and on their device if one of them is not on the CPU."""
+    dtype = precision(*operands)
+    result = value.to(dtype) if isinstance(value, Tensor) else torch.tensor(value, dtype=dtype)
+    for operand in operands:
+        if isinstance(operand, Tensor) and not operand.is_cpu:
+            return result.to(operand.device)
+    return result
 
 
 class Operands(NamedTuple):
@@ -38,7 +45,11 @@ class Operands(NamedTuple):
     @classmethod
     def of(cls, x: Any, y: Any, weights: Any, costs: Any) -> "Operands":
         a, b = weight_pair(x, y, weights, costs)
-        given = (x, y, None, a, b) if costs is None else (None, None, costs, a, b)
+        if costs is None:
+            x, y, a, b = by_name(x, y, a, b)
+        else:
+            x, y, (a, b, costs) = None, None, by_label(a, b, costs)
+        given = x, y, costs, a, b
         names = "x", "y", "costs", "the weights of x", "the weights of y"
         tensors = [
             None if v is None else tensor(v, name) for v, name in zip(given, names, strict=True)
