@@ -52,6 +52,8 @@ pub(crate) enum Pair {
     Cytometry,
     /// The squared distances of generated clouds, in `costs.npy`. The two files hold equal weights.
     Costs(Clouds, usize, usize),
+    /// What a script makes for itself: its name, and a file of the real data if it needs them.
+    Scripted(&'static str, Option<&'static str>),
 }
 
 impl fmt::Display for Pair {
@@ -71,6 +73,7 @@ impl fmt::Display for Pair {
             Self::Patches(dimension, n) => {
                 write!(f, "patches {dimension}-D {}", markdown::count(n))
             }
+            Self::Scripted(name, _) => f.write_str(name),
             Self::Cytometry => f.write_str("cytometry"),
             Self::Costs(clouds, dimension, n) => {
                 write!(f, "costs of {}", Self::Synthetic(clouds, dimension, [n; 2]))
@@ -100,6 +103,7 @@ impl Inputs {
                 let names = [1001, second].map(|id| format!("picture32_{id}.png"));
                 return Ok(self.in_dotmark("Pictures", class, names));
             }
+            Pair::Scripted(..) => return Ok(None),
             Pair::Ocean => return Ok(self.in_clouds(["ocean_day.jpg", "ocean_sunset.jpg"])),
             Pair::Globe => return Ok(self.in_clouds(["world_cities_2d.csv", "earthquakes_2d.csv"])),
             Pair::CitiesAndEarthquakes => {

@@ -1,6 +1,4 @@
-//! Every ratio and limit that the project holds itself to. This file is only data.
-
-use std::sync::LazyLock;
+//! The ratios and limits that the command and the libraries are held to. This file is only data.
 
 use xtask::Clouds::{self, Blobs, Mixture, Uniform};
 
@@ -22,6 +20,16 @@ pub(super) enum Program {
     Library,
     /// `benches/peers/peers.py`.
     Peer,
+    /// The Python package, through the script in `benches/peers` that the first word names.
+    Package,
+    /// The same script with `--peer`.
+    PeerOfPackage,
+}
+
+impl Program {
+    pub(super) fn is_peer(self) -> bool {
+        matches!(self, Self::Peer | Self::PeerOfPackage)
+    }
 }
 
 /// A program with its first arguments. `{out}` stands for a folder that it may write to.
@@ -34,6 +42,10 @@ pub(super) enum Check {
     AtLeast(f64, Job, Job),
     /// The first job takes at most so many times as long as the second.
     AtMost(f64, Job, Job),
+    /// The same for several ways to solve the same problem, in the geometric mean and at worst.
+    MeanRatio { mean: f64, worst: f64, pairs: &'static [[Job; 2]] },
+    /// The values of the second jobs are below those of the first in the mean.
+    LowerInTheMean(&'static [[Job; 2]]),
     /// The limit on the peak memory.
     Megabytes(f64, Job),
     /// The job takes at most so many times as long as [`UNIT`].
@@ -51,6 +63,7 @@ impl Check {
         let classes = |words, side| CLASSES.map(|class| ot(words, Dotmark(class, side)));
         match self {
             AtLeast(_, first, second) | AtMost(_, first, second) => vec![first, second],
+            Self::MeanRatio { pairs, .. } | Self::LowerInTheMean(pairs) => pairs.concat(),
             Megabytes(_, job) | Units(_, job) => vec![job],
             Classes { words, side, .. } => classes(words, side).into(),
             ClassGrowth { words, large, small, .. } => {
@@ -117,11 +130,14 @@ const PATCHES_768: Pair = Patches(768, 4_000);
 /// Lambdas for the cytometry files, whose squared distances are about 2e7.
 const CYTOMETRY: [f64; 3] = [1e-8, 1e-7, 1e-6];
 
-pub(super) static CASES: LazyLock<Vec<(&str, Check)>> =
-    LazyLock::new(|| LISTED.iter().copied().chain(sweep()).collect());
+pub(super) type Case = (&'static str, Check);
+
+pub(super) fn cases() -> impl Iterator<Item = Case> {
+    LISTED.iter().copied().chain(sweep())
+}
 
 /// POT is faster at no size, dimension or regularisation.
-fn sweep() -> impl Iterator<Item = (&'static str, Check)> {
+fn sweep() -> impl Iterator<Item = Case> {
     let mixtures = [1, 5, 50, 768].into_iter().flat_map(|dimension| {
         [1e1, 1e2, 1e3, 1e4].map(|count| {
             (format!("{dimension}d-{count}"), points(Mixture, dimension, count), [0.5, 2.0, 10.0])

@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::cases::{Check, Job, Program, UNIT};
 use super::runner::Runner;
+use super::values::{self, are_comparable, disagreement};
 use crate::markdown::significant;
 use crate::process::{Outcome, Stop};
 
@@ -23,7 +24,9 @@ impl Question {
 
     pub(super) fn of(check: Check) -> Self {
         match check {
-            Check::AtLeast(_, Job(Program::Peer, ..), _) => Self::Lead,
+            Check::AtLeast(_, Job(program, ..), _) if program.is_peer() => Self::Lead,
+            Check::LowerInTheMean(_) => Self::Lead,
+            Check::MeanRatio { .. } => Self::Growth,
             Check::Units(..) | Check::Classes { .. } => Self::Time,
             Check::AtLeast(..) | Check::AtMost(..) | Check::ClassGrowth { .. } => Self::Growth,
             Check::Megabytes(..) => Self::Memory,
@@ -68,13 +71,23 @@ pub(super) fn judge(check: Check, runner: &mut Runner) -> Result<Verdict> {
     let times: Vec<f64> = (jobs.iter().zip(&outcomes))
         .map(|(job, outcome)| match outcome {
             Ok(run) => run.seconds,
-            Err(Stop::TimeCap) if job.0 == Program::Peer => time_cap,
+            Err(Stop::TimeCap) if job.0.is_peer() => time_cap,
             Err(Stop::TimeCap) => f64::INFINITY,
             Err(_) => f64::NAN,
         })
         .collect();
     let cells = |k: usize| [command(jobs[k]), seconds(&outcomes[k]), value(&outcomes[k])];
     let row = |k: usize, last: String| [&[jobs[k].2.to_string()], &cells(k)[..], &[last]].concat();
+    // Job `k` against job `k + 1`.
+    let ratio_row = |k: usize| {
+        let side =
+            |k: usize| [format!("{}, {}", jobs[k].2, command(jobs[k])), seconds(&outcomes[k])];
+        [&side(k)[..], &side(k + 1), &[figure(times[k] / times[k + 1])]].concat()
+    };
+    let differs = |reference: usize, ours: usize| match (&outcomes[reference], &outcomes[ours]) {
+        (Ok(theirs), Ok(ours)) => disagreement(jobs[reference], theirs, ours),
+        _ => None,
+    };
 
     Ok(match check {
         Check::AtLeast(target, ..) | Check::AtMost(target, ..) => {
@@ -82,14 +95,38 @@ pub(super) fn judge(check: Check, runner: &mut Runner) -> Result<Verdict> {
             let row = if Question::of(check) == Question::Lead {
                 [&[jobs[0].2.to_string()], &cells(0)[..], &cells(1), &[figure(ratio)]].concat()
             } else {
-                let side = |k: usize| {
-                    [format!("{}, {}", jobs[k].2, command(jobs[k])), seconds(&outcomes[k])]
-                };
-                [&side(0)[..], &side(1), &[figure(ratio)]].concat()
+                ratio_row(0)
             };
             let is_least = matches!(check, Check::AtLeast(..));
             let shortfall =
                 if is_least { at_least(ratio, target) } else { at_most(ratio, target, "") };
+            let wrong = differs(0, 1).filter(|_| are_comparable(jobs[0], jobs[1]));
+            Verdict { rows: vec![row], shortfall: all([wrong, shortfall]) }
+        }
+        Check::MeanRatio { mean: target, worst, pairs } => {
+            let ratios = || times.chunks(2).map(|pair| pair[0] / pair[1]);
+            let mean = ratios().product::<f64>().powf((pairs.len() as f64).recip());
+            let firsts = || (0..jobs.len()).step_by(2);
+            let mut rows: Vec<_> = firsts().map(ratio_row).collect();
+            rows.push(["**Geometric mean**", "", "", "", &figure(mean)].map(String::from).into());
+            let slow = [
+                at_most(mean, target, " in the mean"),
+                at_most(ratios().fold(0.0, f64::max), worst, " at worst"),
+            ];
+            Verdict { rows, shortfall: all(firsts().map(|k| differs(k + 1, k)).chain(slow)) }
+        }
+        Check::LowerInTheMean(pairs) => {
+            let value = |outcome: &Outcome| values::interval(outcome.as_ref().ok()?);
+            let [theirs, ours] = [0, 1].map(|side| {
+                let own = outcomes.iter().skip(side).step_by(2);
+                own.map(|run| value(run).map_or(f64::NAN, |v| v[1])).sum::<f64>()
+                    / pairs.len() as f64
+            });
+            let name = format!("**Mean over {} seeds**", pairs.len());
+            let side = |k, mean| [command(jobs[k]), String::new(), significant(mean, 6)];
+            let row = [&[name], &side(0, theirs)[..], &side(1, ours), &[String::new()]].concat();
+            let is_lower = ours < theirs;
+            let shortfall = (!is_lower).then(|| format!("{ours} in the mean, not below {theirs}"));
             Verdict { rows: vec![row], shortfall }
         }
         Check::Units(target, _) => {
@@ -150,6 +187,11 @@ fn unit(runner: &mut Runner) -> Result<f64> {
     Ok(runner.measure(UNIT)?.map_or(f64::NAN, |run| run.seconds))
 }
 
+/// The shortfalls that there are, as one.
+fn all(shortfalls: impl IntoIterator<Item = Option<String>>) -> Option<String> {
+    shortfalls.into_iter().flatten().reduce(|first, next| format!("{first}; {next}"))
+}
+
 fn median(times: &[f64]) -> f64 {
     let mut sorted = times.to_vec();
     sorted.sort_by(f64::total_cmp);
@@ -178,7 +220,8 @@ pub(super) fn command(Job(program, words, _): Job) -> String {
         Program::OtOnOneThread => format!("`ot {words} --threads 1`"),
         Program::OtWithFiles => format!("`ot {words}` with its files"),
         Program::Library => format!("`time_library {words}`"),
-        Program::Peer => format!("`{words}`"),
+        Program::Peer | Program::Package => format!("`{words}`"),
+        Program::PeerOfPackage => format!("`{words} --peer`"),
     }
 }
 
@@ -187,9 +230,8 @@ pub(super) fn seconds(outcome: &Outcome) -> String {
 }
 
 fn value(outcome: &Outcome) -> String {
-    let keys = ["kl_cost", "cost", "lower", "upper"];
-    let values = keys.iter().filter_map(|key| outcome.as_ref().ok()?.value(key));
-    values.map(|value| significant(value, 6)).collect::<Vec<_>>().join(" to ")
+    let interval = outcome.as_ref().ok().and_then(values::interval);
+    interval.map_or_else(String::new, |interval| values::text(interval, 6))
 }
 
 #[cfg(test)]

@@ -3,17 +3,23 @@
 mod cases;
 mod judge;
 mod runner;
+mod scripted;
+mod values;
 
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
 use anyhow::{Result, ensure};
 use clap::Args;
 
-use self::cases::{CASES, Check, Job, Program};
+use self::cases::{Case, Check, Job, Program};
 use self::judge::{Question, Verdict, judge};
 use self::runner::Runner;
 use crate::markdown::Markdown;
+use crate::process::Outcome;
 use crate::workspace;
+
+const REPEAT_SECONDS: f64 = 10.0;
 
 #[derive(Args)]
 pub(crate) struct Options {
@@ -23,30 +29,34 @@ pub(crate) struct Options {
     /// Print the names of the cases, and run nothing
     #[arg(long)]
     list: bool,
-    /// A Python that has the peers [default: they are installed under target/]
+    /// A Python that has the peers and our package [default: they are installed under target/]
     #[arg(long, value_name = "PATH")]
     python: Option<PathBuf>,
-    /// Real data, in the folders dotmark/ and clouds/ [default: their cases are skipped]
+    /// Real data, in the folders dotmark/, clouds/ and spaces/ [default: their cases are skipped]
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
-    /// The `ot` to measure [default: a release build]
+    /// The `ot` to measure, with examples/time_library beside it [default: a release build]
     #[arg(long, value_name = "PATH")]
     ot: Option<PathBuf>,
     /// Leave out these cases or groups
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     skip: Vec<String>,
-    /// Time `ot` against this other build of it, in turns, and run no peer
+    /// Time `ot` and examples/time_library against this other build, in turns, and run no peer
     #[arg(long, value_name = "PATH")]
     against: Option<PathBuf>,
     /// The seconds after which a run is ended
     #[arg(long, value_name = "SECONDS", default_value_t = 600)]
     time_cap: u32,
+    /// A job runs again, up to five times, until it has taken so many seconds; 0 runs it once
+    #[arg(long, value_name = "SECONDS", default_value_t = REPEAT_SECONDS)]
+    repeat_for: f64,
     /// The threads of each side
     #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u16).range(1..))]
     threads: u16,
 }
 
-type Case = (&'static str, Check);
+static CASES: LazyLock<Vec<Case>> =
+    LazyLock::new(|| cases::cases().chain(scripted::cases()).collect());
 
 pub(crate) fn run(options: &Options) -> Result<()> {
     let selected = select(&options.only, &options.skip)?;
@@ -109,7 +119,7 @@ fn answer_questions(
     Ok(shortfalls)
 }
 
-/// Returns the jobs that have become slower than noise explains.
+/// Returns the jobs that have become slower than noise explains, or whose value has changed.
 fn compare_builds(
     cases: &[Case],
     other: &Path,
@@ -118,28 +128,43 @@ fn compare_builds(
 ) -> Result<Vec<String>> {
     const NOISE: f64 = 1.1;
     report.header(["Input", "Command", "The other build", "This build", "Ratio"])?;
-    let (mut seen, mut shortfalls) = (Vec::new(), Vec::new());
-    for job @ Job(program, _, input) in cases.iter().flat_map(|(_, check)| check.jobs()) {
-        if matches!(program, Program::Peer | Program::Library) || seen.contains(&job) {
-            continue;
+    let mut jobs = Vec::new();
+    for job in cases.iter().flat_map(|(_, check)| check.jobs()) {
+        if !(job.0.is_peer() || job.0 == Program::Package || jobs.contains(&job)) {
+            jobs.push(job);
         }
-        seen.push(job);
-        let [theirs, ours] = runner.measure_in_turns(job, other)?;
-        let ratio = match (&theirs, &ours) {
-            (Ok(theirs), Ok(ours)) => ours.seconds / theirs.seconds,
+    }
+    // Jobs on one input follow each other, so that it is written once. The order is stable.
+    let inputs: Vec<_> = jobs.iter().map(|job| job.2).collect();
+    jobs.sort_by_key(|job| inputs.iter().position(|&input| input == job.2));
+    let needs_library = jobs.iter().any(|job| job.0 == Program::Library);
+    ensure!(
+        !needs_library || runner::library_beside(other).is_file(),
+        "{} is missing: build it with `cargo build --release -p benches --example time_library`",
+        runner::library_beside(other).display()
+    );
+
+    let mut shortfalls = Vec::new();
+    for job @ Job(.., input) in jobs {
+        let ratio = |outcomes: &[Outcome; 2]| match outcomes {
+            [Ok(theirs), Ok(ours)] => ours.seconds / theirs.seconds,
             _ => f64::NAN,
         };
-        let (command, figure) = (judge::command(job), judge::figure(ratio));
-        if ratio > NOISE || (theirs.is_ok() && ours.is_err()) {
-            shortfalls.push(format!("  {input}, {command}: {figure} times as long"));
+        let mut outcomes = runner.measure_in_turns(job, other, None)?;
+        if ratio(&outcomes) > NOISE {
+            // Few repeats may have met noise.
+            outcomes = runner.measure_in_turns(job, other, Some(REPEAT_SECONDS))?;
         }
-        report.row([
-            input.to_string(),
-            command,
-            judge::seconds(&theirs),
-            judge::seconds(&ours),
-            figure,
-        ])?;
+        let (command, figure) = (judge::command(job), judge::figure(ratio(&outcomes)));
+        let slower = (ratio(&outcomes) > NOISE).then(|| format!("{figure} times as long"));
+        let faults = match &outcomes {
+            [Ok(theirs), Ok(ours)] => [slower, values::disagreement(job, theirs, ours)],
+            [Ok(_), Err(stop)] => [Some(stop.to_string()), None],
+            [Err(_), _] => [None, None],
+        };
+        shortfalls.extend(faults.iter().flatten().map(|f| format!("  {input}, {command}: {f}")));
+        let [theirs, ours] = outcomes.each_ref().map(judge::seconds);
+        report.row([input.to_string(), command, theirs, ours, figure])?;
     }
     Ok(shortfalls)
 }
