@@ -3,13 +3,10 @@
 //! `H` is the metric to the power of the order. The metric is the norm itself, half its square
 //! (cosine), or the arc over a chord of that length (great-circle).
 
-use ot_exact::Metric;
+use ot_core::Norm;
 
-use crate::floats::{EPSILON, length, lesser, power};
+use crate::floats::{EPSILON, greater, length, lesser, power};
 use crate::space::Space;
-
-/// The mean radius of the Earth in kilometres, as `ot-exact` has it.
-const EARTH_RADIUS: f64 = 6371.0088;
 
 /// The longest chord of the unit sphere.
 pub(crate) const LONGEST_CHORD: f64 = 2.0;
@@ -30,12 +27,12 @@ struct Jet {
 impl Cost {
     /// Whether the cost obeys the triangle inequality, so that one potential serves both sides.
     pub(crate) fn is_metric(&self) -> bool {
-        self.order == 1.0 && self.space.metric != Metric::Cosine
+        self.degree() == 1.0
     }
 
     /// The power with which `H` rises from 0.
     pub(crate) fn degree(&self) -> f64 {
-        if self.space.metric == Metric::Cosine { 2.0 * self.order } else { self.order }
+        self.order * self.space.metric.exponent()
     }
 
     /// The relative error of a norm, of `H` or a derivative, and of a few operations on them.
@@ -44,25 +41,48 @@ impl Cost {
     }
 
     pub(crate) fn norm(&self, vector: impl Iterator<Item = f64>) -> f64 {
-        match self.space.metric {
-            Metric::Cityblock => vector.map(f64::abs).sum(),
-            _ => length(vector),
+        match self.space.metric.norm() {
+            Norm::Euclidean | Norm::Arc { .. } => length(vector),
+            Norm::Cityblock => vector.map(f64::abs).sum(),
+            Norm::Chebyshev => vector.map(f64::abs).fold(0.0, greater),
         }
+    }
+
+    /// Bounds on a transport cost near `value`, once the places of a source and a target may be
+    /// further or nearer by the norm `shift`. The root of the cost is a metric between measures, so
+    /// it changes by no more than the root of `H(shift)`.
+    pub(crate) fn shifted(&self, value: f64, shift: f64) -> (f64, f64) {
+        if shift == 0.0 {
+            return (value, value);
+        }
+        let degree = self.degree();
+        // Twice the step covers its own rounding, and that of the root.
+        let step = 2.0 * power(self.metric(shift).value, self.space.metric.exponent().recip());
+        let ratio = step / value.powf(degree.recip());
+        let rounding = (degree + 8.0) * EPSILON;
+        let lower = value * ((1.0 - ratio).max(0.0).powf(degree) * (1.0 - rounding).max(0.0));
+        let upper =
+            if value == 0.0 { step.powf(degree) } else { value * (1.0 + ratio).powf(degree) };
+        (lower, upper * rounding.exp() + f64::MIN_POSITIVE)
     }
 
     /// The metric between places whose difference has the norm `t`. All three parts rise with `t`.
     #[inline(always)]
     fn metric(&self, t: f64) -> Jet {
-        match self.space.metric {
-            Metric::Cosine => Jet { value: t * t / 2.0, slope: t, curvature: 1.0 },
-            Metric::GreatCircle => {
+        match self.space.metric.norm() {
+            Norm::Euclidean if self.space.is_sphere() => {
+                Jet { value: t * t / 2.0, slope: t, curvature: 1.0 }
+            }
+            Norm::Arc { radius } => {
                 let sine = lesser(t, LONGEST_CHORD) / 2.0;
                 let square = (1.0 - sine) * (1.0 + sine);
-                let slope = EARTH_RADIUS / square.sqrt();
-                let value = 2.0 * EARTH_RADIUS * sine.asin();
+                let slope = radius / square.sqrt();
+                let value = 2.0 * radius * sine.asin();
                 Jet { value, slope, curvature: slope * sine / (2.0 * square) }
             }
-            _ => Jet { value: t, slope: 1.0, curvature: 0.0 },
+            Norm::Euclidean | Norm::Cityblock | Norm::Chebyshev => {
+                Jet { value: t, slope: 1.0, curvature: 0.0 }
+            }
         }
     }
 
@@ -104,8 +124,12 @@ impl Cost {
         let norm = self.norm(steps.clone());
         let slope = weight * self.slope(norm);
         for (part, step) in gradient.iter_mut().zip(steps) {
-            let divisor = if self.space.metric == Metric::Cityblock { step.abs() } else { norm };
-            let term = slope * (step / divisor);
+            let term = slope
+                * match self.space.metric.norm() {
+                    Norm::Euclidean | Norm::Arc { .. } => step / norm,
+                    Norm::Cityblock => step / step.abs(),
+                    Norm::Chebyshev => (step / norm).trunc(),
+                };
             *part += if term.is_finite() { term } else { 0.0 };
         }
     }

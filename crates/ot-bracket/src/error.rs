@@ -32,7 +32,7 @@ pub enum Error {
         range: &'static str,
     },
     /// Periods were given for a metric on the sphere.
-    #[error("only the Euclidean and cityblock metrics have periodic axes")]
+    #[error("the cosine and the great-circle metric have no axes that can wrap around")]
     PeriodicMetric,
     /// The cost overflows or underflows.
     #[error("the costs leave the range of 64-bit floats: rescale the input or lower the order")]
@@ -40,12 +40,20 @@ pub enum Error {
     /// The observer cancelled the run before it had any bounds.
     #[error("the run was cancelled before the points had been read once")]
     Cancelled,
+    /// The bounds contradict each other, so some pass did not describe the measure's points.
+    #[error("the lower bound {lower} exceeds the upper bound {upper}: the passes disagree")]
+    Crossed {
+        /// The lower bound.
+        lower: f64,
+        /// The upper bound.
+        upper: f64,
+    },
 }
 
 impl Error {
     /// Whether the request is at fault, as opposed to a valid one whose result was out of reach.
     pub fn is_bad_input(&self) -> bool {
-        !matches!(self, Self::Range | Self::Cancelled)
+        !matches!(self, Self::Range | Self::Cancelled | Self::Crossed { .. })
     }
 }
 
@@ -106,7 +114,7 @@ pub enum ShardError {
         value: f64,
     },
     /// Two passes met different points.
-    #[error("the points changed between two passes")]
+    #[error("the points or their weights changed between two passes")]
     Changed,
     /// Bytes are no pass or summary of this version, or a summary belongs to another pass.
     #[error("a pass or summary is damaged, or belongs to another pass or version")]

@@ -1,4 +1,6 @@
-//! Small tools for floating-point work. `docs/bracket.md` derives the allowances that use them.
+//! Small tools for floating-point work. `PROOF.md` derives the allowances that use them.
+
+pub(crate) use ot_core::scalar::{greater, lesser, sum};
 
 /// The spacing of floats at 1. One operation errs by at most half of it, relatively.
 pub(crate) const EPSILON: f64 = f64::EPSILON;
@@ -9,18 +11,6 @@ pub(crate) const TINY: f64 = 1e-80;
 
 /// Positive weights count for at least this share of the heaviest, so that no mass underflows.
 pub(crate) const LIGHTEST: f64 = 1e-150;
-
-/// Neumaier's compensated sum. Of up to 2^26 terms it errs by less than `EPSILON × Σ|term|`
-/// (Ogita, Rump and Oishi, SIAM J. Sci. Comput. 26, 2005).
-pub(crate) fn sum(terms: impl IntoIterator<Item = f64>) -> f64 {
-    let (mut total, mut lost) = (0.0_f64, 0.0);
-    for term in terms {
-        let next = total + term;
-        lost += if total.abs() >= term.abs() { total - next + term } else { term - next + total };
-        total = next;
-    }
-    total + lost
-}
 
 /// The Euclidean length of a vector.
 #[inline(always)]
@@ -40,16 +30,17 @@ pub(crate) fn power(base: f64, exponent: f64) -> f64 {
     }
 }
 
-/// The minimum in one instruction. It is `b` if either is NaN.
+/// Mixes a point into a seed. Folding the two halves of each product lets every bit change all
+/// others, so that sums of hashes do not cancel. Zero and minus zero are one coordinate.
 #[inline(always)]
-pub(crate) fn lesser(a: f64, b: f64) -> f64 {
-    if a < b { a } else { b }
-}
-
-/// The maximum in one instruction. It is `b` if either is NaN.
-#[inline(always)]
-pub(crate) fn greater(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
+pub(crate) fn hash(seed: u64, point: &[f64]) -> u64 {
+    /// The first bits of the golden ratio and of π.
+    const FACTOR: u128 = 0x9e37_79b9_7f4a_7c15;
+    const OFFSET: u64 = 0x243f_6a88_85a3_08d3;
+    point.iter().fold(seed, |hash, x| {
+        let product = u128::from(hash ^ OFFSET ^ (x + 0.0).to_bits()) * FACTOR;
+        product as u64 ^ (product >> u64::BITS) as u64
+    })
 }
 
 /// Evaluates `body` with `dimension` as a constant where it is small, which unrolls inlined loops.

@@ -8,6 +8,7 @@ mod floats;
 mod lower;
 mod pair;
 mod pass;
+mod pixels;
 mod problem;
 mod progress;
 mod refine;

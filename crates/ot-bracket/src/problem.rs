@@ -47,7 +47,7 @@ impl<'a> Problem<'a> {
     }
 
     /// Makes the axes wrap around: one length for all, or one for each, with infinity for an axis
-    /// that does not. For the Euclidean and cityblock metrics.
+    /// that does not. For the Euclidean, cityblock and Chebyshev metrics.
     pub fn with_periods(mut self, periods: &[f64]) -> Result<Self, Error> {
         if let Some(&value) = periods.iter().find(|period| period.is_nan() || **period <= 0.0) {
             return Err(Error::Parameter { name: "a period", value, range: "above 0" });
@@ -58,7 +58,7 @@ impl<'a> Problem<'a> {
 
     fn checked(self) -> Result<Self, Error> {
         let space = &self.cost.space;
-        if space.is_sphere() && !space.periods.is_empty() {
+        if space.is_sphere() && space.periods.iter().any(|period| period.is_finite()) {
             return Err(Error::PeriodicMetric);
         }
         Ok(self)

@@ -6,6 +6,8 @@ use ndarray::{ArrayView1, ArrayView2, ArrayViewD, CowArray, Ix1, s};
 use ot_exact::Floats;
 
 use crate::ShardError;
+use crate::pixels::PixelRounding;
+use crate::space::Space;
 
 /// Weighted points in memory: a whole measure, or one part of it. It borrows its arrays.
 ///
@@ -33,8 +35,12 @@ pub struct Shard<'a> {
 #[derive(Clone, Debug)]
 enum Coordinates<'a> {
     Listed(Floats<'a>),
-    /// The number of pixels along each axis, and their spacing.
-    Grid(Vec<(usize, f64)>),
+    Grid {
+        /// The number of pixels along each axis, and their spacing.
+        axes: Vec<(usize, f64)>,
+        /// Whether the spacing is the rounded reciprocal of a side.
+        is_rounded: bool,
+    },
 }
 
 /// Some rows of a shard, as row-major doubles.
@@ -68,9 +74,12 @@ impl<'a> Shard<'a> {
         if !(spacing.iter().all(is_length) && [0, 1, shape.len()].contains(&spacing.len())) {
             return Err(ShardError::Spacing);
         }
-        let unit = (shape.iter().copied().max().unwrap_or(1) as f64).recip();
+        let longest = shape.iter().copied().max().unwrap_or(1);
+        let unit = (longest as f64).recip();
         let steps = spacing.iter().copied().cycle().chain(std::iter::repeat(unit));
-        let coordinates = Coordinates::Grid(shape.iter().copied().zip(steps).collect());
+        let axes = shape.iter().copied().zip(steps).collect();
+        let is_rounded = spacing.is_empty() && !longest.is_power_of_two();
+        let coordinates = Coordinates::Grid { axes, is_rounded };
         let weights = match masses.to_slice() {
             Some(masses) => ArrayView1::from(masses).into(),
             None => ndarray::Array1::from_iter(masses.iter().copied()).into(),
@@ -100,11 +109,21 @@ impl<'a> Shard<'a> {
         self.shape().1
     }
 
+    pub(crate) fn rounding(&self, space: &Space) -> PixelRounding {
+        match &self.coordinates {
+            Coordinates::Listed(_) => PixelRounding::NONE,
+            Coordinates::Grid { axes, is_rounded } => {
+                PixelRounding::of_grid(space, axes, *is_rounded)
+            }
+        }
+    }
+
     fn shape(&self) -> (usize, usize) {
         match &self.coordinates {
-            Coordinates::Listed(Floats::F32(points)) => points.dim(),
-            Coordinates::Listed(Floats::F64(points)) => points.dim(),
-            Coordinates::Grid(axes) => (axes.iter().map(|(side, _)| side).product(), axes.len()),
+            Coordinates::Listed(points) => points.dim(),
+            Coordinates::Grid { axes, .. } => {
+                (axes.iter().map(|(side, _)| side).product(), axes.len())
+            }
         }
     }
 
@@ -119,7 +138,7 @@ impl<'a> Shard<'a> {
             Coordinates::Listed(Floats::F32(points)) => {
                 widened(points.slice(s![rows.clone(), ..]), coordinates)
             }
-            Coordinates::Grid(axes) => pixels(axes, rows.clone(), coordinates),
+            Coordinates::Grid { axes, .. } => pixels(axes, rows.clone(), coordinates),
         };
         match &self.weights {
             Some(given) => {

@@ -2,11 +2,11 @@
 //!
 //! Directions and places on the globe become unit vectors, and a periodic axis is cut open at 0.
 
-use ndarray::Array2;
-use ot_exact::Metric;
+use ndarray::{Array2, ArrayView2};
+use ot_core::{Metric, Norm, SpaceError};
 
 use crate::ShardError;
-use crate::floats::{EPSILON, length};
+use crate::floats::EPSILON;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Space {
@@ -23,7 +23,13 @@ impl Space {
     }
 
     pub(crate) fn is_sphere(&self) -> bool {
-        matches!(self.metric, Metric::Cosine | Metric::GreatCircle)
+        self.metric.radius().is_some()
+    }
+
+    /// Whether points are latitudes and longitudes.
+    #[inline(always)]
+    pub(crate) fn is_globe(&self) -> bool {
+        matches!(self.metric.norm(), Norm::Arc { .. })
     }
 
     /// Whether [`place`](Self::place) leaves every point as it is.
@@ -33,9 +39,9 @@ impl Space {
 
     /// The dimension here of points that are given by so many columns.
     pub(crate) fn dimension(&self, columns: usize) -> Result<usize, ShardError> {
-        let (needed, dimension) = match (self.metric, self.periods.len()) {
-            (Metric::GreatCircle, _) => (2, 3),
-            (_, periods @ 2..) => (periods, periods),
+        let (needed, dimension) = match self.periods.len() {
+            _ if self.is_globe() => (2, 3),
+            periods @ 2.. => (periods, periods),
             _ => (columns.max(1), columns),
         };
         if columns == needed {
@@ -45,37 +51,38 @@ impl Space {
         }
     }
 
-    /// Appends the place of the point in row `index`.
+    /// Appends the places of row-major `points`, the first of which is in row `first_row`.
     pub(crate) fn place(
         &self,
-        point: &[f64],
-        index: usize,
+        points: &[f64],
+        columns: usize,
+        first_row: usize,
         places: &mut Vec<f64>,
     ) -> Result<(), ShardError> {
-        match self.metric {
-            Metric::GreatCircle => {
-                if point[0].abs() > 90.0 {
-                    return Err(ShardError::Latitude { index, value: point[0] });
-                }
-                let (height, radius) = point[0].to_radians().sin_cos();
-                let (sine, cosine) = (point[1] % 360.0).to_radians().sin_cos();
-                places.extend([radius * cosine, radius * sine, height]);
+        let rows = points.chunks_exact(columns);
+        if !self.is_sphere() {
+            let axes = rows.flat_map(|point| point.iter().enumerate());
+            places.extend(axes.map(|(axis, &x)| match self.period(axis) {
+                Some(period) if !(0.0..period).contains(&x) => x.rem_euclid(period),
+                _ => x,
+            }));
+            return Ok(());
+        }
+        let refusal = |error| match error {
+            SpaceError::ZeroVector { index } => {
+                ShardError::ZeroVector { index: first_row.saturating_add(index) }
             }
-            Metric::Cosine => {
-                let largest = point.iter().fold(0.0, |largest, x| x.abs().max(largest));
-                if largest == 0.0 {
-                    return Err(ShardError::ZeroVector { index });
-                }
-                let scaled = point.iter().map(|x| x / largest);
-                let norm = length(scaled.clone());
-                places.extend(scaled.map(|x| x / norm));
+            SpaceError::Latitude { index, value } => {
+                ShardError::Latitude { index: first_row.saturating_add(index), value }
             }
-            _ => {
-                places.extend(point.iter().enumerate().map(|(axis, &x)| match self.period(axis) {
-                    Some(period) if !(0.0..period).contains(&x) => x.rem_euclid(period),
-                    _ => x,
-                }))
-            }
+            error => ShardError::Other(error.to_string()),
+        };
+        let sphere = ot_core::Space::new(self.metric, &[], columns).map_err(refusal)?;
+        let view = ArrayView2::from_shape((rows.len(), columns), points).expect("rows are whole");
+        sphere.check(view.into()).map_err(refusal)?;
+        for point in rows {
+            places.extend(point);
+            sphere.embed_last(places, 1.0);
         }
         Ok(())
     }
@@ -84,8 +91,8 @@ impl Space {
     pub(crate) fn points<'a>(&self, places: impl Iterator<Item = &'a [f64]>) -> Array2<f64> {
         let (mut rows, mut coordinates) = (0, Vec::new());
         for place in places {
-            match (self.metric, place) {
-                (Metric::GreatCircle, &[x, y, z]) => {
+            match place {
+                &[x, y, z] if self.is_globe() => {
                     let latitude = z.atan2(x.hypot(y)).to_degrees().clamp(-90.0, 90.0);
                     coordinates.extend([latitude, y.atan2(x).to_degrees()]);
                 }
@@ -99,10 +106,26 @@ impl Space {
 
     /// A bound on the distance between a computed place and the true one.
     pub(crate) fn placement_error(&self, dimension: usize) -> f64 {
-        match self.metric {
-            Metric::GreatCircle => 32.0 * EPSILON,
-            Metric::Cosine => (dimension + 4) as f64 * EPSILON,
-            _ => EPSILON * (0..dimension).filter_map(|axis| self.period(axis)).sum::<f64>(),
+        if self.is_globe() {
+            32.0 * EPSILON
+        } else if self.is_sphere() {
+            (dimension + 4) as f64 * EPSILON
+        } else {
+            EPSILON * (0..dimension).filter_map(|axis| self.period(axis)).sum::<f64>()
+        }
+    }
+
+    /// A bound on how far a place moves if each coordinate errs by [`EPSILON`] of itself, and the
+    /// sizes of those coordinates sum to at most `size`.
+    pub(crate) fn coordinate_error(&self, size: f64) -> f64 {
+        if size == 0.0 {
+            0.0
+        } else if self.is_globe() {
+            2.0 * EPSILON * size.to_radians()
+        } else if self.is_sphere() {
+            4.0 * EPSILON
+        } else {
+            2.0 * EPSILON * size
         }
     }
 

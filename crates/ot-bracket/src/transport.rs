@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use ndarray::Array1;
-use ot_exact::{Error, Exact, Metric, Side, Solution};
+use ot_exact::{Error, Exact, Side, Solution};
 use rayon::prelude::*;
 
 use crate::Observer;
@@ -55,7 +55,7 @@ impl Simplex<'_> {
     pub(crate) fn solve(&self, cells: Pair<&Cells>) -> Result<(Vec<Shipment>, Vec<f64>), Error> {
         let solution = self.between(cells.map(|cells| cells.iter().collect()))?;
         // The cosine cost was solved as a power of the chord, which is 2^order times as large.
-        let unit = if self.cost.space.metric == Metric::Cosine { self.cost.at(1.0) } else { 1.0 };
+        let unit = if self.cost.space.metric.exponent() == 1.0 { 1.0 } else { self.cost.at(1.0) };
         Ok((shipments(&solution).collect(), solution.g().iter().map(|g| g * unit).collect()))
     }
 
@@ -115,7 +115,7 @@ impl Simplex<'_> {
                 .with_source_weights(weights.source.view())?
                 .with_target_weights(weights.target.view())?
                 .with_order(self.cost.degree())?;
-        if space.metric != Metric::Cosine {
+        if space.metric.exponent() == 1.0 {
             problem = problem.with_metric(space.metric)?;
         }
         if !space.periods.is_empty() {

@@ -2,7 +2,8 @@
 //!
 //! Nothing is assumed of the plan. Its marginals are measured, and what they miss is paid for.
 
-use ot_exact::{Metric, Side};
+use ot_core::Norm;
+use ot_exact::Side;
 use rayon::prelude::*;
 
 use crate::Shipment;
@@ -39,17 +40,27 @@ pub(crate) fn mean_cost(cost: &Cost, a: Cell, b: Cell) -> f64 {
     // Bounds on the mean and the variance of the norm of the difference.
     let root_mean_square = |mean: f64| ((mean + error).powi(2) + variance).sqrt();
     let spread = variance + error * error;
-    let (mean, spread) = if cost.space.metric == Metric::Cityblock {
-        let along = |axis: Difference| {
-            if axis.least > 0.0 { axis.mean + error } else { root_mean_square(axis.mean) }
-        };
-        (axes.map(along).sum(), dimension as f64 * spread)
-    } else {
-        (root_mean_square(length(axes.map(|axis| axis.mean))), spread)
+    let along = |axis: Difference| {
+        if axis.least > 0.0 { axis.mean + error } else { root_mean_square(axis.mean) }
+    };
+    let euclidean = || root_mean_square(length(axes.clone().map(|axis| axis.mean)));
+    let (mean, spread) = match cost.space.metric.norm() {
+        Norm::Euclidean | Norm::Arc { .. } => (euclidean(), spread),
+        Norm::Cityblock => (axes.clone().map(along).sum(), dimension as f64 * spread),
+        Norm::Chebyshev => {
+            // An axis whose gap is always below another's is never the widest.
+            let mut rivals = axes.clone().filter(|axis| axis.greatest * up >= near);
+            match (rivals.next(), rivals.next()) {
+                (Some(widest), None) => (along(widest), spread),
+                _ => {
+                    let between_means = cost.norm(axes.clone().map(|axis| axis.mean));
+                    (euclidean().min(between_means + spread.sqrt()), spread)
+                }
+            }
+        }
     };
     // If the cost is a concave function of the squared length, Jensen's inequality is enough.
-    let is_concave =
-        matches!(cost.space.metric, Metric::Euclidean | Metric::Cosine) && cost.degree() <= 2.0;
+    let is_concave = cost.space.metric.norm() == Norm::Euclidean && cost.degree() <= 2.0;
     let taylor = if is_concave { 0.0 } else { cost.curvature(near, far) * spread / 2.0 };
     // `min` passes over the NaN or infinity of a pole.
     (cost.at(mean * up) + taylor).min(cost.at(far)) * up

@@ -1,5 +1,7 @@
 use std::fmt;
 
+use ot_core::SpaceError;
+
 use crate::solver::Solver;
 
 /// One of the two measures of a problem.
@@ -136,7 +138,7 @@ pub enum Error {
     #[error("a metric or a period applies to points, not to a cost matrix")]
     MetricOfMatrix,
     /// Periods were combined with the cosine or the great-circle metric.
-    #[error("only the Euclidean and the cityblock metric can have periodic axes")]
+    #[error("the cosine and the great-circle metric have no axes that can wrap around")]
     PeriodOfMetric,
     /// A period is not positive.
     #[error("a period is {value}, but must be above 0")]
@@ -232,6 +234,36 @@ pub enum Error {
         /// The targets.
         needed: usize,
     },
+    /// A map or an interpolation was asked of a cost matrix.
+    #[error("a cost matrix has no points to map or to interpolate between")]
+    NoPoints,
+    /// The points are not those that a plan was made for.
+    #[error("the plan is for {} sources and {} targets, not {} and {}", plan.0, plan.1, points.0, points.1)]
+    PlanShape {
+        /// The sources and targets of the plan.
+        plan: (usize, usize),
+        /// Those of the problem.
+        points: (usize, usize),
+    },
+    /// The time of an interpolation is not between 0 and 1.
+    #[error("the time is {value}, but must be between 0 and 1")]
+    Time {
+        /// The offending time.
+        value: f64,
+    },
+    /// On a sphere or a periodic axis, the targets of a source have no mean, or no one shortest way
+    /// leads to one of them.
+    #[error("source point {index} is sent to or between opposite places, where no mean is defined")]
+    NoMean {
+        /// The row of the source.
+        index: usize,
+    },
+    /// The stated rounding of the weights is not that of any floats.
+    #[error("the rounding of the weights is {value}, but must be between 0 and 0.01")]
+    WeightRounding {
+        /// The offending rounding.
+        value: f64,
+    },
 }
 
 impl Error {
@@ -246,6 +278,21 @@ impl Error {
                 | Self::Precision { .. }
                 | Self::Cancelled
         )
+    }
+
+    /// An error of a space, or of one of its points on that side.
+    pub(crate) fn in_space(error: SpaceError, side: Side) -> Self {
+        match error {
+            SpaceError::PeriodCount { periods, dimension } => {
+                Self::PeriodCount { periods, dimension }
+            }
+            SpaceError::Period { value } => Self::Period { value },
+            SpaceError::NotOnSphere { dimension } => Self::NotOnSphere { dimension },
+            SpaceError::ZeroVector { index } => Self::ZeroVector { side, index },
+            SpaceError::Latitude { index, value } => Self::Latitude { side, index, value },
+            SpaceError::NoMean { index } => Self::NoMean { index },
+            _ => Self::PeriodOfMetric,
+        }
     }
 
     /// The same error for the problem with sources and targets exchanged.

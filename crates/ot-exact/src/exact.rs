@@ -1,9 +1,10 @@
-use rayon::prelude::*;
+use ot_core::{Batch, memory};
 
+use crate::algorithms::Method;
 use crate::error::{BatchError, Error};
 use crate::observer::{Observer, Watch};
 use crate::problem::Problem;
-use crate::reduction::{Method, Task};
+use crate::reduction::{self, Task};
 use crate::solution::Solution;
 use crate::solver::Solver;
 use crate::start::{Start, WarmStart};
@@ -14,9 +15,6 @@ const COORDINATE_BYTES: u64 = 32;
 /// The most that is spent on keeping the costs of points in many dimensions between searches.
 /// It holds 11,000 against 11,000 points.
 const MAX_TABLE_BYTES: u64 = 1 << 29;
-
-/// So little memory is not tried for beforehand: the trial would cost more than a small solve.
-const UNTRIED_BYTES: u64 = 1 << 24;
 
 /// The settings of an exact solve.
 ///
@@ -86,11 +84,11 @@ impl Exact {
         start: Option<Start>,
         observer: &dyn Observer,
     ) -> Result<Solution, Error> {
-        self.solve_sharing(problem, start, observer, 1)
+        self.solve_within(problem, start, observer, self.memory_limit.unwrap_or(u64::MAX))
     }
 
-    /// Solves independent problems of any sizes and kinds, side by side. The memory limit is shared
-    /// among the threads.
+    /// Solves independent problems of any sizes and kinds, side by side. As many run at once as
+    /// fit the memory limit together.
     ///
     /// ```
     /// # use ndarray::array;
@@ -117,65 +115,71 @@ impl Exact {
         starts: &[WarmStart],
         observer: &dyn Observer,
     ) -> Result<Vec<Solution>, BatchError> {
-        let threads = rayon::current_num_threads().min(problems.len()) as u64;
-        let results: Vec<_> = (problems.par_iter().enumerate())
-            .map(|(index, problem)| {
-                let exact = self.starting_from(starts.get(index).unwrap_or(&self.warm));
-                let result = exact.solve_sharing(problem, None, observer, threads);
-                result.map_err(|error| BatchError { index, error })
-            })
-            .collect();
-        results.into_iter().collect()
+        let needs = problems.iter().filter_map(|problem| self.method(problem).ok());
+        let largest = needs.map(|(_, bytes)| bytes).max().unwrap_or(0);
+        let limit = self.memory_limit.unwrap_or(u64::MAX);
+        let batch = Batch::new(problems.len()).fitting(largest, limit);
+        let solutions = batch.run(|index| {
+            let exact = self.starting_from(starts.get(index).unwrap_or(&self.warm));
+            exact.solve_within(&problems[index], None, observer, batch.share(limit))
+        });
+        solutions.map_err(|(index, error)| BatchError { index, error })
     }
 
-    /// Solves one of `shares` problems that run at once.
-    fn solve_sharing(
-        &self,
-        problem: &Problem,
-        start: Option<Start>,
-        observer: &dyn Observer,
-        shares: u64,
-    ) -> Result<Solution, Error> {
-        if !(self.gap >= 0.0 && self.gap.is_finite()) {
-            return Err(Error::Gap { value: self.gap });
-        }
-        let (geometry, (p, q)) = (problem.geometry(), problem.weights());
-        if let Some(start) = start {
-            start.check(geometry.shape())?;
-        }
-        let points = geometry.points();
+    /// The method for a problem, and the memory that it needs.
+    fn method(&self, problem: &Problem) -> Result<(Method, u64), Error> {
+        let (points, (sources, targets)) =
+            (problem.geometry().points(), problem.geometry().shape());
         let sorting_solves =
             points.is_some_and(|points| points.lie_on_line()) && problem.mass.is_none();
         let method = Method::new(self.solver, sorting_solves)?;
         let dimension = points.map_or(0, |points| points.embedded_dimension()) as u64;
         let point_bytes = method.point_bytes + COORDINATE_BYTES * dimension;
-        let bytes = point_bytes.saturating_mul((p.len() + q.len()) as u64);
-        if !self.has_room(bytes, shares) {
-            return Err(Error::Memory { bytes: bytes.saturating_mul(shares) });
-        }
-        let table_bytes = (4 * p.len() as u64 * q.len() as u64).min(MAX_TABLE_BYTES);
-        let table_bytes = if self.has_room(bytes + table_bytes, shares) { table_bytes } else { 0 };
+        Ok((method, point_bytes.saturating_mul((sources + targets) as u64)))
+    }
 
-        let watch = Watch::new(observer);
-        watch.check()?;
-        let (mass, gap, warm) = (problem.mass, self.gap, &self.warm);
-        let (p, q, is_transposed) = (&p[..], &q[..], false);
-        let task =
-            Task { geometry, p, q, mass, is_transposed, start, warm, gap, table_bytes, watch };
+    fn solve_within(
+        &self,
+        problem: &Problem,
+        start: Option<Start>,
+        observer: &dyn Observer,
+        memory_limit: u64,
+    ) -> Result<Solution, Error> {
+        if !(self.gap >= 0.0 && self.gap.is_finite()) {
+            return Err(Error::Gap { value: self.gap });
+        }
+        let geometry = problem.geometry();
+        if let Some(start) = start {
+            start.check(geometry.shape())?;
+        }
+        let (method, bytes) = self.method(problem)?;
+        let fits = |bytes| bytes <= memory_limit && memory::can_reserve(bytes);
+        if !fits(bytes) {
+            return Err(Error::Memory { bytes });
+        }
+        let (p, q) = problem.weights();
+        let table_bytes = (4 * p.len() as u64 * q.len() as u64).min(MAX_TABLE_BYTES);
+        let task = Task {
+            method: &method,
+            geometry,
+            p: &p,
+            q: &q,
+            mass: problem.mass,
+            weight_rounding: problem.weight_rounding(),
+            is_transposed: false,
+            start,
+            warm: &self.warm,
+            gap: self.gap,
+            table_bytes: if fits(bytes + table_bytes) { table_bytes } else { 0 },
+            watch: Watch::new(observer),
+        };
+        task.watch.check()?;
         // Candidate arcs are kept by source, so the larger measure takes that role, and among
         // equals the one whose costs lie side by side.
         if p.len() < q.len() || p.len() == q.len() && geometry.is_column_major() {
-            method.solve(&task.transposed()).map_err(Error::transposed)
+            reduction::solve(&task.transposed()).map_err(Error::transposed)
         } else {
-            method.solve(&task)
+            reduction::solve(&task)
         }
-    }
-
-    fn has_room(&self, bytes: u64, shares: u64) -> bool {
-        // The trial allocation touches no page; it meets a limit on the address space.
-        let available =
-            |bytes| std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes).is_ok();
-        self.memory_limit.is_none_or(|limit| bytes <= limit / shares)
-            && (bytes <= UNTRIED_BYTES || usize::try_from(bytes).is_ok_and(available))
     }
 }

@@ -2,13 +2,14 @@
 
 // Each module uses only those in the groups below it.
 mod exact;
-mod problem;
 
 mod reduction;
 
 mod start;
 
 mod solution;
+
+mod problem;
 
 mod algorithms;
 
@@ -17,17 +18,15 @@ mod program;
 mod costs;
 
 mod error;
-mod input;
 mod numbers;
 mod observer;
 mod solver;
 
 pub use error::{BatchError, Error, Side};
 pub use exact::Exact;
-pub use input::arrays::Floats;
-pub use input::metric::Metric;
 pub use ndarray;
 pub use observer::{Observer, Progress};
+pub use ot_core::{Floats, Metric};
 pub use problem::Problem;
 pub use solution::{Shipment, Solution, SparsePlan};
 pub use solver::Solver;

@@ -1,5 +1,7 @@
 //! Progress and cancellation.
 
+use ot_core::Cancellation;
+
 use crate::error::Error;
 
 /// Follows a solve, and may stop it. Any of the solve's threads may call it. `()` does neither.
@@ -61,7 +63,8 @@ impl<'a> Watch<'a> {
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
-        if self.observer.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+        let is_cancelled = self.observer.is_cancelled() || Cancellation::is_requested();
+        if is_cancelled { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     pub(crate) fn report(&self, points: usize, rounds: usize) -> Result<(), Error> {

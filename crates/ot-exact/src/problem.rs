@@ -1,14 +1,16 @@
 use ndarray::{ArrayView1, ArrayView2};
+use ot_core::{Floats, Metric, Space, SpaceError};
 
 use crate::costs::Entries;
 use crate::costs::geometry::Geometry;
+use crate::costs::input::Points;
 use crate::error::{Error, Side};
-use crate::input::arrays::Floats;
-use crate::input::metric::{Metric, Space};
-use crate::input::points::Points;
 
 /// The most points in a measure: a sum of costs along a path through both must fit an `i128`.
 const MAX_POINTS: usize = 1 << 25;
+
+/// The coarsest floats in use, `bfloat16`, are rounded by 2^-7.
+const MAX_WEIGHT_ROUNDING: f64 = 0.01;
 
 /// Two measures and the cost of moving mass between them. It borrows its arrays.
 ///
@@ -17,18 +19,16 @@ const MAX_POINTS: usize = 1 << 25;
 #[derive(Clone, Debug)]
 pub struct Problem<'a> {
     input: Input<'a>,
-    metric: Metric,
-    /// One for each axis, or none if no axis wraps.
-    periods: Vec<f64>,
     order: f64,
     source_weights: Option<ArrayView1<'a, f64>>,
     target_weights: Option<ArrayView1<'a, f64>>,
     pub(crate) mass: Option<f64>,
+    weight_rounding: f64,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 enum Input<'a> {
-    Points { sources: Floats<'a>, targets: Floats<'a> },
+    Points { sources: Floats<'a>, targets: Floats<'a>, space: Space },
     Matrix(Entries<'a>),
 }
 
@@ -66,7 +66,8 @@ impl<'a> Problem<'a> {
     ) -> Result<Self, Error> {
         let (sources, targets) = (sources.into(), targets.into());
         check_points(sources, targets)?;
-        Ok(Self::new(Input::Points { sources, targets }))
+        let space = Space::new(Metric::Euclidean, &[], sources.dim().1).map_err(in_space)?;
+        Ok(Self::new(Input::Points { sources, targets, space }))
     }
 
     /// Transport at given costs, one row a source. Costs are finite and may be negative.
@@ -117,20 +118,18 @@ impl<'a> Problem<'a> {
     /// assert!((Exact::new().solve(&problem)?.cost() - 111.190846).abs() < 1e-6);
     /// # Ok::<(), ot_exact::Error>(())
     /// ```
-    pub fn with_metric(self, metric: Metric) -> Result<Self, Error> {
-        let Input::Points { sources, targets } = self.input else {
+    pub fn with_metric(mut self, metric: Metric) -> Result<Self, Error> {
+        let Input::Points { sources, targets, space } = &mut self.input else {
             return Err(Error::MetricOfMatrix);
         };
-        if metric.is_curved() && !self.periods.is_empty() {
-            return Err(Error::PeriodOfMetric);
-        }
-        check_domain(metric, Side::Source, sources)?;
-        check_domain(metric, Side::Target, targets)?;
-        Ok(Self { metric, ..self })
+        *space = Space::new(metric, space.periods(), space.dimension()).map_err(in_space)?;
+        space.check(*sources).map_err(|error| Error::in_space(error, Side::Source))?;
+        space.check(*targets).map_err(|error| Error::in_space(error, Side::Target))?;
+        Ok(self)
     }
 
-    /// Lets axes wrap around, in the Euclidean or the cityblock metric. Give one length for all
-    /// axes or one for each. An axis whose period is infinite does not wrap.
+    /// Lets axes wrap around, in the Euclidean, cityblock or Chebyshev metric. Give one length
+    /// for all axes or one for each. An axis whose period is infinite does not wrap.
     ///
     /// ```
     /// # use ndarray::array;
@@ -140,23 +139,15 @@ impl<'a> Problem<'a> {
     /// assert_eq!(Exact::new().solve(&problem)?.cost(), 225.0);
     /// # Ok::<(), ot_exact::Error>(())
     /// ```
-    pub fn with_periods(self, periods: &[f64]) -> Result<Self, Error> {
-        let Input::Points { sources, .. } = self.input else {
+    pub fn with_periods(mut self, periods: &[f64]) -> Result<Self, Error> {
+        let Input::Points { space, .. } = &mut self.input else {
             return Err(Error::MetricOfMatrix);
         };
-        let dimension = sources.shape().1;
-        if periods.len() != 1 && periods.len() != dimension {
-            return Err(Error::PeriodCount { periods: periods.len(), dimension });
+        if periods.is_empty() {
+            return Err(Error::PeriodCount { periods: 0, dimension: space.dimension() });
         }
-        if let Some(&value) = periods.iter().find(|period| period.is_nan() || **period <= 0.0) {
-            return Err(Error::Period { value });
-        }
-        let wraps = periods.iter().any(|period| period.is_finite());
-        if wraps && self.metric.is_curved() {
-            return Err(Error::PeriodOfMetric);
-        }
-        let axes = if wraps { dimension } else { 0 };
-        Ok(Self { periods: periods.iter().copied().cycle().take(axes).collect(), ..self })
+        *space = Space::new(space.metric(), periods, space.dimension()).map_err(in_space)?;
+        Ok(self)
     }
 
     /// Moves only this much mass, wherever that is cheapest. The weights are then not normalised,
@@ -201,21 +192,25 @@ impl<'a> Problem<'a> {
         Ok(self)
     }
 
-    fn new(input: Input<'a>) -> Self {
-        let (metric, periods, order) = (Metric::Euclidean, Vec::new(), 2.0);
-        Self {
-            input,
-            metric,
-            periods,
-            order,
-            source_weights: None,
-            target_weights: None,
-            mass: None,
+    /// Says that the weights were stored with this relative error, such as `f32::EPSILON`. Forbidden
+    /// pairs may then leave twice that share of the mass without a way, and the
+    /// [mass](Self::with_mass) may exceed a total by it. Fractions that have only the digits of an
+    /// `f32` are recognised without this.
+    pub fn with_weight_rounding(self, relative: f64) -> Result<Self, Error> {
+        if (0.0..=MAX_WEIGHT_ROUNDING).contains(&relative) {
+            Ok(Self { weight_rounding: relative, ..self })
+        } else {
+            Err(Error::WeightRounding { value: relative })
         }
     }
 
+    fn new(input: Input<'a>) -> Self {
+        let (source_weights, target_weights) = (None, None);
+        Self { input, order: 2.0, source_weights, target_weights, mass: None, weight_rounding: 0.0 }
+    }
+
     fn from_matrix(costs: Floats<'a>, may_forbid: bool) -> Result<Self, Error> {
-        check_sizes(costs.shape())?;
+        check_sizes(costs.dim())?;
         let entries = Entries::new(costs);
         if (entries.is_undefined() || entries.forbids() && !may_forbid)
             && let Some((row, column, value)) =
@@ -228,14 +223,25 @@ impl<'a> Problem<'a> {
 
     pub(crate) fn geometry(&self) -> Geometry<'_> {
         match &self.input {
-            Input::Points { sources, targets } => Geometry::Points(Points {
-                sources: sources.view(),
-                targets: targets.view(),
-                space: Space { metric: self.metric, periods: &self.periods },
-                order: self.order,
-            }),
-            Input::Matrix(entries) => Geometry::Matrix(entries.view()),
+            &Input::Points { sources, targets, ref space } => {
+                Geometry::Points(Points { sources, targets, space, order: self.order })
+            }
+            Input::Matrix(entries) => Geometry::Matrix(*entries),
         }
+    }
+
+    /// The relative error of the weights: as stated, or that of single precision if they show it.
+    pub(crate) fn weight_rounding(&self) -> f64 {
+        // Counts and short binary fractions fit an `f32` too, but are exact.
+        let is_rounded =
+            |&weight: &f64| weight.fract() != 0.0 && (weight as f32).to_bits().trailing_zeros() < 8;
+        let is_single = |weights: ArrayView1<f64>| {
+            weights.iter().all(|&weight| f64::from(weight as f32) == weight)
+                && weights.iter().any(is_rounded)
+        };
+        let shown = self.source_weights.is_some_and(is_single)
+            || self.target_weights.is_some_and(is_single);
+        self.weight_rounding.max(if shown { f32::EPSILON.into() } else { 0.0 })
     }
 
     /// The weights of the sources and of the targets, as given.
@@ -261,12 +267,12 @@ fn check_sizes((sources, targets): (usize, usize)) -> Result<(), Error> {
 }
 
 fn check_points(sources: Floats, targets: Floats) -> Result<(), Error> {
-    let ((rows, dimension), (columns, target_dimension)) = (sources.shape(), targets.shape());
+    let ((rows, dimension), (columns, target_dimension)) = (sources.dim(), targets.dim());
     check_sizes((rows, columns))?;
     if dimension != target_dimension || dimension == 0 {
         return Err(Error::Dimension { sources: dimension, targets: target_dimension });
     }
-    for (side, points) in [(Side::Source, sources.view()), (Side::Target, targets.view())] {
+    for (side, points) in [(Side::Source, sources), (Side::Target, targets)] {
         if let Some((index, _, value)) = points.find(|x| !x.is_finite()) {
             return Err(Error::Coordinate { side, index, value });
         }
@@ -274,20 +280,9 @@ fn check_points(sources: Floats, targets: Floats) -> Result<(), Error> {
     Ok(())
 }
 
-/// Checks that the metric is defined at every point.
-fn check_domain(metric: Metric, side: Side, points: Floats) -> Result<(), Error> {
-    let (rows, dimension) = points.shape();
-    let error = match metric {
-        Metric::Euclidean | Metric::Cityblock => None,
-        Metric::Cosine => (0..rows)
-            .find(|&row| (0..dimension).all(|axis| points.at(row, axis) == 0.0))
-            .map(|index| Error::ZeroVector { side, index }),
-        Metric::GreatCircle if dimension != 2 => Some(Error::NotOnSphere { dimension }),
-        Metric::GreatCircle => (0..rows)
-            .find(|&row| points.at(row, 0).abs() > 90.0)
-            .map(|index| Error::Latitude { side, index, value: points.at(index, 0) }),
-    };
-    error.map_or(Ok(()), Err)
+/// For the errors of a space that concern no point.
+fn in_space(error: SpaceError) -> Error {
+    Error::in_space(error, Side::Source)
 }
 
 fn check_weights(side: Side, weights: ArrayView1<f64>, points: usize) -> Result<(), Error> {

@@ -4,7 +4,7 @@
 //! and least at a corner. Every tangent gives a true bound. The one that is chosen is the best
 //! for a quadratic cost, and nearly so for the others.
 
-use ot_exact::Metric;
+use ot_core::Norm;
 
 use super::pieces::Span;
 use crate::cost::{Cost, LONGEST_CHORD};
@@ -35,7 +35,7 @@ impl Gap {
         Self { step: x.centre - y.centre, low, high, reach: x.half + y.half, skew }
     }
 
-    /// The best step to touch at, if the cost's slope is the step over `compliance`.
+    /// The difference `x − y` at which the best tangent touches a cost `(x − y)² / (2 compliance)`.
     #[inline(always)]
     fn touch(self, compliance: f64) -> f64 {
         let free = greater(self.low * compliance, self.step - self.skew);
@@ -55,10 +55,13 @@ pub(super) fn minorant(
     slopes: &mut [f64],
 ) -> f64 {
     let gaps = xs.iter().zip(ys).map(|(x, y)| Gap::new(x, y));
-    let intercept = match cost.space.metric {
-        Metric::Euclidean if cost.order == 2.0 => quadratic_plane(gaps, slopes),
-        Metric::Cityblock => cityblock_plane(cost, gaps, slopes),
-        _ => radial_plane(cost, gaps, slopes),
+    let intercept = match cost.space.metric.norm() {
+        Norm::Euclidean if cost.order == 2.0 && !cost.space.is_sphere() => {
+            quadratic_plane(gaps, slopes)
+        }
+        Norm::Euclidean | Norm::Arc { .. } => radial_plane(cost, gaps, slopes),
+        Norm::Cityblock => cityblock_plane(cost, gaps, slopes),
+        Norm::Chebyshev => chebyshev_plane(cost, gaps, slopes),
     };
     let (mut value, mut size) = (intercept.value - height, intercept.size + height.abs());
     for ((x, y), slope) in xs.iter().zip(ys).zip(&*slopes) {
@@ -66,7 +69,7 @@ pub(super) fn minorant(
         value += slope * step;
         size += slope.abs() * (step.abs() + x.half + y.half);
     }
-    let is_globe = cost.space.metric == Metric::GreatCircle;
+    let is_globe = cost.space.is_globe();
     let falls = [
         fall(xs.iter().zip(&*slopes).map(|(x, slope)| (x, slope - x.slope)), is_globe),
         fall(ys.iter().zip(&*slopes).map(|(y, slope)| (y, -slope - y.slope)), is_globe),
@@ -140,10 +143,10 @@ fn radial_plane(
 ) -> Rounded {
     let distance = length(gaps.clone().map(|gap| gap.step));
     let reach = length(gaps.clone().map(|gap| gap.reach));
-    let longest = match cost.space.metric {
+    let longest = match cost.space.is_globe() {
         // Between wide boxes a steeper tangent would lose more than it gains.
-        Metric::GreatCircle => LONGEST_CHORD - (reach * reach).clamp(POLE_MARGIN, 1.0),
-        _ => f64::MAX,
+        true => LONGEST_CHORD - (reach * reach).clamp(POLE_MARGIN, 1.0),
+        false => f64::MAX,
     };
     let scale = lesser(greater(distance, reach) + TINY, longest);
     let mut tangent = cost.tangent(scale);
@@ -183,5 +186,24 @@ fn cityblock_plane(
             lesser(greater(wanted, -steepest), steepest)
         };
     }
+    Rounded::intercept(radius, tangent)
+}
+
+/// The same with Chebyshev's norm, for every `n` whose entries' sizes sum to at most 1. They are
+/// shared among the axes that may be the widest, as the slopes of the pieces ask.
+#[inline(always)]
+fn chebyshev_plane(
+    cost: &Cost,
+    gaps: impl Iterator<Item = Gap> + Clone,
+    slopes: &mut [f64],
+) -> Rounded {
+    let radius = gaps.clone().map(|gap| gap.step.abs()).fold(0.0, greater);
+    let tangent @ (_, steepest) = cost.tangent(radius);
+    for (slope, gap) in slopes.iter_mut().zip(gaps) {
+        let wanted = greater((gap.low + gap.high) * gap.step.signum(), 0.0) + TINY;
+        *slope = if gap.step.abs() + gap.reach >= radius { wanted.copysign(gap.step) } else { 0.0 };
+    }
+    let total: f64 = slopes.iter().map(|slope| slope.abs()).sum();
+    slopes.iter_mut().for_each(|slope| *slope = steepest * (*slope / total));
     Rounded::intercept(radius, tangent)
 }

@@ -8,7 +8,7 @@ mod pieces;
 mod potentials;
 mod tree;
 
-use ot_exact::{Metric, Side};
+use ot_exact::Side;
 
 use self::pieces::{Pieces, Span};
 pub(crate) use self::potentials::Potentials;
@@ -88,8 +88,8 @@ fn sites(cost: &Cost, cells: &Cells) -> Cells {
     let mut place = Vec::new();
     for (cell, point) in cells.iter().zip(points.rows()) {
         place.clear();
-        if space.metric == Metric::GreatCircle {
-            space.place(&point.to_vec(), 0, &mut place).expect("the latitude was clamped");
+        if space.is_globe() {
+            space.place(&point.to_vec(), 2, 0, &mut place).expect("the latitude was clamped");
         } else {
             place.extend(cell.mean);
         }

@@ -73,7 +73,7 @@ fn as_pieces(
         let mut place = Vec::new();
         for (row, mass) in masses.into_iter().enumerate() {
             place.clear();
-            cost.space.place(points.point(row), row, &mut place)?;
+            cost.space.place(points.point(row), points.columns, row, &mut place)?;
             sites.push_blurred(Cell::point(&place, mass), 0.0);
         }
         Ok(sites)

@@ -3,6 +3,7 @@
 //! A node is itself a piece: its box holds those below it, and its function lies above theirs.
 //! So one bound serves nodes and leaves, and it stays tight however far the mass travels.
 
+use ot_core::tree::{self, Node};
 use rayon::prelude::*;
 
 use super::minorant::minorant;
@@ -22,43 +23,24 @@ pub(super) struct Tree<'a> {
     rounding: f64,
     pieces: &'a Pieces,
     /// The pieces in the order of the leaves.
-    order: Vec<u32>,
+    order: Vec<usize>,
     /// In preorder, leaves included. The left child has half the leaves, rounded down.
     nodes: Pieces,
-}
-
-/// A node with the run of leaves below it.
-#[derive(Clone, Copy, Default)]
-struct Branch {
-    node: u32,
-    first: u32,
-    leaves: u32,
-}
-
-impl Branch {
-    #[inline(always)]
-    fn children(self) -> [Self; 2] {
-        let Self { node, first, leaves } = self;
-        let half = leaves / 2;
-        [
-            Self { node: node + 1, first, leaves: half },
-            Self { node: node + 2 * half, first: first + half, leaves: leaves - half },
-        ]
-    }
 }
 
 impl<'a> Tree<'a> {
     pub(super) fn new(cost: &'a Cost, pieces: &'a Pieces) -> Self {
         let (dimension, count) = (pieces.dimension, 2 * pieces.len() - 1);
         let rounding = cost.rounding(dimension);
-        let mut order: Vec<u32> = (0..pieces.len() as u32).collect();
+        let centres = pieces.spans.iter().map(|span| span.centre).collect();
+        let order = tree::order(centres, dimension, &|pieces| pieces / 2);
         let (mut heights, mut spans) = (vec![0.0; count], vec![Span::default(); count * dimension]);
-        build(pieces, rounding, &mut order, &mut heights, &mut spans);
+        build(pieces, rounding, &order, &mut heights, &mut spans);
         Self { cost, rounding, pieces, order, nodes: Pieces { dimension, heights, spans } }
     }
 
-    fn root(&self) -> Branch {
-        Branch { node: 0, first: 0, leaves: self.order.len() as u32 }
+    fn root(&self) -> Node {
+        Node::root(self.order.len())
     }
 
     /// Answers so many queries in parallel. `None` if the observer cancels.
@@ -88,14 +70,14 @@ impl<'a> Tree<'a> {
     /// The greatest value at `place` of the pieces whose boxes hold it.
     pub(super) fn value(&self, place: &[f64]) -> Option<f64> {
         let (mut waiting, mut greatest) = (vec![self.root()], None);
-        while let Some(branch) = waiting.pop() {
-            let (height, spans) = self.nodes.get(branch.node as usize);
+        while let Some(node) = waiting.pop() {
+            let (height, spans) = self.nodes.get(node.index());
             let offsets = spans.iter().zip(place).map(|(span, x)| (span, x - span.centre));
             if !offsets.clone().all(|(span, offset)| offset.abs() <= span.half) {
                 continue;
             }
-            if branch.leaves > 1 {
-                waiting.extend(branch.children());
+            if let Some(children) = node.children() {
+                waiting.extend(children);
             } else {
                 let value = height + offsets.map(|(span, offset)| span.slope * offset).sum::<f64>();
                 greatest = Some(value.max(greatest.unwrap_or(value)));
@@ -105,21 +87,15 @@ impl<'a> Tree<'a> {
     }
 }
 
-/// Fills a subtree's nodes, and sorts its pieces into the order of its leaves.
-fn build(
-    pieces: &Pieces,
-    rounding: f64,
-    order: &mut [u32],
-    heights: &mut [f64],
-    spans: &mut [Span],
-) {
+/// Fills the nodes of the subtree whose leaves are the pieces `order`.
+fn build(pieces: &Pieces, rounding: f64, order: &[usize], heights: &mut [f64], spans: &mut [Span]) {
     let (own, spans) = spans.split_at_mut(pieces.dimension);
     if let [piece] = *order {
-        let (height, spans) = pieces.get(piece as usize);
+        let (height, spans) = pieces.get(piece);
         heights[0] = height;
         return own.copy_from_slice(spans);
     }
-    let members = order.iter().map(|&piece| pieces.get(piece as usize));
+    let members = order.iter().map(|&piece| pieces.get(piece));
     for (axis, own) in own.iter_mut().enumerate() {
         let (mut low, mut high, mut slopes) = (f64::INFINITY, f64::NEG_INFINITY, 0.0);
         for Span { centre, half, slope } in members.clone().map(|(_, spans)| spans[axis]) {
@@ -140,12 +116,8 @@ fn build(
         greater(highest, lesser(height + rounding * size, f64::INFINITY))
     });
 
-    let widest = (0..own.len()).max_by(|&a, &b| own[a].half.total_cmp(&own[b].half));
-    let widest = widest.expect("points have a coordinate");
-    let centre = |piece: &u32| pieces.get(*piece as usize).1[widest].centre;
     let (half, is_large) = (order.len() / 2, order.len() >= TASK_PIECES);
-    order.select_nth_unstable_by(half, |a, b| centre(a).total_cmp(&centre(b)));
-    let (order, heights) = (order.split_at_mut(half), heights[1..].split_at_mut(2 * half - 1));
+    let (order, heights) = (order.split_at(half), heights[1..].split_at_mut(2 * half - 1));
     let spans = spans.split_at_mut((2 * half - 1) * own.len());
     let mut left = || build(pieces, rounding, order.0, heights.0, spans.0);
     let mut right = || build(pieces, rounding, order.1, heights.1, spans.1);
@@ -243,25 +215,24 @@ impl Search<'_> {
         let before = self.best.value;
         let mut best =
             Least { value: lesser(bound!(pieces, self.best.piece), before), ..self.best };
-        // One branch waits for each level at most.
-        let mut waiting = [(Branch::default(), 0.0); u32::BITS as usize];
+        // One node waits for each level at most.
+        let mut waiting = [(Node::default(), 0.0); u32::BITS as usize];
         waiting[0] = (self.tree.root(), bound!(nodes, 0));
         let mut count = 1;
         while count > 0 {
             count -= 1;
-            let (mut branch, mut value) = waiting[count];
+            let (mut node, mut value) = waiting[count];
             while value < best.value {
-                if branch.leaves == 1 {
-                    best = Least { value, piece: order[branch.first as usize] as usize };
+                let Some(children) = node.children() else {
+                    best = Least { value, piece: order[node.leaves().start] };
                     break;
-                }
-                let children = branch.children();
+                };
                 let mut values = [0.0; 2];
                 for (value, child) in values.iter_mut().zip(children) {
-                    *value = bound!(nodes, child.node as usize);
+                    *value = bound!(nodes, child.index());
                 }
                 let near = usize::from(values[1] < values[0]);
-                (branch, value) = (children[near], values[near]);
+                (node, value) = (children[near], values[near]);
                 waiting[count] = (children[1 - near], values[1 - near]);
                 count += usize::from(values[1 - near] < best.value);
             }

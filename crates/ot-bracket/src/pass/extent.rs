@@ -1,8 +1,9 @@
 //! The first pass: how many points have mass, and where they lie.
 
-use super::{agree, hash};
+use super::agree;
 use crate::ShardError;
 use crate::floats::{greater, lesser, unrolled};
+use crate::pixels::PixelRounding;
 use crate::shard::Block;
 
 /// Points without mass count for nothing here.
@@ -15,6 +16,7 @@ pub(crate) struct Extent {
     pub(crate) total: f64,
     /// Equal between measures that list the same weighted points, in any order.
     pub(crate) checksum: u64,
+    pub(crate) rounding: PixelRounding,
     /// The box around the places. Empty before the first block.
     pub(crate) low: Vec<f64>,
     pub(crate) high: Vec<f64>,
@@ -29,6 +31,7 @@ impl Default for Extent {
             heaviest: 0.0,
             total: 0.0,
             checksum: 0,
+            rounding: PixelRounding::NONE,
             low,
             high,
         }
@@ -44,9 +47,9 @@ impl Extent {
         self.lightest == self.heaviest
     }
 
-    /// Whether both may be of the same points. The total depends on their order.
-    pub(crate) fn matches(&self, other: &Self) -> bool {
-        *self == Self { total: self.total, ..other.clone() }
+    /// Notes the rounding of points that are about to join.
+    pub(super) fn add_rounding(&mut self, rounding: PixelRounding) {
+        self.rounding = if self.count == 0 { rounding } else { self.rounding.and(rounding) };
     }
 
     pub(super) fn add(&mut self, block: Block) -> Result<(), ShardError> {
@@ -58,13 +61,12 @@ impl Extent {
 
     #[inline(always)]
     fn add_points(&mut self, dimension: usize, block: Block) {
-        let Self { mut count, mut lightest, mut heaviest, mut total, mut checksum, .. } = *self;
+        let Self { mut count, mut lightest, mut heaviest, mut total, .. } = *self;
         let (low, high) = (&mut self.low[..dimension], &mut self.high[..dimension]);
         for (point, &weight) in block.coordinates.chunks_exact(dimension).zip(block.weights) {
             if weight > 0.0 {
                 (count, total) = (count + 1, total + weight);
                 (lightest, heaviest) = (lesser(lightest, weight), greater(heaviest, weight));
-                checksum = checksum.wrapping_add(hash(weight.to_bits(), point));
                 // Branches that are almost never taken are faster here than stores.
                 for (axis, &x) in point.iter().enumerate() {
                     if x < low[axis] || x > high[axis] {
@@ -73,12 +75,15 @@ impl Extent {
                 }
             }
         }
-        (self.count, self.total, self.checksum) = (count, total, checksum);
+        (self.count, self.total) = (count, total);
         (self.lightest, self.heaviest) = (lightest, heaviest);
     }
 
     pub(crate) fn merge(&mut self, other: &Self) -> Result<(), ShardError> {
         self.adopt(other.dimension())?;
+        if other.count > 0 {
+            self.add_rounding(other.rounding);
+        }
         self.count = self.count.saturating_add(other.count);
         self.total += other.total;
         self.lightest = self.lightest.min(other.lightest);

@@ -13,7 +13,8 @@ use rayon::prelude::*;
 pub(crate) use self::extent::Extent;
 pub(crate) use self::moments::Moments;
 pub(crate) use self::partition::Partition;
-pub(crate) use self::points::{Points, hash};
+pub(crate) use self::points::Points;
+use crate::floats::{hash, unrolled};
 use crate::shard::{Block, Buffers};
 use crate::space::Space;
 use crate::{Observer, Shard, ShardError};
@@ -59,7 +60,8 @@ const PART_NUMBERS: usize = 1 << 20;
 /// ```
 pub trait Shards: Sync {
     /// Runs a pass over every point once, and merges the results in any order. Each pass must
-    /// meet the same points.
+    /// meet the same points with the same weights, in any order and in any parts: a checksum tells
+    /// if it did not, and the solve then fails with [`ShardError::Changed`].
     ///
     /// The solver calls this on the thread that called it, for one measure at a time. A long pass
     /// should poll the observer, and give up with [`ShardError::Cancelled`].
@@ -128,6 +130,7 @@ impl Pass {
         /// About a millisecond's work.
         const BLOCKS_BETWEEN_POLLS: usize = 128;
         let dimension = self.space.dimension(shard.columns())?;
+        let rounding = shard.rounding(&self.space);
         let step = BLOCK_NUMBERS.div_ceil(dimension);
         let (mut buffers, mut places) = (Buffers::default(), Vec::new());
         for (count, start) in rows.clone().step_by(step).enumerate() {
@@ -138,9 +141,12 @@ impl Pass {
             block.check()?;
             match (&self.question, &mut summary.0) {
                 (Question::Extent, Answer::Extent(extent)) => {
+                    extent.checksum = extent.checksum.wrapping_add(checksum(block));
+                    extent.add_rounding(rounding);
                     extent.add(placed(&self.space, block, &mut places)?)
                 }
                 (Question::Moments { partition, heaviest }, Answer::Moments(moments)) => {
+                    moments.checksum = moments.checksum.wrapping_add(checksum(block));
                     moments.add(partition, *heaviest, placed(&self.space, block, &mut places)?)
                 }
                 (Question::Points, Answer::Points(points)) => points.add(block),
@@ -149,6 +155,17 @@ impl Pass {
         }
         Ok(())
     }
+}
+
+/// The sum of the hashes of the weighted points that have mass. It does not depend on their order.
+fn checksum(block: Block) -> u64 {
+    let columns = block.columns;
+    unrolled!(columns => {
+        let points = block.coordinates.chunks_exact(columns).zip(block.weights);
+        // The closing round mixes the last coordinate as well as the others.
+        let hashes = points.map(|(point, &weight)| if weight > 0.0 { hash(hash(hash(0, &[weight]), point), &[0.0]) } else { 0 });
+        hashes.fold(0, u64::wrapping_add)
+    })
 }
 
 /// The block with its points replaced by their places.
@@ -162,9 +179,7 @@ pub(crate) fn placed<'a>(
         return Ok(block);
     }
     places.clear();
-    for (row, point) in block.coordinates.chunks_exact(block.columns).enumerate() {
-        space.place(point, block.first_row.saturating_add(row), places)?;
-    }
+    space.place(block.coordinates, block.columns, block.first_row, places)?;
     Ok(Block { columns, coordinates: places, ..block })
 }
 

@@ -20,6 +20,8 @@ const AXIS: usize = 3;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Moments {
     pub(super) dimension: usize,
+    /// As that of the [`Extent`].
+    pub(super) checksum: u64,
     pub(super) records: Vec<f64>,
 }
 
@@ -30,7 +32,7 @@ impl Moments {
     }
 
     pub(super) fn new(dimension: usize, slots: usize) -> Self {
-        Self { dimension, records: vec![0.0; slots * Self::width(dimension)] }
+        Self { dimension, checksum: 0, records: vec![0.0; slots * Self::width(dimension)] }
     }
 
     pub(super) fn slots(&self) -> usize {
@@ -104,6 +106,7 @@ impl Moments {
         if (self.dimension, self.slots()) != (other.dimension, other.slots()) {
             return Err(ShardError::Mismatch);
         }
+        self.checksum = self.checksum.wrapping_add(other.checksum);
         for (slot, theirs) in other.occupied() {
             let ours = &mut self.records[slot * theirs.len()..][..theirs.len()];
             if ours[0] == 0.0 {
@@ -131,7 +134,7 @@ impl Moments {
             return Err(ShardError::Mismatch);
         }
         let counts = self.occupied().map(|(_, record)| record[0]);
-        if counts.clone().sum::<f64>() != extent.count as f64 {
+        if counts.clone().sum::<f64>() != extent.count as f64 || self.checksum != extent.checksum {
             return Err(ShardError::Changed);
         }
         let total = sum(self.occupied().map(|(_, record)| record[1]));

@@ -5,7 +5,8 @@ use std::cmp::Ordering;
 use ndarray::{ArrayView1, ArrayView2};
 use rayon::prelude::*;
 
-use super::agree;
+use super::{agree, checksum};
+use crate::floats::hash;
 use crate::shard::Block;
 use crate::{Shard, ShardError};
 
@@ -17,14 +18,6 @@ pub(crate) struct Points {
     pub(crate) weights: Vec<f64>,
 }
 
-/// Mixes a point into a seed by Fibonacci hashing. Zero and minus zero are one coordinate.
-#[inline(always)]
-pub(crate) fn hash(seed: u64, point: &[f64]) -> u64 {
-    point.iter().fold(seed, |hash, x| {
-        (hash ^ (x + 0.0).to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29)
-    })
-}
-
 impl Points {
     pub(crate) fn point(&self, row: usize) -> &[f64] {
         &self.coordinates[row * self.columns..][..self.columns]
@@ -33,6 +26,11 @@ impl Points {
     pub(crate) fn view(&self) -> ArrayView2<'_, f64> {
         ArrayView2::from_shape((self.weights.len(), self.columns), &self.coordinates)
             .expect("each point has a weight")
+    }
+
+    pub(crate) fn checksum(&self) -> u64 {
+        let Self { columns, coordinates, weights } = self;
+        checksum(Block { columns: (*columns).max(1), coordinates, weights, first_row: 0 })
     }
 
     pub(crate) fn shard(&self) -> Shard<'_> {

@@ -5,14 +5,12 @@ use ot_exact::Metric;
 use super::partition::Axis;
 use super::{Answer, Extent, Moments, Partition, Pass, Points, Question, Summary};
 use crate::ShardError;
+use crate::pixels::PixelRounding;
 use crate::space::Space;
 
 /// The last byte is the version. Both ends must run the same one.
-const PASS: u64 = u64::from_le_bytes(*b"otpass\0\x01");
-const SUMMARY: u64 = u64::from_le_bytes(*b"otsumm\0\x01");
-
-const METRICS: [Metric; 4] =
-    [Metric::Euclidean, Metric::Cityblock, Metric::Cosine, Metric::GreatCircle];
+const PASS: u64 = u64::from_le_bytes(*b"otpass\0\x02");
+const SUMMARY: u64 = u64::from_le_bytes(*b"otsumm\0\x02");
 
 /// The kinds of question and of answer.
 const EXTENT: u64 = 0;
@@ -22,7 +20,7 @@ const POINTS: u64 = 2;
 impl Pass {
     /// The pass in a form that can be sent to another machine.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let metric = METRICS.iter().position(|&metric| metric == self.space.metric);
+        let metric = Metric::ALL.iter().position(|&metric| metric == self.space.metric);
         let mut writer = Writer::default();
         writer.words([PASS, metric.expect("all metrics are listed") as u64]);
         writer.list(&self.space.periods);
@@ -46,7 +44,7 @@ impl Pass {
     /// The inverse of [`to_bytes`](Self::to_bytes).
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, ShardError> {
         Reader::whole(bytes, PASS, |reader| {
-            let metric = METRICS[reader.below(METRICS.len())?];
+            let metric = Metric::ALL[reader.below(Metric::ALL.len())?];
             let space = Space { metric, periods: reader.list()? };
             let question = match reader.word()? {
                 EXTENT => Question::Extent,
@@ -66,15 +64,24 @@ impl Summary {
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut writer = Writer::default();
         match &self.0 {
-            Answer::Extent(Extent { count, lightest, heaviest, total, checksum, low, high }) => {
-                writer.words([SUMMARY, EXTENT, *count, *checksum]);
-                writer.floats(&[*lightest, *heaviest, *total]);
+            Answer::Extent(Extent {
+                count,
+                lightest,
+                heaviest,
+                total,
+                checksum,
+                rounding,
+                low,
+                high,
+            }) => {
+                writer.words([SUMMARY, EXTENT, *count, *checksum, rounding.grid]);
+                writer.floats(&[*lightest, *heaviest, *total, rounding.shift, rounding.stretch]);
                 writer.list(low);
                 writer.floats(high);
             }
             Answer::Moments(moments) => {
                 writer.words([SUMMARY, MOMENTS, moments.dimension as u64, moments.slots() as u64]);
-                writer.words([moments.occupied().count() as u64]);
+                writer.words([moments.checksum, moments.occupied().count() as u64]);
                 for (slot, record) in moments.occupied() {
                     writer.words([slot as u64]);
                     writer.floats(record);
@@ -93,9 +100,10 @@ impl Summary {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, ShardError> {
         Reader::whole(bytes, SUMMARY, |reader| match reader.word()? {
             EXTENT => {
-                let (count, checksum) = (reader.word()?, reader.word()?);
+                let (count, checksum, grid) = (reader.word()?, reader.word()?, reader.word()?);
                 let (lightest, heaviest) = (reader.float()?, reader.float()?);
-                let (total, low) = (reader.float()?, reader.list()?);
+                let (total, shift, stretch) = (reader.float()?, reader.float()?, reader.float()?);
+                let (rounding, low) = (PixelRounding { shift, stretch, grid }, reader.list()?);
                 let high = reader.floats(low.len())?.collect();
                 Some(Answer::Extent(Extent {
                     count,
@@ -103,6 +111,7 @@ impl Summary {
                     heaviest,
                     total,
                     checksum,
+                    rounding,
                     low,
                     high,
                 }))
@@ -200,6 +209,7 @@ impl<'a> Reader<'a> {
         // A damaged size must not abort the process. The trial touches no page.
         Vec::<f64>::new().try_reserve_exact(slots.checked_mul(width)?).ok()?;
         let mut moments = Moments::new(dimension, slots);
+        moments.checksum = self.word()?;
         for _ in 0..self.word()? {
             let record = &mut moments.records[self.below(slots)? * width..][..width];
             record.iter_mut().zip(self.floats(width)?).for_each(|(own, read)| *own = read);

@@ -7,11 +7,13 @@ mod rounds;
 mod run;
 mod shared;
 
-use ot_exact::{Exact, Metric, Solution};
+use ot_exact::{Exact, Solution};
 
 use self::rounds::Rounds;
 use self::run::{Halt, Run};
+use crate::floats::EPSILON;
 use crate::lower::Potentials;
+use crate::pair::Pair;
 use crate::pass::Points;
 use crate::progress::Cancelling;
 use crate::{Bracket, Error, Observer, Plan, Problem, Stage, StopReason};
@@ -112,7 +114,7 @@ fn solve_points(run: &mut Run) -> Result<StopReason, Halt> {
         Err(error) => return Halt::obstacle(error),
     };
     run.bracket.rounds += 1;
-    let (lower, upper) = simplex_bounds(run, &solution);
+    let (lower, upper) = simplex_bounds(run, points.as_ref(), &solution);
     run.offer_upper(upper, || Plan::between_points(points.as_ref(), &solution));
     run.offer_lower(lower, Potentials::Points(points, solution));
     run.checkpoint()?;
@@ -120,19 +122,35 @@ fn solve_points(run: &mut Run) -> Result<StopReason, Halt> {
 }
 
 /// The bounds that a solution of `ot-exact` proves.
-fn simplex_bounds(run: &Run, solution: &Solution) -> (f64, f64) {
-    let (lower, upper) = (solution.lower_bound(), solution.cost() * (1.0 + SIMPLEX_ERROR));
-    let cost = &run.bracket.cost;
-    if cost.space.metric != Metric::Cosine || upper == 0.0 {
+fn simplex_bounds(run: &Run, points: Pair<&Points>, solution: &Solution) -> (f64, f64) {
+    let (cost, columns) = (&run.bracket.cost, run.bracket.columns);
+    // The order multiplies the relative error of each distance.
+    let growth = (cost.order * (4 * columns + 32) as f64 * EPSILON).exp();
+    let (lower, upper) = (solution.lower_bound() / growth, solution.cost() * (1.0 + SIMPLEX_ERROR));
+    let upper = if upper > 0.0 { upper * growth } else { 0.0 };
+    let stays = |arc: &ot_exact::Shipment| {
+        are_parallel(points.source.point(arc.source), points.target.point(arc.target))
+    };
+    if cost.space.metric.exponent() == 1.0 || upper == 0.0 && solution.plan().iter().all(stays) {
         return (lower, upper);
     }
-    // The chord between nearly parallel vectors comes from two projections, each of which leaves a
-    // rounding. The triangle inequality carries that error over to the distance.
-    let error = cost.space.placement_error(run.bracket.columns).powi(2);
-    let chord = |value: f64| (2.0 * value.powf(cost.order.recip())).sqrt();
-    let moved =
-        |value: f64, step: f64| value * (1.0 + step / chord(value)).max(0.0).powf(cost.degree());
-    (moved(lower, -error), moved(upper, error))
+    // Under the cosine, the chord between nearly parallel vectors comes from two projections, each
+    // of which leaves a rounding.
+    let error = cost.space.placement_error(columns).powi(2);
+    (cost.shifted(lower, error).0, cost.shifted(upper, error).1)
+}
+
+/// Whether `x_k y_m = x_m y_k` for all axes, without rounding. It may deny it for extreme values.
+fn are_parallel(x: &[f64], y: &[f64]) -> bool {
+    // A product and its rounding error, if that cannot have underflowed.
+    let product = |a: f64, b: f64| {
+        let is_exact = a == 0.0 || b == 0.0 || (a * b * EPSILON * EPSILON).is_normal();
+        is_exact.then(|| (a * b, a.mul_add(b, -a * b)))
+    };
+    let m = x.iter().position(|&x| x != 0.0).unwrap_or(0);
+    x == y
+        || (0..x.len())
+            .all(|k| product(x[k], y[m]).is_some_and(|own| Some(own) == product(x[m], y[k])))
 }
 
 fn exact_problem<'a>(

@@ -35,6 +35,9 @@ const SIMPLEX_SHARE: f64 = 0.05;
 /// The lower bound searches up to two images for each periodic axis, in all combinations.
 const MOST_PERIODIC_AXES: usize = 8;
 
+/// The allowances are of first order in the order times the rounding of a float.
+const HIGHEST_ORDER: f64 = 1e6;
+
 /// Within these ranges of the diameter and of its cost, the moments cannot overflow, and all
 /// underflows together are covered by [`Rounds::allowance`].
 const DIAMETERS: std::ops::Range<f64> = 1e-60..1e60;
@@ -110,7 +113,8 @@ impl Rounds {
 fn are_bounds_derived(run: &Run) -> bool {
     let cost = &run.bracket.cost;
     let periods = (0..run.bracket.columns).filter_map(|axis| cost.space.period(axis));
-    DIAMETERS.contains(&run.diameter)
+    cost.order <= HIGHEST_ORDER
+        && DIAMETERS.contains(&run.diameter)
         && LARGEST_COSTS.contains(&cost.at(run.diameter))
         && periods.count() <= MOST_PERIODIC_AXES
 }

@@ -1,15 +1,14 @@
 //! What all stages of a run share: the best bounds so far, the passes, and the ways to end.
 
-use ot_exact::{Metric, Side};
+use ot_exact::Side;
 
 use super::Settings;
 use crate::floats::TINY;
 use crate::lower::Potentials;
 use crate::pair::Pair;
 use crate::pass::{Answer, Extent, Points, Question};
-use crate::{
-    Bracket, Error, Pass, Plan, Problem, Progress, ShardError, Shards, Stage, StopReason, Summary,
-};
+use crate::pixels::PixelRounding;
+use crate::{Bracket, Error, Pass, Plan, Problem, Progress, ShardError, Shards, Stage, StopReason};
 
 /// What ends a run: with a bracket, or without.
 pub(super) enum Halt {
@@ -40,6 +39,8 @@ pub(super) struct Run<'a> {
     pub(super) settings: Settings<'a>,
     pub(super) measures: Pair<&'a dyn Shards>,
     pub(super) extents: Pair<Extent>,
+    /// For the points of both measures.
+    pub(super) pixels: PixelRounding,
     /// At least the norm of the difference of any two places.
     pub(super) diameter: f64,
     pub(super) bracket: Bracket,
@@ -61,7 +62,14 @@ impl<'a> Run<'a> {
             columns: 0,
             totals: Pair::default(),
         };
-        let mut run = Self { settings, measures, extents: Pair::default(), diameter: 0.0, bracket };
+        let mut run = Self {
+            settings,
+            measures,
+            extents: Pair::default(),
+            pixels: PixelRounding::NONE,
+            diameter: 0.0,
+            bracket,
+        };
         run.extents = match Pair::try_from_fn(|side| run.extent(side, measures[side])) {
             Ok(extents) => extents,
             Err(Halt::Stop(_)) => return Err(Error::Cancelled),
@@ -72,20 +80,23 @@ impl<'a> Run<'a> {
             let Pair { source, target } = run.extents.as_ref().map(Extent::dimension);
             return Err(Error::Dimension { sources: source, targets: target });
         }
+        run.pixels = both.rounding;
         run.bracket.totals = run.extents.as_ref().map(|extent| extent.total);
         let dimension = both.dimension();
         let up = 1.0 + cost.rounding(dimension);
-        let blur = 2.0 * cost.space.placement_error(dimension);
+        let blur = 2.0 * (cost.space.placement_error(dimension) + both.rounding.shift);
         let sides = both.low.iter().zip(&both.high).map(|(low, high)| high - low + blur);
         run.diameter = cost.norm(sides) * up + TINY;
         run.bracket.upper = cost.at(run.diameter) * up + f64::MIN_POSITIVE;
-        run.bracket.columns = if cost.space.metric == Metric::GreatCircle { 2 } else { dimension };
+        run.bracket.columns = if cost.space.is_globe() { 2 } else { dimension };
         Ok(run)
     }
 
     pub(super) fn end(self, halt: Halt) -> Result<Bracket, Error> {
+        let Bracket { lower, upper, .. } = self.bracket;
         match halt {
-            Halt::Stop(stop_reason) if self.bracket.upper.is_finite() => {
+            Halt::Stop(_) if lower > upper => Err(Error::Crossed { lower, upper }),
+            Halt::Stop(stop_reason) if upper.is_finite() => {
                 Ok(Bracket { stop_reason, ..self.bracket })
             }
             Halt::Stop(_) => Err(Error::Range),
@@ -118,12 +129,14 @@ impl<'a> Run<'a> {
     }
 
     pub(super) fn offer_lower(&mut self, lower: f64, potentials: Potentials) {
+        let lower = self.pixels.undone(&self.bracket.cost, lower).0;
         if lower > self.bracket.lower {
             (self.bracket.lower, self.bracket.potentials) = (lower, potentials);
         }
     }
 
     pub(super) fn offer_upper(&mut self, upper: f64, plan: impl FnOnce() -> Plan) {
+        let upper = self.pixels.undone(&self.bracket.cost, upper).1;
         if upper < self.bracket.upper {
             (self.bracket.upper, self.bracket.plan) = (upper, Some(plan()));
         }
@@ -156,9 +169,7 @@ impl<'a> Run<'a> {
             let Answer::Points(points) = self.ask(side, measure, Question::Points)? else {
                 return Err(Halt::in_measure(side, ShardError::Mismatch));
             };
-            let pass = Pass { space: self.bracket.cost.space.clone(), question: Question::Extent };
-            let is_unchanged = |Summary(again)| matches!(again, Answer::Extent(again) if again.matches(&self.extents[side]));
-            if !(measure.is_in_memory() || points.shard().run(&pass, &()).is_ok_and(is_unchanged)) {
+            if points.checksum() != self.extents[side].checksum {
                 return Err(Halt::in_measure(side, ShardError::Changed));
             }
             Ok(points)

@@ -3,9 +3,9 @@
 use std::cmp::Ordering;
 
 use super::run::{Halt, Run};
-use crate::floats::{EPSILON, sum};
+use crate::floats::{EPSILON, hash, sum};
 use crate::pair::{Pair, SIDES};
-use crate::pass::{Points, hash};
+use crate::pass::Points;
 
 /// Cancelling copies and sorts the points. This many, two images of 2048², take under a second.
 const MOST_POINTS: u64 = 1 << 23;
@@ -18,7 +18,8 @@ pub(super) const CANCELLING_ERROR: f64 = 32.0 * EPSILON;
 
 /// Whether the measures list the same weighted points, in any order. No number is rounded.
 pub(super) fn are_equal(run: &mut Run) -> Result<bool, Halt> {
-    if !run.extents.source.matches(&run.extents.target) {
+    let Pair { source, target } = run.extents.as_ref().map(|extent| extent.checksum);
+    if source != target || !run.pixels.keeps_equality() {
         return Ok(false);
     }
     let Pair { source, target } = run.gather()?;

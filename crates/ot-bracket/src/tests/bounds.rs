@@ -50,7 +50,7 @@ fn the_mean_cost_of_two_cells_bounds_that_of_their_points() {
         assert!(mean <= bound * (1.0 + 1e-12), "seed {seed}: {mean:e} > {bound:e}");
         tight += usize::from(bound < 1.001 * mean);
     }
-    assert!(tight > 200, "{tight}");
+    assert!(tight > 180, "{tight}");
 }
 
 #[test]

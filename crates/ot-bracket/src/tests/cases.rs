@@ -50,8 +50,11 @@ fn weights(rng: &mut Rng, rows: usize) -> Array1<f64> {
 
 impl Case {
     pub(super) fn new(rng: &mut Rng) -> Self {
-        use Metric::{Cityblock, Cosine, Euclidean, GreatCircle};
-        let metric = pick(rng, &[Euclidean, Euclidean, Euclidean, Cityblock, Cosine, GreatCircle]);
+        use Metric::{Chebyshev, Cityblock, Cosine, Euclidean, GreatCircle};
+        let metric = pick(
+            rng,
+            &[Euclidean, Euclidean, Euclidean, Cityblock, Chebyshev, Cosine, GreatCircle],
+        );
         let columns = if metric == GreatCircle { 2 } else { pick(rng, &[1, 2, 2, 2, 3, 3, 5]) };
         let source = cloud(rng, columns);
         let mut target = match rng.u8(..8) {
@@ -122,6 +125,7 @@ impl Case {
         });
         let distance = match self.metric {
             Metric::Cityblock => steps.sum(),
+            Metric::Chebyshev => steps.fold(0.0, f64::max),
             Metric::Cosine => {
                 let chord = &x / x.dot(&x).sqrt() - &y / y.dot(&y).sqrt();
                 chord.dot(&chord) / 2.0

@@ -68,6 +68,8 @@ fn each_metric_takes_its_own_shortest_way() {
         assert_from_cells(&bracket.unwrap(), cost);
     };
     check(&x + &array![0.5, -2.0], &x, Metric::Cityblock, &[], 2.5);
+    check(&x + &array![0.5, -2.0], &x, Metric::Chebyshev, &[], 2.0);
+    check(&x + &array![2.0, -2.0], &x, Metric::Chebyshev, &[], 2.0);
     check(&x + &array![8.0, 0.0], &x, Metric::Euclidean, &[10.0, f64::INFINITY], 2.0);
 
     // Along meridians over the date line, by a tenth of the way from the equator to the pole.

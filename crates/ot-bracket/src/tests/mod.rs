@@ -4,5 +4,7 @@
 mod bounds;
 mod cases;
 mod closed_forms;
+mod extremes;
+mod oracle;
 mod shards;
 mod sweep;

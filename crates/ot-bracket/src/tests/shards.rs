@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use ndarray::{Array2, Axis, array};
 
 use super::closed_forms::square;
+use crate::pass::Answer;
 use crate::{
     Bracket, Error, Metric, Observer, Pass, Problem, Progress, Shard, ShardError, Shards, Side,
     Stage, StopReason, Summary, Wasserstein,
@@ -56,25 +57,57 @@ fn shards_behind_bytes_give_the_bracket_of_the_whole() {
     }
 }
 
-/// Other points in each pass.
-struct Drifting(AtomicUsize);
+/// The rows of a table, in another order in each pass. With `is_faulty`, two of the weights also
+/// change places after the first pass, which no count, box or total shows.
+struct Shuffled {
+    passes: AtomicUsize,
+    is_faulty: bool,
+}
 
-impl Shards for Drifting {
+impl Shards for Shuffled {
     fn run(&self, pass: &Pass, observer: &dyn Observer) -> Result<Summary, ShardError> {
-        let points = square(1000, 1) + self.0.fetch_add(1, Ordering::Relaxed) as f64;
-        Shard::new(points.view()).run(pass, observer)
+        let number = self.passes.fetch_add(1, Ordering::Relaxed);
+        let mut rows: Vec<usize> = (0..1000).collect();
+        fastrand::Rng::with_seed(number as u64).shuffle(&mut rows);
+        let points =
+            Array2::from_shape_fn((1000, 2), |(k, axis)| [rows[k] % 40, rows[k] / 40][axis] as f64);
+        let swapped =
+            |row: usize| row ^ usize::from(self.is_faulty && number > 0 && row / 2 == 300);
+        let weights: Vec<f64> = rows.iter().map(|&row| (1 + swapped(row) % 2) as f64).collect();
+        Shard::new(points.view()).with_weights(weights.as_slice().into())?.run(pass, observer)
     }
 }
 
 #[test]
-fn points_that_change_between_passes_are_refused() {
+fn rows_may_change_their_order_between_passes_and_nothing_else() {
     let y = square(1000, 2);
-    for cells_only in [false, true] {
-        let (x, y) = (Drifting(0.into()), Shard::new(y.view()));
+    for (cells_only, is_faulty) in [(false, false), (false, true), (true, false), (true, true)] {
+        let (x, y) = (Shuffled { passes: 0.into(), is_faulty }, Shard::new(y.view()));
         let result = Wasserstein::new(0.01).cells_only(cells_only).solve(&Problem::new(&x, &y));
         let changed = Error::Measure { side: Side::Source, cause: ShardError::Changed };
-        assert_eq!(result.unwrap_err(), changed);
+        assert_eq!(result.err(), is_faulty.then_some(changed));
     }
+}
+
+/// Hides its true box from the first pass, by damaging the summary.
+struct Understated<'a>(Shard<'a>);
+
+impl Shards for Understated<'_> {
+    fn run(&self, pass: &Pass, observer: &dyn Observer) -> Result<Summary, ShardError> {
+        let mut summary = self.0.run(pass, observer)?;
+        if let Answer::Extent(extent) = &mut summary.0 {
+            extent.high[0] = 1.0;
+        }
+        Ok(summary)
+    }
+}
+
+#[test]
+fn bounds_that_cross_are_an_error() {
+    let (x, y) = (array![[0.0], [9.0]], array![[0.0]]);
+    let (x, y) = (Understated(Shard::new(x.view())), Shard::new(y.view()));
+    let result = Wasserstein::new(0.01).solve(&Problem::new(&x, &y));
+    assert!(matches!(result, Err(Error::Crossed { .. })), "{result:?}");
 }
 
 /// Records the run, and cancels it when the second round begins.

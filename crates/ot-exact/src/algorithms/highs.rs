@@ -4,11 +4,11 @@ use good_lp::solvers::highs::{HighsPresolveType, HighsSolverType, highs};
 use good_lp::{
     DualValues, Expression, ProblemVariables, Solution, SolutionWithDual, SolverModel, variable,
 };
+use ot_core::scalar::sum;
 
 use crate::algorithms::quantile;
 use crate::costs::{best_targets, c_transform};
 use crate::error::Error;
-use crate::numbers::floats::sum;
 use crate::numbers::masses::{Mass, TOTAL_BITS, share};
 use crate::observer::Watch;
 use crate::program::coarse::Coarse;

@@ -2,9 +2,9 @@
 //!
 //! Each returns the bound, and the size of its terms, to which its rounding error is proportional.
 
-use super::clouds::{Clouds, arc};
-use crate::input::metric::{Metric, gap};
-use crate::numbers::floats::{greater, lesser, span};
+use ot_core::scalar::{gap, greater, lesser, span};
+
+use super::clouds::{Clouds, Power, arc};
 
 /// An arc's slope grows without bound towards the antipode, so no tangent touches beyond this chord.
 const LAST_TANGENT: f64 = 1.9999;
@@ -124,14 +124,42 @@ pub(super) fn euclidean<const WRAPS: bool>(
     (bounds, magnitudes)
 }
 
-/// The cost lies above its tangent as a function of the length, and the length is a sum over the
-/// axes. Each axis is least at an end, or where its gap is 0.
+/// The cityblock length is the sum of the gaps.
 pub(super) fn cityblock(clouds: &Clouds, x: &[f64], extents: &[Extents], k: usize) -> (f64, f64) {
-    let power = clouds.power;
     let ends = |axis: usize| {
         steps(x[axis], extents[axis].low[k], extents[axis].high[k], clouds.half_period(axis))
     };
-    let length: f64 = (0..x.len()).map(ends).map(|(low, high)| 0.5 * (low + high).abs()).sum();
+    let length = (0..x.len()).map(ends).map(|(low, high)| 0.5 * (low + high).abs()).sum();
+    weighted_gaps(clouds.power, length, extents, k, |axis| (ends(axis), 1.0))
+}
+
+/// Chebyshev's length is at least any mean of the gaps. This one is taken over the axes that may be
+/// the widest, in proportion to their slopes, which it then cancels best.
+pub(super) fn chebyshev(clouds: &Clouds, x: &[f64], extents: &[Extents], k: usize) -> (f64, f64) {
+    let ends = |axis: usize| {
+        steps(x[axis], extents[axis].low[k], extents[axis].high[k], clouds.half_period(axis))
+    };
+    let middles = (0..x.len()).map(ends).map(|(low, high)| 0.5 * (low + high).abs());
+    let length = middles.fold(0.0, greater);
+    let weight = |axis: usize| {
+        let ((low, high), slope) = (ends(axis), extents[axis].slope[k]);
+        if greater(-low, high) >= length { slope.abs() + f64::MIN_POSITIVE } else { 0.0 }
+    };
+    let total: f64 = (0..x.len()).map(weight).sum();
+    weighted_gaps(clouds.power, length, extents, k, |axis| (ends(axis), weight(axis) / total))
+}
+
+/// For a length that is at least `Σ weight × gap`, where `axes` gives the steps to both ends and the
+/// weight. The cost lies above its tangent at `length`, and each axis is then least at an end, or
+/// where its gap is 0.
+#[inline(always)]
+fn weighted_gaps(
+    power: Power,
+    length: f64,
+    extents: &[Extents],
+    k: usize,
+    axes: impl Fn(usize) -> ((f64, f64), f64),
+) -> (f64, f64) {
     let cost = power.of(length * length);
     let gain = if power.order == 1.0 {
         power.factor.sqrt()
@@ -142,8 +170,8 @@ pub(super) fn cityblock(clouds: &Clouds, x: &[f64], extents: &[Extents], k: usiz
     };
     let (mut bound, mut magnitude) = (cost - gain * length, cost + gain * length);
     for (axis, extent) in extents.iter().enumerate() {
-        let ((low, high), width, slope) =
-            (ends(axis), extent.high[k] - extent.low[k], extent.slope[k]);
+        let ((low, high), weight) = axes(axis);
+        let (gain, width, slope) = (gain * weight, extent.high[k] - extent.low[k], extent.slope[k]);
         let least = lesser(gain * low.abs(), gain * high.abs() - slope * width);
         bound += if low < 0.0 && high > 0.0 { lesser(slope * low, least) } else { least };
         magnitude += gain * width;
@@ -164,7 +192,7 @@ pub(super) fn spherical(
     let axes = || x.iter().zip(extents).map(|(x, e)| (0.5 * ((e.low[k] - x) + (e.high[k] - x)), e));
     let chord = axes().map(|(step, _)| step * step).sum::<f64>().sqrt();
     // Where the tangent touches, the length there, and the length's derivative.
-    let (touch, length, stretch) = if clouds.metric == Metric::GreatCircle {
+    let (touch, length, stretch) = if clouds.is_arc() {
         let touch = lesser(chord, LAST_TANGENT);
         (touch, arc(touch), ((1.0 - touch / 2.0) * (1.0 + touch / 2.0)).sqrt().recip())
     } else {

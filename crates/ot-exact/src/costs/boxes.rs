@@ -6,14 +6,14 @@
 
 use std::num::NonZero;
 
+use ot_core::Norm;
+use ot_core::scalar::{gap, greater};
 use pulp::Arch;
 
 use super::bounds::{self, FAN, Fan};
 use super::clouds::Clouds;
 use super::level::Level;
 use super::shortlist::Shortlist;
-use crate::input::metric::{Metric, gap};
-use crate::numbers::floats::greater;
 
 /// Targets that are priced together in vector lanes.
 const LANES: usize = 16;
@@ -109,18 +109,22 @@ impl Boxes {
         block: usize,
         shortlist: &mut Shortlist,
     ) {
-        let is_cityblock = !PLAIN && clouds.metric == Metric::Cityblock;
-        let is_curved = !PLAIN && clouds.metric.is_curved();
+        let norm = if PLAIN { Norm::Euclidean } else { clouds.norm };
+        let is_curved = !PLAIN && clouds.is_curved();
         let mut values = [0.0; LANES];
         let axes = x.iter().zip(&self.coordinates[block * x.len()..][..x.len()]);
         for (axis, (&x, lanes)) in axes.enumerate() {
             let half_period = clouds.half_period(axis);
             for lane in 0..LANES {
                 let gap = if PLAIN { lanes[lane] - x } else { gap(x, lanes[lane], half_period) };
-                values[lane] += if is_cityblock { gap } else { gap * gap };
+                values[lane] = match norm {
+                    Norm::Euclidean | Norm::Arc { .. } => values[lane] + gap * gap,
+                    Norm::Cityblock => values[lane] + gap,
+                    Norm::Chebyshev => greater(values[lane], gap * gap),
+                };
             }
         }
-        if is_cityblock {
+        if norm == Norm::Cityblock {
             values.iter_mut().for_each(|length| *length *= *length);
         } else if is_curved {
             clouds.bound_lengths(&mut values);
@@ -147,13 +151,16 @@ impl Boxes {
 #[inline(always)]
 fn bound<const PLAIN: bool>(clouds: &Clouds, x: &[f64], level: &Level, group: usize) -> Fan {
     let (extents, group) = (&level.extents[group * x.len()..][..x.len()], &level.groups[group]);
-    let (mut bounds, magnitudes) = match clouds.metric {
+    let (mut bounds, magnitudes) = match clouds.norm {
         _ if PLAIN => bounds::euclidean::<false>(clouds, x, extents),
-        Metric::Euclidean => bounds::euclidean::<true>(clouds, x, extents),
-        metric => {
-            let terms: [_; FAN] = std::array::from_fn(|k| match metric {
-                Metric::Cityblock => bounds::cityblock(clouds, x, extents, k),
-                _ => bounds::spherical(clouds, x, extents, k, group.slabs[k]),
+        Norm::Euclidean if !clouds.is_curved() => bounds::euclidean::<true>(clouds, x, extents),
+        norm => {
+            let terms: [_; FAN] = std::array::from_fn(|k| match norm {
+                Norm::Cityblock => bounds::cityblock(clouds, x, extents, k),
+                Norm::Chebyshev => bounds::chebyshev(clouds, x, extents, k),
+                Norm::Euclidean | Norm::Arc { .. } => {
+                    bounds::spherical(clouds, x, extents, k, group.slabs[k])
+                }
             });
             (terms.map(|term| term.0), terms.map(|term| term.1))
         }
@@ -188,9 +195,8 @@ mod tests {
     use ndarray::Array2;
 
     use super::*;
-    use crate::input::metric::Space;
-    use crate::input::order::k_d_order;
-    use crate::input::points::Points;
+    use crate::costs::input::Points;
+    use ot_core::{Metric, Space, tree};
 
     fn instruction_sets() -> Vec<Arch> {
         let mut sets = vec![Arch::Scalar, Arch::new()];
@@ -204,10 +210,11 @@ mod tests {
         use Metric::*;
         for seed in 0..300 {
             let mut rng = fastrand::Rng::with_seed(seed);
-            let metric = [Euclidean, Euclidean, Cityblock, Cosine, GreatCircle][rng.usize(..5)];
+            let metric =
+                [Euclidean, Euclidean, Cityblock, Chebyshev, Cosine, GreatCircle][rng.usize(..6)];
             let (dimension, size) =
                 if metric == GreatCircle { (2, 90.0) } else { (rng.usize(1..7), 1.0) };
-            let axes = if metric.is_curved() || rng.bool() { 0 } else { dimension };
+            let axes = if metric.radius().is_some() || rng.bool() { 0 } else { dimension };
             let periods: Vec<f64> =
                 (0..axes).map(|_| [0.7, 3.0, f64::INFINITY][rng.usize(..3)]).collect();
             let (targets, order) = (rng.usize(1..700), [1.0, 1.3, 2.0, 4.5][rng.usize(..4)]);
@@ -216,13 +223,13 @@ mod tests {
                     (2.0 * rng.f64() - 1.0) * size * (1 + axis % 2) as f64
                 })
             });
-            let space = Space { metric, periods: &periods };
+            let space = &Space::new(metric, &periods, dimension).unwrap();
             let points =
                 Points { sources: x.view().into(), targets: y.view().into(), space, order };
             let embedded = points.transposed().embedded_sources(0..targets);
-            let columns = k_d_order(embedded, points.embedded_dimension());
+            let columns = tree::order(embedded, points.embedded_dimension(), &tree::aligned);
             let rows: Vec<usize> = (0..20).collect();
-            let clouds = Clouds::new(points.view(), &rows, &columns, 1.1 * size * size);
+            let clouds = Clouds::new(points, &rows, &columns, 1.1 * size * size);
             let roughness = [0.0, 1e-3, 1.0][rng.usize(..3)];
             let g: Vec<f64> =
                 (0..targets).map(|j| clouds.target(j)[0].sin() + roughness * rng.f64()).collect();

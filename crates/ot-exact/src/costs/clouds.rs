@@ -3,12 +3,12 @@
 //! The sphere lies in three dimensions, where an arc is a function of its chord. One less the
 //! cosine is half the squared chord between unit vectors.
 
+use ot_core::Norm;
+use ot_core::scalar::{gap, greater, lesser, sum_over_axes, times_power_of_two};
 use pulp::Arch;
 
 use super::families::Merge;
-use crate::input::metric::{EARTH_RADIUS, Metric, gap};
-use crate::input::points::Points;
-use crate::numbers::floats::{greater, lesser, sum_over_axes, times_power_of_two};
+use super::input::Points;
 
 /// Scaled coordinates are cut off here, so that no square overflows. Costs can only fall by it.
 const FARTHEST: f64 = 1e140;
@@ -64,7 +64,7 @@ struct Input<'a> {
 /// Two clouds, as row-major coordinates.
 pub(super) struct Clouds<'a> {
     pub(super) dimension: usize,
-    pub(super) metric: Metric,
+    pub(super) norm: Norm,
     pub(super) power: Power,
     /// Half the period of each axis, or none if no axis wraps.
     pub(super) half_periods: Vec<f64>,
@@ -85,14 +85,17 @@ impl<'a> Clouds<'a> {
         unit: f64,
     ) -> Self {
         let Points { space, order, .. } = points;
-        let (order, length) = match space.metric {
-            Metric::Cosine => (2.0 * order, (2.0 * unit).sqrt()),
-            Metric::GreatCircle => (order, (unit / EARTH_RADIUS).max(FARTHEST.recip())),
-            _ => (order, unit),
-        };
+        let (metric, norm) = (space.metric(), space.metric().norm());
+        // The unit as a length between embedded points, which lie on a sphere of radius 1 if on any.
+        let length = unit.powf(metric.exponent().recip()) / metric.radius().unwrap_or(1.0);
         // Scaling by a power of two loses no digit of a difference, wherever the origin is.
-        let exponent =
-            if space.metric == Metric::GreatCircle { 0 } else { -(length.log2().round() as i32) };
+        let (length, exponent) = match norm {
+            Norm::Arc { .. } => (length.max(FARTHEST.recip()), 0),
+            Norm::Euclidean | Norm::Cityblock | Norm::Chebyshev => {
+                (length, -(length.log2().round() as i32))
+            }
+        };
+        let order = order * metric.exponent();
         let scaled = |x| times_power_of_two(x, exponent).clamp(-FARTHEST, FARTHEST);
         let [sources, targets] =
             [(points, rows), (points.transposed(), columns)].map(|(points, rows)| {
@@ -101,12 +104,12 @@ impl<'a> Clouds<'a> {
                 values
             });
         let half = |&period: &f64| if period.is_finite() { scaled(period / 2.0) } else { period };
-        let curved = space.metric.is_curved();
+        let curved = metric.radius().is_some();
         Self {
             dimension: points.embedded_dimension(),
-            metric: space.metric,
+            norm,
             power: Power { order, factor: times_power_of_two(length, exponent).powi(-2) },
-            half_periods: space.periods.iter().map(half).collect(),
+            half_periods: space.periods().iter().map(half).collect(),
             radius: if curved { times_power_of_two(1.0, exponent) } else { 0.0 },
             sources,
             targets,
@@ -116,7 +119,19 @@ impl<'a> Clouds<'a> {
 
     /// Whether the cost is a power of the Euclidean distance between the coordinates, exactly.
     pub(super) fn is_plain(&self) -> bool {
-        self.metric == Metric::Euclidean && self.half_periods.is_empty()
+        self.norm == Norm::Euclidean && !self.is_curved() && self.half_periods.is_empty()
+    }
+
+    /// Whether the points lie on a sphere.
+    #[inline(always)]
+    pub(super) fn is_curved(&self) -> bool {
+        self.radius > 0.0
+    }
+
+    /// Whether lengths are measured along that sphere.
+    #[inline(always)]
+    pub(super) fn is_arc(&self) -> bool {
+        matches!(self.norm, Norm::Arc { .. })
     }
 
     #[inline(always)]
@@ -182,14 +197,15 @@ impl<'a> Clouds<'a> {
 
     fn other_cost(&self, source: usize, target: usize) -> f64 {
         let (x, y) = (self.source(source), self.target(target));
-        let gaps = x.iter().zip(y).zip(&self.half_periods).map(|((&x, &y), &half)| gap(x, y, half));
-        let square = match (self.metric, self.half_periods.is_empty()) {
-            (Metric::Cityblock, true) => sum_over_axes(x, y, |x, y| (y - x).abs()).powi(2),
-            (Metric::Cityblock, false) => gaps.sum::<f64>().powi(2),
-            (_, true) => squared_distance(x, y),
-            (_, false) => gaps.map(|gap| gap * gap).sum(),
+        let gaps = (0..x.len()).map(|axis| gap(x[axis], y[axis], self.half_period(axis)));
+        let square = match (self.norm, self.half_periods.is_empty()) {
+            (Norm::Cityblock, true) => sum_over_axes(x, y, |x, y| (y - x).abs()).powi(2),
+            (Norm::Cityblock, false) => gaps.sum::<f64>().powi(2),
+            (Norm::Chebyshev, _) => gaps.fold(0.0, greater).powi(2),
+            (Norm::Euclidean | Norm::Arc { .. }, true) => squared_distance(x, y),
+            (Norm::Euclidean | Norm::Arc { .. }, false) => gaps.map(|gap| gap * gap).sum(),
         };
-        let is_arc = self.metric == Metric::GreatCircle;
+        let is_arc = self.is_arc();
         if let Some(Input { points, rows, columns, unit }) = self.input
             && (square < (SHORTEST_CHORD * points.order * self.radius).powi(2)
                 || is_arc && square > LONGEST_SQUARED_CHORD)
@@ -203,7 +219,7 @@ impl<'a> Clouds<'a> {
     /// Turns squared chords into lower bounds on the squared lengths, in vector instructions.
     #[inline(always)]
     pub(super) fn bound_lengths(&self, squares: &mut [f64]) {
-        let (blur, is_arc) = (self.blur(), self.metric == Metric::GreatCircle);
+        let (blur, is_arc) = (self.blur(), self.is_arc());
         for square in squares {
             let chord = greater(square.sqrt() - blur, 0.0);
             let length = if is_arc { arc_from_below(chord) } else { chord };
@@ -232,11 +248,11 @@ impl<'a> Clouds<'a> {
             for &member in &members[1..] {
                 let added = merge.masses[member as usize] as f64;
                 mass += added;
-                let pull = added / mass;
+                let share = added / mass;
                 centres[start..]
                     .iter_mut()
                     .zip(point(member))
-                    .for_each(|(a, b)| *a += pull * (b - *a));
+                    .for_each(|(a, b)| *a += share * (b - *a));
             }
         }
         centres

@@ -5,10 +5,11 @@
 
 use std::ops::Range;
 
-use crate::costs::{self, Costs, Entries, PointCosts, Submatrix};
+use ot_core::tree;
+
+use super::input::{self, Points};
+use super::{Costs, Entries, PointCosts, Shortlist, Submatrix, price};
 use crate::error::Error;
-use crate::input::order;
-use crate::input::points::Points;
 use crate::observer::Watch;
 
 #[derive(Clone, Copy, Debug)]
@@ -20,8 +21,8 @@ pub(crate) enum Geometry<'a> {
 impl<'a> Geometry<'a> {
     pub(crate) fn shape(&self) -> (usize, usize) {
         match self {
-            Self::Points(points) => (points.sources.shape().0, points.targets.shape().0),
-            Self::Matrix(matrix) => matrix.values.shape(),
+            Self::Points(points) => (points.sources.dim().0, points.targets.dim().0),
+            Self::Matrix(matrix) => matrix.values.dim(),
         }
     }
 
@@ -46,7 +47,7 @@ impl<'a> Geometry<'a> {
     /// Sorts sources and returns the runs of coincident ones, as ranges of `rows`.
     pub(crate) fn group_sources(&self, rows: &mut [usize]) -> Vec<Range<usize>> {
         match self {
-            Self::Points(points) => order::sort(points.sources, rows),
+            Self::Points(points) => input::sort(points.sources, rows),
             Self::Matrix(_) => (0..rows.len()).map(|row| row..row + 1).collect(),
         }
     }
@@ -61,7 +62,7 @@ impl<'a> Geometry<'a> {
         match self {
             Self::Points(points) if !points.lie_on_line() => {
                 let embedded = points.embedded_sources(nodes.iter().map(|node| rows[node.start]));
-                let order = order::k_d_order(embedded, points.embedded_dimension());
+                let order = tree::order(embedded, points.embedded_dimension(), &tree::aligned);
                 order.into_iter().map(|node| nodes[node].clone()).collect()
             }
             _ => nodes,
@@ -75,7 +76,7 @@ impl<'a> Geometry<'a> {
             Self::Points(points) => {
                 pairs.map(|(i, j)| points.distance(i, j, &mut scratch)).collect()
             }
-            Self::Matrix(matrix) => pairs.map(|(i, j)| matrix.values.at(i, j)).collect(),
+            Self::Matrix(matrix) => pairs.map(|(i, j)| matrix.values.get(i, j)).collect(),
         }
     }
 
@@ -107,23 +108,22 @@ impl<'a> Geometry<'a> {
     ) -> Box<dyn Costs + 'b> {
         match self {
             Self::Points(points) => {
-                Box::new(PointCosts::new(points.view(), rows, columns, unit, table_bytes))
+                Box::new(PointCosts::new(*points, rows, columns, unit, table_bytes))
             }
-            Self::Matrix(matrix) => {
-                Box::new(Submatrix::new(matrix.values.view(), rows, columns, unit))
-            }
+            Self::Matrix(matrix) => Box::new(Submatrix::new(matrix.values, rows, columns, unit)),
         }
     }
 
-    /// `min_j (c_ij − g_j)` for the sources `rows`, over the targets `columns`, in the given unit.
-    pub(crate) fn c_transform(
+    /// For each of the sources `rows`, the one of the targets `columns` with the least `c_ij − g_j`,
+    /// and that value in the given unit. Nothing, where no value is finite.
+    pub(crate) fn best_targets(
         &self,
         rows: &[usize],
         mut columns: Vec<usize>,
         g: &[f64],
         unit: f64,
         watch: Watch,
-    ) -> Result<Vec<f64>, Error> {
+    ) -> Result<Vec<Option<(usize, f64)>>, Error> {
         if rows.is_empty() {
             return Ok(Vec::new());
         }
@@ -132,6 +132,11 @@ impl<'a> Geometry<'a> {
         let nodes = self.transposed().arrange_sources(&columns, nodes);
         let columns: Vec<usize> = nodes.into_iter().map(|node| columns[node.start]).collect();
         let g: Vec<f64> = columns.iter().map(|&column| g[column]).collect();
-        costs::c_transform(&*self.costs(rows, &columns, unit, 0), rows.len(), &g, watch)
+        let (costs, mut best) = (self.costs(rows, &columns, unit, 0), vec![None; rows.len()]);
+        let close = |best: &mut Option<_>, shortlist: &Shortlist| {
+            *best = shortlist.entries().next().map(|(node, value)| (columns[node], value));
+        };
+        price(&*costs, &g, watch, &mut best, |source| Shortlist::best(source, 1), close)?;
+        Ok(best)
     }
 }

@@ -4,8 +4,10 @@ use rayon::prelude::*;
 
 use super::bounds::{Extents, FAN, Fan, Slab};
 use super::clouds::{Clouds, Power};
-use crate::input::order::PARALLEL_POINTS;
-use crate::numbers::floats::{greater, span};
+
+/// The targets of one parallel task, at least.
+const PARALLEL_POINTS: usize = 1 << 12;
+use ot_core::scalar::{greater, span};
 
 /// Boxes of equal numbers of consecutive targets, in groups of [`FAN`] siblings.
 pub(super) struct Level {
@@ -46,7 +48,7 @@ impl Level {
                 residuals.extend(g);
                 group.heights[child] = fit(extents, child, points, residuals, clouds.rounding());
                 aim(extents, child, clouds.power);
-                if clouds.metric.is_curved() {
+                if clouds.is_curved() {
                     group.slabs[child] = Slab::new(extents, child, points);
                 }
             }

@@ -1,14 +1,13 @@
 //! Costs that are read from a borrowed matrix.
 
 use ndarray::ArrayView2;
+use ot_core::Floats;
+use ot_core::scalar::{greater, lesser};
 use pulp::Arch;
 
 use super::families::Merge;
-use super::shortlist::{Shortlist, scan};
+use super::shortlist::{Float, Shortlist, scan};
 use super::{Costs, Search};
-use crate::input::arrays::{Float, Floats, with_view};
-use crate::input::order::join_if;
-use crate::numbers::floats::{greater, lesser};
 
 /// Entries that are worth a thread of their own.
 const PARALLEL_ENTRIES: usize = 1 << 18;
@@ -18,6 +17,16 @@ const TILE_COLUMNS: usize = 256;
 
 /// Entries that are surveyed side by side in vector lanes.
 const LANES: usize = 16;
+
+/// Evaluates an expression on the view of either precision.
+macro_rules! with_view {
+    ($floats:expr, $view:ident => $body:expr) => {
+        match $floats {
+            Floats::F32($view) => $body,
+            Floats::F64($view) => $body,
+        }
+    };
+}
 
 /// A cost matrix, with what one pass over it has found.
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +66,7 @@ impl Survey {
         let outer = view.max_stride_axis();
         if view.len() > PARALLEL_ENTRIES && view.len_of(outer) > 1 {
             let (first, second) = view.split_at(outer, view.len_of(outer) / 2);
-            let (first, second) = join_if(true, || Self::of_view(first), || Self::of_view(second));
+            let (first, second) = rayon::join(|| Self::of_view(first), || Self::of_view(second));
             return first.and(second);
         }
         match view.as_slice_memory_order() {
@@ -110,21 +119,16 @@ impl<'a> Entries<'a> {
     }
 
     pub(crate) fn transposed(self) -> Self {
-        Self { values: self.values.transposed(), ..self }
-    }
-
-    /// The same matrix, borrowed for a shorter time.
-    pub(crate) fn view(&self) -> Entries<'_> {
-        Entries { values: self.values.view(), survey: self.survey }
+        Self { values: self.values.t(), ..self }
     }
 
     /// The least and the greatest finite entry in the given rows and columns, or zeros.
     pub(crate) fn finite_span(&self, rows: &[usize], columns: &[usize]) -> (f64, f64) {
-        let Survey { lowest, highest, .. } = if (rows.len(), columns.len()) == self.values.shape() {
+        let Survey { lowest, highest, .. } = if (rows.len(), columns.len()) == self.values.dim() {
             self.survey
         } else {
             let entries =
-                rows.iter().flat_map(|&i| columns.iter().map(move |&j| self.values.at(i, j)));
+                rows.iter().flat_map(|&i| columns.iter().map(move |&j| self.values.get(i, j)));
             entries.map(Survey::of).fold(Survey::EMPTY, Survey::and)
         };
         if lowest <= highest { (lowest, highest) } else { (0.0, 0.0) }
@@ -198,7 +202,7 @@ impl<'a> Submatrix<'a> {
 
 impl Costs for Submatrix<'_> {
     fn cost(&self, source: usize, target: usize) -> f64 {
-        self.scale * self.values.at(self.rows[source], self.columns[target])
+        self.scale * self.values.get(self.rows[source], self.columns[target])
     }
 
     fn has_rough_rows(&self) -> bool {
@@ -221,7 +225,7 @@ impl Costs for Submatrix<'_> {
     }
 
     fn search<'a>(&'a self, g: &'a [f64]) -> Search<'a> {
-        let whole_rows = self.columns.iter().copied().eq(0..self.values.shape().1)
+        let whole_rows = self.columns.iter().copied().eq(0..self.values.dim().1)
             && with_view!(self.values, view => view.row(0).as_slice().is_some());
         let arch = Arch::new();
         Box::new(move |shortlists| {
@@ -248,7 +252,7 @@ impl Costs for Submatrix<'_> {
             merge.iter().map(|members| lines[members[0] as usize]).collect()
         };
         Box::new(Submatrix {
-            values: self.values.view(),
+            values: self.values,
             rows: firsts(&self.rows, sources),
             columns: firsts(&self.columns, targets),
             scale: self.scale,

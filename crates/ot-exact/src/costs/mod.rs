@@ -5,6 +5,7 @@ mod boxes;
 mod clouds;
 pub(crate) mod families;
 pub(crate) mod geometry;
+pub(crate) mod input;
 mod level;
 mod matrix;
 mod points;

@@ -3,9 +3,9 @@
 use super::boxes::Boxes;
 use super::clouds::Clouds;
 use super::families::Merge;
+use super::input::Points;
 use super::table::Table;
 use super::{Costs, Search};
-use crate::input::points::Points;
 
 pub(crate) struct PointCosts<'a> {
     clouds: Clouds<'a>,

@@ -1,12 +1,21 @@
 //! The few best targets of one source.
 
-use crate::input::arrays::Float;
-
 /// Entries that are compared with the ceiling at once.
 const LANES: usize = 16;
 
 /// The most targets that a shortlist can hold.
 const MAX_CAPACITY: usize = 16;
+
+/// A float of either precision.
+pub(super) trait Float: Copy + Sync + Into<f64> {
+    #[inline(always)]
+    fn widened(self) -> f64 {
+        self.into()
+    }
+}
+
+impl Float for f32 {}
+impl Float for f64 {}
 
 /// Decides whether a target may enter, given the source, the target and its value.
 pub(crate) type Test<'a> = &'a (dyn Fn(usize, usize, f64) -> bool + Sync);

@@ -7,13 +7,13 @@ use std::sync::OnceLock;
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayViewMut2, Axis, s};
+use ot_core::Norm;
+use ot_core::scalar::{dot, exponent, greater, lesser, times_power_of_two};
 use pulp::Arch;
 
 use super::BLOCK;
 use super::clouds::Clouds;
 use super::shortlist::{Shortlist, scan};
-use crate::input::metric::Metric;
-use crate::numbers::floats::{dot, exponent, greater, lesser, times_power_of_two};
 
 /// Below this many targets, a table beats boxes in any dimension.
 const FEW_TARGETS: usize = 160;
@@ -118,7 +118,10 @@ impl Table {
     /// The bounds are kept if they take no more than `bytes`, and are else computed for each search.
     pub(super) fn new(clouds: &Clouds, bytes: u64) -> Self {
         let (sources, fits) = (clouds.shape().0, Self::fits(clouds.shape(), bytes));
-        let euclidean = clouds.metric != Metric::Cityblock && clouds.half_periods.is_empty();
+        let euclidean = match clouds.norm {
+            Norm::Euclidean | Norm::Arc { .. } => clouds.half_periods.is_empty(),
+            Norm::Cityblock | Norm::Chebyshev => false,
+        };
         Self {
             arch: Arch::new(),
             products: euclidean.then(OnceLock::new),
@@ -254,7 +257,7 @@ impl Table {
             {
                 *square = greater(own + term - scale * f64::from(product), 0.0);
             }
-            if clouds.metric.is_curved() {
+            if clouds.is_curved() {
                 clouds.bound_lengths(costs);
             }
             clouds.power.apply(costs);

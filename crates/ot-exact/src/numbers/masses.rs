@@ -1,6 +1,8 @@
 //! Weights as integers, so that flows carry no rounding error.
 
-use super::floats::{approximate, exponent, span, sum, times_power_of_two};
+use ot_core::scalar::{exponent, span, sum, times_power_of_two};
+
+use super::floats::approximate;
 use crate::error::{Error, Side};
 
 /// A share of a measure, in units of `2^-TOTAL_BITS`.
@@ -40,7 +42,13 @@ pub(crate) struct Masses {
 
 impl Masses {
     /// Normalises both measures, or prepares to move only `mass` between them as they are.
-    pub(crate) fn new(p: &[f64], q: &[f64], mass: Option<f64>) -> Result<Self, Error> {
+    /// The weights were stored with the relative error `rounding`.
+    pub(crate) fn new(
+        p: &[f64],
+        q: &[f64],
+        mass: Option<f64>,
+        rounding: f64,
+    ) -> Result<Self, Error> {
         // Each side may gain a reservoir.
         let points = p.len() + q.len() + 2 * usize::from(mass.is_some());
         let spare_bits = points.ilog2() as i32 + 1;
@@ -62,7 +70,7 @@ impl Masses {
             [p, q].map(|weights| weights.iter().map(|&w| to_mass(shares(w))).collect::<Vec<_>>());
         for (side, weights) in [(Side::Source, p), (Side::Target, q)] {
             let total = sum(weights.iter().copied());
-            if mass > total * (1.0 + SUM_ROUNDING) {
+            if mass > total * (1.0 + SUM_ROUNDING.max(rounding)) {
                 return Err(Error::TooMuchMass { side, mass, total });
             }
         }
@@ -76,9 +84,7 @@ impl Masses {
             exponent,
         })
     }
-}
 
-impl Masses {
     /// The number of sources with mass, if as many targets have mass and all masses are equal.
     pub(crate) fn assignment_size(&self) -> Option<usize> {
         let [sources, targets] =

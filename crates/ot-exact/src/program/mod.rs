@@ -3,11 +3,12 @@
 pub(crate) mod coarse;
 pub(crate) mod hint;
 
+use ot_core::scalar::sum;
+
 use self::coarse::Guide;
 use self::hint::{Hint, Link};
 use crate::costs::{Costs, Reservoirs};
 use crate::numbers::fixed::{self, Fixed};
-use crate::numbers::floats::sum;
 use crate::numbers::forest::strip_leaves;
 use crate::numbers::masses::{Mass, share};
 use crate::observer::Watch;

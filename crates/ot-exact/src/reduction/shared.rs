@@ -3,9 +3,9 @@
 
 use std::cmp::Ordering;
 
-use crate::input::arrays::Floats;
-use crate::input::order;
-use crate::input::points::Points;
+use ot_core::Floats;
+
+use crate::costs::input::{Points, compare, sort};
 use crate::numbers::masses::Mass;
 use crate::program::Flow;
 
@@ -13,13 +13,13 @@ use crate::program::Flow;
 pub(crate) fn cancel(points: Points, supply: &mut [Mass], demand: &mut [Mass]) -> Vec<Flow> {
     let sorted = |cloud: Floats, masses: &[Mass]| {
         let mut rows: Vec<usize> = (0..masses.len()).filter(|&row| masses[row] > 0).collect();
-        order::sort(cloud, &mut rows);
+        sort(cloud, &mut rows);
         rows.into_iter().peekable()
     };
     let (mut rows, mut columns) = (sorted(points.sources, supply), sorted(points.targets, demand));
     let mut staying = Vec::new();
     while let (Some(&source), Some(&target)) = (rows.peek(), columns.peek()) {
-        let order = points.sources.compare(source, &points.targets, target);
+        let order = compare((points.sources, source), (points.targets, target));
         if order == Ordering::Equal {
             let mass = supply[source].min(demand[target]);
             supply[source] -= mass;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::costs::geometry::Geometry;
 use crate::numbers::masses::Mass;
+use crate::start::RESERVOIR;
 
 /// An assignment stays one, with a node for each point, if no more than this many points coincide.
 const MAX_TIES: usize = 4;
@@ -74,15 +75,18 @@ impl Support {
         values
     }
 
-    /// The first point of a node that has mass left, and that mass. A reservoir has none.
+    /// The first point of a node that has mass left, and that mass. A reservoir has any.
     pub(crate) fn front(&self, node: usize) -> Option<(usize, Mass)> {
-        self.members[self.nodes.get(node)?.clone()].first().map(|&i| (i, self.masses[i]))
+        let Some(members) = self.nodes.get(node) else { return Some((RESERVOIR, Mass::MAX)) };
+        self.members[members.clone()].first().map(|&i| (i, self.masses[i]))
     }
 
     /// Takes mass from the point that [`Self::front`] names.
     pub(crate) fn take(&mut self, node: usize, mass: Mass) {
-        let left = &mut self.masses[self.members[self.nodes[node].start]];
-        *left -= mass;
-        self.nodes[node].start += usize::from(*left == 0);
+        if let Some(members) = self.nodes.get_mut(node) {
+            let left = &mut self.masses[self.members[members.start]];
+            *left -= mass;
+            members.start += usize::from(*left == 0);
+        }
     }
 }

@@ -2,11 +2,12 @@
 
 mod plan;
 
-use ndarray::{Array2, ArrayView1};
+use ndarray::{Array1, Array2, ArrayView1};
+use ot_core::Floats;
 
 pub use self::plan::{Shipment, SparsePlan};
 use crate::error::Error;
-use crate::input::arrays::Floats;
+use crate::problem::Problem;
 use crate::program::hint::Links;
 use crate::solver::Solver;
 
@@ -74,6 +75,31 @@ impl Solution {
     /// The solver that ran: never [`Solver::Auto`].
     pub fn solver(&self) -> Solver {
         self.solver
+    }
+
+    /// Each source's mean of its targets: [`SparsePlan::barycentric_map`].
+    pub fn barycentric_map(&self, problem: &Problem) -> Result<Array2<f64>, Error> {
+        self.plan.barycentric_map(problem)
+    }
+
+    /// The measure at a time between the sources and the targets: [`SparsePlan::interpolate`].
+    ///
+    /// ```
+    /// # use ndarray::array;
+    /// # use ot_exact::{Exact, Problem};
+    /// let (x, y) = (array![[0.0]], array![[-4.0], [8.0]]);
+    /// let problem = Problem::from_points(x.view(), y.view())?;
+    /// let solution = Exact::new().solve(&problem)?;
+    /// assert_eq!(solution.interpolate(&problem, 0.25)?, (array![[-1.0], [2.0]], array![0.5, 0.5]));
+    /// assert_eq!(solution.barycentric_map(&problem)?, array![[2.0]]);
+    /// # Ok::<(), ot_exact::Error>(())
+    /// ```
+    pub fn interpolate(
+        &self,
+        problem: &Problem,
+        time: f64,
+    ) -> Result<(Array2<f64>, Array1<f64>), Error> {
+        self.plan.interpolate(problem, time)
     }
 
     /// Each source's mean of the targets' values: [`SparsePlan::transfer`].

@@ -1,9 +1,11 @@
 //! A sparse plan, and what users do with it.
 
-use ndarray::Array2;
+use ndarray::{Array1, Array2, Axis};
+use ot_core::Floats;
 
-use crate::error::Error;
-use crate::input::arrays::Floats;
+use crate::costs::input::Points;
+use crate::error::{Error, Side};
+use crate::problem::Problem;
 
 /// One positive entry of a plan.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -70,17 +72,65 @@ impl SparsePlan {
         &self.shipments
     }
 
+    /// For each source, the mean of its targets. `problem` gives the points and their metric.
+    ///
+    /// On a sphere or a periodic axis this is the mean of unit vectors, projected back: a unit
+    /// vector for the cosine, and a coordinate from 0 to the period.
+    ///
+    /// # Errors
+    /// The problem is a matrix or has another shape, or a source's targets cancel out.
+    pub fn barycentric_map(&self, problem: &Problem) -> Result<Array2<f64>, Error> {
+        let Points { targets, space, .. } = self.points(problem)?;
+        let rows: Vec<usize> = self.rows().map(|shipments| shipments[0].source).collect();
+        let means = self.transfer(space.lift(targets).view())?.select(Axis(0), &rows);
+        let means =
+            space.project(means).map_err(|error| match Error::in_space(error, Side::Source) {
+                Error::NoMean { index } => Error::NoMean { index: rows[index] },
+                error => error,
+            })?;
+        let mut map = Array2::from_elem((self.shape.0, space.dimension()), f64::NAN);
+        rows.iter().zip(means.rows()).for_each(|(&row, mean)| map.row_mut(row).assign(&mean));
+        Ok(map)
+    }
+
+    /// McCann's displacement interpolation: the place and the mass of each shipment, when it has
+    /// gone the share `time` of its shortest way. `problem` gives the points and their metric.
+    ///
+    /// # Errors
+    /// The problem is a matrix or has another shape, the time is not between 0 and 1, or a shipment
+    /// joins antipodes.
+    pub fn interpolate(
+        &self,
+        problem: &Problem,
+        time: f64,
+    ) -> Result<(Array2<f64>, Array1<f64>), Error> {
+        let Points { sources, targets, space, .. } = self.points(problem)?;
+        if !(0.0..=1.0).contains(&time) {
+            return Err(Error::Time { value: time });
+        }
+        let mut places = Array2::zeros((self.shipments.len(), space.dimension()));
+        let [mut x, mut y] = [(); 2].map(|()| vec![0.0; space.dimension()]);
+        for (shipment, place) in self.shipments.iter().zip(places.rows_mut()) {
+            sources.read(shipment.source, 0, &mut x);
+            targets.read(shipment.target, 0, &mut y);
+            let place = place.into_slice().expect("rows are contiguous");
+            let result = space.interpolate(&x, &y, time, place);
+            result.map_err(|_| Error::NoMean { index: shipment.source })?;
+        }
+        Ok((places, self.shipments.iter().map(|shipment| shipment.mass).collect()))
+    }
+
     /// For each source, the mean of the targets' values under its shipments:
     /// `Σ_j π_ij v_j / Σ_j π_ij`. `values` has a row for each target.
     pub fn transfer<'v>(&self, values: impl Into<Floats<'v>>) -> Result<Array2<f64>, Error> {
         let values = values.into();
-        let (rows, columns) = values.shape();
+        let (rows, columns) = values.dim();
         self.check_targets(rows)?;
         let mut means = Array2::from_elem((self.shape.0, columns), f64::NAN);
         for shipments in self.rows() {
             let total: f64 = shipments.iter().map(|shipment| shipment.mass).sum();
             for (column, mean) in means.row_mut(shipments[0].source).iter_mut().enumerate() {
-                let term = |arc: &Shipment| arc.mass / total * values.at(arc.target, column);
+                let term = |arc: &Shipment| arc.mass / total * values.get(arc.target, column);
                 *mean = shipments.iter().map(term).sum();
             }
         }
@@ -116,6 +166,14 @@ impl SparsePlan {
     /// The shipments of each source that has some.
     fn rows(&self) -> impl Iterator<Item = &[Shipment]> {
         self.shipments.chunk_by(|a, b| a.source == b.source)
+    }
+
+    fn points<'p>(&self, problem: &'p Problem) -> Result<Points<'p>, Error> {
+        let geometry = problem.geometry();
+        if geometry.shape() != self.shape {
+            return Err(Error::PlanShape { plan: self.shape, points: geometry.shape() });
+        }
+        geometry.points().ok_or(Error::NoPoints)
     }
 
     fn check_targets(&self, found: usize) -> Result<(), Error> {

@@ -2,9 +2,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use ndarray::ArrayView1;
+use ot_core::scalar::span;
 
 use crate::costs::Reservoirs;
-use crate::numbers::floats::span;
 use crate::program::hint::{Hint, Link, Links};
 use crate::solution::{Solution, SparsePlan};
 

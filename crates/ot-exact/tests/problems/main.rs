@@ -7,7 +7,10 @@ mod metrics;
 mod partial;
 #[path = "../reference/mod.rs"]
 mod reference;
+mod scales;
 mod steering;
+mod uses;
+mod warm;
 
 use fastrand::Rng;
 use ndarray::{Array1, Array2};
@@ -96,5 +99,5 @@ fn public_types_cross_threads() {
     use ot_exact::*;
     fn check<T: Send + Sync + Unpin + std::panic::UnwindSafe + std::panic::RefUnwindSafe>() {}
     check::<(Exact, Problem, Solution, Shipment, Solver, Error, BatchError, Side)>();
-    check::<(Floats, Metric, Progress, Start)>();
+    check::<(Floats, Metric, Progress, Start, WarmStart, SparsePlan)>();
 }

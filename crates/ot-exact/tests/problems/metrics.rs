@@ -10,7 +10,12 @@ use crate::{assert_close, certify, cloud, sizes, solve, weighted, weights};
 const RADIUS: f64 = 6371.0088;
 
 /// By the textbook's formulas; on the sphere, Vincenty's.
-fn distance(metric: Metric, periods: &[f64], x: ArrayView1<f64>, y: ArrayView1<f64>) -> f64 {
+pub(crate) fn distance(
+    metric: Metric,
+    periods: &[f64],
+    x: ArrayView1<f64>,
+    y: ArrayView1<f64>,
+) -> f64 {
     let gaps = (0..x.len()).map(|k| {
         let gap = (x[k] - y[k]).abs() % periods[k];
         gap.min(periods[k] - gap)
@@ -18,6 +23,7 @@ fn distance(metric: Metric, periods: &[f64], x: ArrayView1<f64>, y: ArrayView1<f
     match metric {
         Metric::Euclidean => gaps.map(|gap| gap * gap).sum::<f64>().sqrt(),
         Metric::Cityblock => gaps.sum(),
+        Metric::Chebyshev => gaps.fold(0.0, f64::max),
         Metric::Cosine => (1.0 - x.dot(&y) / (x.dot(&x) * y.dot(&y)).sqrt()).max(0.0),
         _ => {
             let [a, b, turn] = [x[0], y[0], y[1] - x[1]].map(f64::to_radians);
@@ -31,11 +37,10 @@ fn distance(metric: Metric, periods: &[f64], x: ArrayView1<f64>, y: ArrayView1<f
 /// Solves a random problem in a random metric, a third of whose points both measures may share.
 fn check(seed: u64, most_points: usize) -> (f64, Array2<f64>, Array1<f64>, Array1<f64>) {
     let mut rng = Rng::with_seed(seed);
-    let metrics = [Metric::Euclidean, Metric::Cityblock, Metric::Cosine, Metric::GreatCircle];
-    let metric = metrics[rng.usize(..4)];
+    let metric = Metric::ALL[rng.usize(..Metric::ALL.len())];
     let dimension =
         if metric == Metric::GreatCircle { 2 } else { [1, 2, 2, 3, 4, 9, 40][rng.usize(..7)] };
-    let wraps = metrics[..2].contains(&metric) && rng.bool();
+    let wraps = ![Metric::Cosine, Metric::GreatCircle].contains(&metric) && rng.bool();
     let period = |_| if wraps { [0.7, 2.0, f64::INFINITY][rng.usize(..3)] } else { f64::INFINITY };
     let periods: Vec<f64> = (0..dimension).map(period).collect();
     let (n, m) = sizes(&mut rng, most_points);

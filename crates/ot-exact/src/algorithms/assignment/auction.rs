@@ -1,12 +1,12 @@
 //! A rough matching and its potentials, by the auction with epsilon-scaling (Bertsekas 1988) on
 //! costs in single precision. It only proposes.
 
+use ot_core::scalar::{greater, lesser};
 use pulp::Arch;
 
 use super::NONE;
 use crate::costs::{Costs, spread};
 use crate::error::Error;
-use crate::numbers::floats::{greater, lesser};
 use crate::observer::Watch;
 
 /// A scan deals the targets into this many lanes, and finds the best two of each.

@@ -1,10 +1,10 @@
 //! Shortest augmenting paths over a table of all costs, for small assignments.
 
+use ot_core::scalar::lesser;
 use pulp::Arch;
 
 use super::{Matching, NONE};
 use crate::costs::Costs;
-use crate::numbers::floats::lesser;
 
 /// Rows are padded to a multiple of this many entries, which are handled in vector lanes.
 const LANES: usize = 8;

@@ -8,10 +8,11 @@ mod auction;
 mod dense;
 mod sparse;
 
+use ot_core::scalar::sum;
+
 use self::sparse::Patience;
 use crate::costs::c_transform;
 use crate::error::Error;
-use crate::numbers::floats::sum;
 use crate::numbers::masses::share;
 use crate::program::coarse::Coarse;
 use crate::program::hint::{Hint, Link};

@@ -3,10 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use ot_core::scalar::{greater, lesser};
+
 use super::{Matching, NONE};
 use crate::costs::{self, Costs, Shortlist};
 use crate::error::Error;
-use crate::numbers::floats::{greater, lesser};
 use crate::observer::Watch;
 use crate::program::Stop;
 use crate::program::hint::{Link, NEAR_ARCS};

@@ -1,12 +1,12 @@
 //! Rough potentials from Sinkhorn's iteration, with an epsilon that falls at every step (Kosowsky and
 //! Yuille 1994). They only propose the first arcs, so single precision and a crude exponential do.
 
+use ot_core::scalar::{greater, lesser};
 use pulp::Arch;
 use rayon::prelude::*;
 
 use crate::costs::{BLOCK, spread};
 use crate::error::Error;
-use crate::numbers::floats::{greater, lesser};
 use crate::numbers::masses::{Mass, share};
 use crate::observer::Watch;
 use crate::program::Program;

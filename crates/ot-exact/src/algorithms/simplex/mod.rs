@@ -40,7 +40,7 @@ pub(crate) fn solve(program: &Program, prior: Prior, stop: Stop) -> Result<Optim
     let Prior { guide, hint } = prior;
     if let Some(Hint { g, links, .. }) = hint {
         let basis: Vec<_> = links.basic.iter().map(|link| link.ends()).collect();
-        let (flows, targets, misfit) = greedy_start(program, &g, &basis, stop)?;
+        let Greedy { flows, targets, misfit } = greedy_start(program, &g, &basis, stop)?;
         if misfit <= LARGEST_MISFIT {
             return optimise(program, flows, targets, stop);
         }
@@ -73,18 +73,25 @@ fn solve_from_nothing(program: &Program, stop: Stop) -> Result<Optimum, Error> {
     } else {
         vec![0.0; program.demand.len()]
     };
-    let (flows, targets, _) = greedy_start(program, &g, &[], stop)?;
+    let Greedy { flows, targets, .. } = greedy_start(program, &g, &[], stop)?;
     optimise(program, flows, targets, stop)
 }
 
-/// The best targets of each source at the potentials `g`, and a basic plan that uses first the arcs
-/// of the forest `basis`, then those. Also returns the share of the mass that neither could carry.
+struct Greedy {
+    flows: Vec<Flow>,
+    /// The best targets of each source.
+    targets: Vec<Vec<usize>>,
+    /// The share of the mass that had to go along other arcs.
+    misfit: f64,
+}
+
+/// A basic plan along the forest `basis`, and then along the arcs that are best at the potentials `g`.
 fn greedy_start(
     program: &Program,
     g: &[f64],
     basis: &[(usize, usize)],
     stop: Stop,
-) -> Result<(Vec<Flow>, Vec<Vec<usize>>, f64), Error> {
+) -> Result<Greedy, Error> {
     let (costs, sources) = (&*program.costs, program.supply.len());
     let (open, mut arcs) =
         (|source| Shortlist::best(source, FIRST_ARCS), vec![Vec::new(); sources]);
@@ -99,7 +106,7 @@ fn greedy_start(
     arcs.sort_by(|a, b| a.0.total_cmp(&b.0));
     let others = arcs.into_iter().map(|(_, source, target)| (source, target));
     let (flows, rest) = program.plan_along(program.leaves_first(basis).into_iter().chain(others));
-    Ok((flows, targets, share(rest) / share(program.supply.iter().sum())))
+    Ok(Greedy { flows, targets, misfit: share(rest) / share(program.supply.iter().sum()) })
 }
 
 /// Improves a basic plan, at first by arcs to the given targets of each source.
