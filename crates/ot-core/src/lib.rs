@@ -6,6 +6,7 @@ mod floats;
 pub mod memory;
 pub mod scalar;
 mod space;
+pub mod tiles;
 pub mod tree;
 
 pub use batch::Batch;

@@ -1,15 +1,13 @@
 //! Costs from a matrix multiplication: `|x − y|² = |x|² + |y|² − 2 x·y`, about the centre.
 //!
 //! The expansion cancels, so its error goes with `|x|² + |y|²` and not with the distance. That
-//! error is bounded beforehand, as in Higham, *Accuracy and Stability of Numerical Algorithms*,
-//! section 3.1, and each tile takes the cheapest precision whose bound is small enough.
+//! error is bounded beforehand, and each tile takes the cheapest precision whose bound is small enough.
 
-use ndarray::linalg::general_mat_mul;
-use ndarray::{ArrayView2, ArrayViewMut2, LinalgScalar, ShapeBuilder};
+use ot_core::scalar::dot;
+use ot_core::tiles::{self, Columns, Precision, Rows};
 use pulp::{Simd, WithSimd};
 
-use super::points::Points;
-use super::tile::Block;
+use super::points::{Block, Points};
 use super::{COST_SHARE, Pairs};
 use crate::Floats;
 use crate::kernel::cost::Order;
@@ -28,9 +26,7 @@ const SINGLE_RANGE: std::ops::Range<f64> = 1e-20..1e30;
 /// Points about the centre.
 #[derive(Default)]
 struct Centred {
-    double: Vec<f64>,
-    /// Filled on first use.
-    single: Vec<f32>,
+    coordinates: Vec<f64>,
     /// The squared length of each, padded with zeros.
     squares: Vec<f64>,
     largest_square: f64,
@@ -43,23 +39,14 @@ impl Centred {
         cloud: Floats,
         indices: impl ExactSizeIterator<Item = usize>,
     ) {
-        self.double.resize(indices.len() * points.dimension(), 0.0);
-        self.single.clear();
+        self.coordinates.resize(indices.len() * points.dimension(), 0.0);
         self.squares.clear();
-        for (index, point) in indices.zip(self.double.chunks_mut(points.dimension())) {
+        for (index, point) in indices.zip(self.coordinates.chunks_mut(points.dimension())) {
             points.read_centred(cloud, index, point);
-            let point = ndarray::aview1(point);
-            self.squares.push(point.dot(&point));
+            self.squares.push(dot(point, point));
         }
         self.largest_square = self.squares.iter().copied().fold(0.0, f64::max);
         self.squares.resize(self.squares.len().next_multiple_of(super::PADDING), 0.0);
-    }
-
-    fn single(&mut self) -> &[f32] {
-        if self.single.is_empty() {
-            self.single.extend(self.double.iter().map(|&x| x as f32));
-        }
-        &self.single
     }
 }
 
@@ -72,12 +59,12 @@ struct Accuracy {
 }
 
 impl Accuracy {
-    /// For `|x|² + |y|² ≤ size` and the unit roundoff `unit`, or `None` if the tolerance is missed.
-    fn of(pairs: &Pairs, points: &Points, size: f64, unit: f64) -> Option<Self> {
+    /// For `|x|² + |y|² ≤ size` and products in the precision `T`, or `None` if the tolerance is missed.
+    fn of<T: Precision>(pairs: &Pairs, points: &Points, size: f64) -> Option<Self> {
         let (allowed, half_order) = (COST_SHARE * pairs.tolerance, points.cost.order.get() / 2.0);
         // The product and its rounded factors; then the centring, the lengths and two additions.
-        let axes = points.dimension() as f64;
-        let roundings = (axes + 3.0) * unit + (axes + 8.0) * f64::EPSILON / 2.0;
+        let axes = points.dimension();
+        let roundings = tiles::rounding::<T>(axes) + (axes + 8) as f64 * f64::EPSILON / 2.0;
         if roundings > allowed {
             return None;
         }
@@ -99,31 +86,32 @@ impl Accuracy {
 pub(super) struct Expansion {
     targets: Centred,
     sources: Centred,
+    single: Factors<f32>,
+    double: Factors<f64>,
     single_products: Vec<f32>,
 }
 
 impl Expansion {
     /// Fills a block and returns a bound on the error of `λc`, or `None` if that would be too large.
     pub(super) fn fill(&mut self, pairs: &Pairs, points: &Points, block: Block) -> Option<f64> {
-        let Self { targets, sources, single_products } = self;
+        let Self { targets, sources, single, double, single_products } = self;
         let (x, y) = points.oriented(block.direction);
-        if targets.double.is_empty() {
+        if targets.coordinates.is_empty() {
             targets.read(points, x, block.rows.iter().copied());
         }
         sources.read(points, y, block.columns.clone());
 
         let size = targets.largest_square + sources.largest_square;
-        let single = Accuracy::of(pairs, points, size, f64::from(f32::EPSILON) / 2.0);
         let (dimension, stride) = (points.dimension(), block.stride);
-        let (accuracy, products) = match single.filter(|_| SINGLE_RANGE.contains(&size)) {
-            Some(accuracy) => {
+        let (accuracy, products) = match Accuracy::of::<f32>(pairs, points, size) {
+            Some(accuracy) if SINGLE_RANGE.contains(&size) => {
                 single_products.resize(block.costs.len(), 0.0);
-                multiply([targets.single(), sources.single()], dimension, single_products, stride);
+                single.multiply([targets, sources], dimension, single_products, stride);
                 (accuracy, Some(&single_products[..]))
             }
-            None => {
-                let accuracy = Accuracy::of(pairs, points, size, f64::EPSILON / 2.0)?;
-                multiply([&targets.double, &sources.double], dimension, block.costs, stride);
+            _ => {
+                let accuracy = Accuracy::of::<f64>(pairs, points, size)?;
+                double.multiply([targets, sources], dimension, block.costs, stride);
                 (accuracy, None)
             }
         };
@@ -133,14 +121,24 @@ impl Expansion {
     }
 }
 
-/// Writes `x·y` for each pair, in rows that are `stride` apart.
-fn multiply<T: LinalgScalar>(clouds: [&[T]; 2], dimension: usize, out: &mut [T], stride: usize) {
-    let [x, y] = clouds.map(|cloud| {
-        ArrayView2::from_shape((cloud.len() / dimension, dimension), cloud).expect("whole points")
-    });
-    let shape = (x.nrows(), y.nrows()).strides((stride, 1));
-    let mut out = ArrayViewMut2::from_shape(shape, out).expect("a row for each target");
-    general_mat_mul(T::one(), &x, &y.t(), T::zero(), &mut out);
+/// The band's targets, which are packed when they are first needed, and the strip's sources.
+#[derive(Default)]
+struct Factors<T> {
+    targets: Option<Rows<T>>,
+    sources: Columns<T>,
+}
+
+impl<T: Precision + Default> Factors<T> {
+    /// Writes `x·y` for each pair, in rows that are `stride` apart.
+    fn multiply(&mut self, [x, y]: [&Centred; 2], dimension: usize, out: &mut [T], stride: usize) {
+        let targets = self.targets.get_or_insert_with(|| {
+            let mut rows = Rows::default();
+            rows.pack(&x.coordinates, dimension);
+            rows
+        });
+        self.sources.pack(&y.coordinates, dimension);
+        tiles::multiply(targets, &self.sources, 0..y.coordinates.len() / dimension, out, stride);
+    }
 }
 
 /// Turns inner products into costs.

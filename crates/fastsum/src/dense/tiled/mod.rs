@@ -29,8 +29,8 @@ use crate::support::parallel;
 use crate::support::simd::Arch;
 use crate::{Direction, Error, Floats};
 
-/// The most targets in a band, and the sources in a strip. The matrix multiplication repacks both
-/// for each tile, which costs a tenth of its speed below 200 of either.
+/// The most targets in a band, and the sources in a strip. Each band packs the sources anew, which
+/// costs a tenth of the multiplication's speed below 200 targets.
 const BAND: usize = 256;
 const STRIP: usize = 256;
 

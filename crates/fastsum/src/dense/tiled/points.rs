@@ -1,10 +1,11 @@
 //! Two clouds of points, and their costs from the differences of their coordinates.
 
+use std::ops::Range;
+
 use ndarray::{Array2, ArrayViewMut1};
 use pulp::{Scalar, Simd, WithSimd};
 
 use super::GROUP;
-use super::tile::Block;
 use crate::kernel::cost::{Cost, Order};
 use crate::kernel::metric::Metric;
 use crate::support::check;
@@ -143,6 +144,15 @@ pub(super) fn diameter(clouds: [Floats; 2]) -> Result<f64, Error> {
     }
     let squares = lows.iter().zip(&highs).map(|(low, high)| (high - low).max(0.0).powi(2));
     Ok(squares.sum::<f64>().sqrt())
+}
+
+/// Room for the costs of some pairs. It has whole groups of rows, each `stride` long.
+pub(super) struct Block<'b> {
+    pub(super) direction: Direction,
+    pub(super) rows: &'b [usize],
+    pub(super) columns: Range<usize>,
+    pub(super) stride: usize,
+    pub(super) costs: &'b mut [f64],
 }
 
 /// Fills a block with costs, exact but for rounding.

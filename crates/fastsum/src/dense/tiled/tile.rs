@@ -5,20 +5,11 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::expansion::{Expansion, FEW_AXES};
-use super::points::Differences;
+use super::points::{Block, Differences};
 use super::{Costs, GROUP, PADDING, Pairs, STRIP, batch};
 use crate::Direction;
 use crate::support::check;
 use crate::support::simd::{vectors, vectors_mut};
-
-/// Room for the costs of some pairs. It has whole groups of rows, each `stride` long.
-pub(super) struct Block<'b> {
-    pub(super) direction: Direction,
-    pub(super) rows: &'b [usize],
-    pub(super) columns: Range<usize>,
-    pub(super) stride: usize,
-    pub(super) costs: &'b mut [f64],
-}
 
 pub(super) struct Tile<'t> {
     pairs: &'t Pairs<'t>,

@@ -1,0 +1,160 @@
+//! The inner products of all pairs, a tile at a time.
+//!
+//! In many dimensions no tree prunes, and every scan over all pairs rests on
+//! `|x − y|² = |x|² + |y|² − 2 x·y`. A general matrix product packs both factors again for each tile.
+//! Here the caller packs each once, and works on a tile while it is in the cache. The layout and the
+//! register blocking are those of Goto and van de Geijn, ACM Trans. Math. Softw. 34, 2008.
+
+mod kernel;
+
+use std::ops::Range;
+
+use bytemuck::Zeroable;
+use pulp::Arch;
+
+use self::kernel::{HEIGHT, Lanes, Line, Tile};
+
+/// `f32` or `f64`.
+pub trait Precision: Lanes {
+    /// Tiles are written in whole groups of this many columns.
+    const GROUP: usize = size_of::<Line>() / size_of::<Self>();
+}
+
+impl Precision for f32 {}
+impl Precision for f64 {}
+
+/// A product `x·y` of points in this dimension errs by at most this share of `(|x|² + |y|²)/2`, with
+/// the rounding of the points to `T` and apart from underflow (Higham, *Accuracy and Stability of
+/// Numerical Algorithms*, section 3.1).
+pub fn rounding<T: Precision>(dimension: usize) -> f64 {
+    ((dimension + 3) as f64 * T::UNIT_ROUNDOFF).exp_m1()
+}
+
+/// The points along the rows of tiles, packed.
+#[derive(Clone, Debug, Default)]
+pub struct Rows<T> {
+    count: usize,
+    dimension: usize,
+    /// Panel by panel, and within a panel axis by axis.
+    panels: Vec<[T; HEIGHT]>,
+}
+
+impl<T: Precision> Rows<T> {
+    /// Replaces the points by the row-major `points`, rounded to `T`.
+    pub fn pack(&mut self, points: &[f64], dimension: usize) {
+        (self.count, self.dimension) = (points.len() / dimension, dimension);
+        self.panels.resize(self.count.div_ceil(HEIGHT) * dimension, [T::zeroed(); HEIGHT]);
+        transpose(points, dimension, HEIGHT, self.panels.as_flattened_mut());
+    }
+}
+
+/// The points along the columns of tiles, packed.
+#[derive(Clone, Debug, Default)]
+pub struct Columns<T> {
+    dimension: usize,
+    /// Group by group, and within a group axis by axis.
+    lines: Vec<Line>,
+    precision: std::marker::PhantomData<T>,
+}
+
+impl<T: Precision> Columns<T> {
+    /// Replaces the points by the row-major `points`, rounded to `T`.
+    pub fn pack(&mut self, points: &[f64], dimension: usize) {
+        self.dimension = dimension;
+        self.lines
+            .resize((points.len() / dimension).div_ceil(T::GROUP) * dimension, Line::zeroed());
+        transpose::<T>(points, dimension, T::GROUP, bytemuck::cast_slice_mut(&mut self.lines));
+    }
+}
+
+/// Lays out each `width` points axis by axis. Zeros fill up the last of them.
+#[inline(always)]
+fn transpose<T: Precision>(points: &[f64], dimension: usize, width: usize, packed: &mut [T]) {
+    let size = width * dimension;
+    for (points, packed) in points.chunks(size).zip(packed.chunks_exact_mut(size)) {
+        if points.len() < size {
+            packed.fill(T::zeroed());
+        }
+        for (lane, point) in points.chunks_exact(dimension).enumerate() {
+            let places = packed.chunks_exact_mut(width).zip(point);
+            places.for_each(|(line, &x)| line[lane] = T::from_f64(x));
+        }
+    }
+}
+
+/// Writes the inner product of each row with each of the columns in `range` to `tile`, whose rows
+/// are `stride` apart. The range starts at a multiple of [`Precision::GROUP`], and is padded to one.
+///
+/// ```
+/// use ot_core::tiles::{self, Columns, Rows};
+///
+/// let (mut rows, mut columns) = (Rows::<f32>::default(), Columns::default());
+/// rows.pack(&[1.0, 2.0], 2);
+/// columns.pack(&[3.0, 4.0, 5.0, 6.0], 2);
+/// let mut tile = [0.0; 16];
+/// tiles::multiply(&rows, &columns, 0..2, &mut tile, 16);
+/// assert_eq!(tile[..2], [11.0, 17.0]);
+/// ```
+///
+/// # Panics
+/// The dimensions differ, the range is not aligned or not among the columns, or the tile is too small.
+pub fn multiply<T: Precision>(
+    rows: &Rows<T>,
+    columns: &Columns<T>,
+    range: Range<usize>,
+    tile: &mut [T],
+    stride: usize,
+) {
+    multiply_on(Arch::new(), rows, columns, range, tile, stride);
+}
+
+fn multiply_on<T: Precision>(
+    arch: Arch,
+    &Rows { count, dimension, ref panels }: &Rows<T>,
+    columns: &Columns<T>,
+    range: Range<usize>,
+    products: &mut [T],
+    stride: usize,
+) {
+    let groups = range.start / T::GROUP..range.end.div_ceil(T::GROUP);
+    assert!(dimension == columns.dimension && range.start.is_multiple_of(T::GROUP));
+    assert!(groups.len() * T::GROUP <= stride && count * stride <= products.len());
+    let lines = &columns.lines[groups.start * dimension..groups.end * dimension];
+    T::dispatch(arch, Tile { count, dimension, panels, lines, products, stride });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scalar::dot;
+
+    fn check<T: Precision + Default + Into<f64>>(arch: Arch) {
+        let mut random = fastrand::Rng::with_seed(1);
+        let (mut rows, mut columns) = (Rows::<T>::default(), Columns::default());
+        for (height, width, dimension) in [(13, 131, 50), (0, 17, 3), (1, 16, 1), (7, 97, 211)] {
+            let [x, y] = [height, width]
+                .map(|count| Vec::from_iter((0..count * dimension).map(|_| random.f64() - 0.5)));
+            rows.pack(&x, dimension);
+            columns.pack(&y, dimension);
+            let mut tile = vec![T::from_f64(f64::NAN); height * 160];
+            multiply_on(arch, &rows, &columns, 16..width, &mut tile, 160);
+            for (x, products) in x.chunks(dimension).zip(tile.chunks(160)) {
+                for (y, &product) in y.chunks(dimension).skip(16).zip(products) {
+                    let allowed = rounding::<T>(dimension) * (dot(x, x) + dot(y, y)) / 2.0;
+                    assert!((product.into() - dot(x, y)).abs() <= allowed, "{arch:?}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn products_are_the_plain_ones_on_each_instruction_set() {
+        let mut sets = vec![Arch::Scalar, Arch::new()];
+        #[cfg(target_arch = "x86_64")]
+        sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+        for arch in sets {
+            check::<f32>(arch);
+            check::<f64>(arch);
+        }
+    }
+}
