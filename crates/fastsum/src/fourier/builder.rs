@@ -2,12 +2,12 @@
 
 use ndarray::ArrayView2;
 
-use super::FastSum;
-use super::geometry::{Bounds, length};
-use super::periodic::Seams;
+use super::model::overrides::{LARGEST_DIAMETER, Overrides};
 use super::planner::Planner;
-use super::radial::{SHORTEST, Survey};
-use super::regularise::{LEAST_SHARPNESS, MOST_SHARPNESS};
+use super::points::geometry::{Bounds, length};
+use super::product::periodic::Seams;
+use super::profile::radial::Survey;
+use super::sum::FastSum;
 use crate::kernel::periods;
 use crate::support::check::{self, parameter};
 use crate::support::sides::Sides;
@@ -21,43 +21,6 @@ const MEMORY_LIMIT: u64 = 1 << 30;
 
 /// Large clouds may take this much for each point instead: about twice what their best plans do.
 const MEMORY_FOR_EACH_POINT: u64 = 256;
-
-/// Leaves room for periods of many diameters.
-const LARGEST_DIAMETER: f64 = 1e305;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Overrides {
-    pub(super) modes: Option<usize>,
-    pub(super) near_radius: Option<f64>,
-    pub(super) boundary_width: Option<f64>,
-    pub(super) smoothness: Option<f64>,
-}
-
-impl Overrides {
-    pub(super) fn is_any(self) -> bool {
-        self != Self::default()
-    }
-
-    fn check(self) -> Result<(), Error> {
-        let is_length = |value| (SHORTEST..=LARGEST_DIAMETER).contains(&value);
-        if let Some(modes) = self.modes {
-            let holds = modes >= 3 && modes % 2 == 1;
-            parameter(holds, "the number of modes", modes as f64, "odd and at least 3")?;
-        }
-        if let Some(radius) = self.near_radius {
-            let holds = radius == 0.0 || is_length(radius);
-            parameter(holds, "the near radius", radius, "0 or between 1e-300 and 1e305")?;
-        }
-        if let Some(width) = self.boundary_width {
-            parameter(is_length(width), "the boundary width", width, "between 1e-300 and 1e305")?;
-        }
-        if let Some(order) = self.smoothness {
-            let holds = (LEAST_SHARPNESS..=MOST_SHARPNESS).contains(&(2.0 * order));
-            parameter(holds, "the smoothness", order, "between 2 and 18")?;
-        }
-        Ok(())
-    }
-}
 
 /// Plans a [`FastSum`] with some of its [`Parameters`](crate::Parameters) fixed.
 ///
@@ -85,8 +48,32 @@ pub struct Builder {
     period_count: usize,
 }
 
+impl FastSum {
+    /// Plans the sums between `targets` and `sources`, which have a row for each point.
+    ///
+    /// # Errors
+    /// - [`Error::Coordinate`], [`Error::DimensionMismatch`], [`Error::Parameter`] or
+    ///   [`Error::Kernel`] for bad input.
+    /// - [`Error::Tolerance`] for a tolerance below 2e-14.
+    /// - [`Error::Tolerance`] or [`Error::Memory`] if rounding or the
+    ///   [memory limit](Builder::memory_limit) leaves only a plan that visits billions of pairs.
+    pub fn new(
+        kernel: impl Kernel,
+        targets: ArrayView2<f64>,
+        sources: ArrayView2<f64>,
+        tolerance: f64,
+    ) -> Result<Self, Error> {
+        Self::builder(tolerance).plan(kernel, targets, sources)
+    }
+
+    /// Starts a plan whose parameters can be overridden.
+    pub fn builder(tolerance: f64) -> Builder {
+        Builder::new(tolerance)
+    }
+}
+
 impl Builder {
-    pub(super) fn new(tolerance: f64) -> Self {
+    fn new(tolerance: f64) -> Self {
         Self {
             tolerance,
             memory_limit: None,

@@ -2,73 +2,21 @@
 
 use std::array;
 
+use ot_core::scalar::greater;
+
 use super::ellipses::Ellipses;
+use super::frame::{Frame, over_axes};
 use super::policy::Policy;
-use super::tree::Extent;
 
 /// Bounds are widened by this much of the terms that make them up, to cover their own rounding.
 const SLACK: f64 = 16.0 * f64::EPSILON;
 
-#[inline(always)]
-pub(super) fn over_axes<const D: usize>(term: impl Fn(usize) -> f64) -> f64 {
-    (1..D).fold(term(0), |sum, axis| sum + term(axis))
-}
-
-/// The larger of two numbers in one instruction, and `second` if either is NaN.
-#[inline(always)]
-pub(super) fn larger(first: f64, second: f64) -> f64 {
-    if first > second { first } else { second }
-}
-
-/// A box, and the coordinates `scale × (point − centre)` that go with it.
-#[derive(Clone, Copy)]
-pub(super) struct Frame<const D: usize> {
-    pub(super) centre: [f64; D],
-    pub(super) half: [f64; D],
-    pub(super) scale: f64,
-}
-
-impl<const D: usize> Frame<D> {
-    #[inline(always)]
-    pub(super) fn local(&self, point: &[f64; D]) -> [f64; D] {
-        array::from_fn(|axis| self.scale * (point[axis] - self.centre[axis]))
-    }
-
-    /// The factors that take the box to `[−1, 1]^D`, and a flat axis to 0.
-    pub(super) fn inverse_half(&self) -> [f64; D] {
-        self.half.map(|half| if half.is_normal() { 1.0 / half } else { 0.0 })
-    }
-
-    /// Parts items by their places, along the axis on which they differ most in their slope over
-    /// this box. Neither part is empty unless there is only one item.
-    pub(super) fn bisect<T>(
-        &self,
-        mut items: Vec<T>,
-        place: impl Fn(&T) -> [f64; D],
-    ) -> [Vec<T>; 2] {
-        let slopes = |item: &T| -> [f64; D] {
-            let place = place(item);
-            array::from_fn(|axis| place[axis] * self.half[axis])
-        };
-        let extents = items.iter().map(|item| Extent::point(slopes(item)));
-        let extent = extents.fold(Extent::EMPTY, Extent::union);
-        let (axis, count) = (extent.longest_axis(), items.len());
-        let first: Vec<T> =
-            items.extract_if(.., |item| slopes(item)[axis] < extent.middle(axis)).collect();
-        if first.is_empty() { [items.split_off(count / 2), items] } else { [first, items] }
-    }
-
-    pub(super) fn radius(&self) -> f64 {
-        self.half.into_iter().fold(0.0, larger)
-    }
-}
-
-/// The lower bound `ln S(c + u) ≥ level + 2 pull·u − |u|²` on a sum, for a centre `c` and all `u`.
+/// The lower bound `ln S(c + u) ≥ level + 2 focus·u − |u|²` on a sum, for a centre `c` and all `u`.
 #[derive(Clone, Copy)]
 pub(super) struct Minorant<const D: usize> {
     pub(super) level: f64,
     /// The focus, seen from the centre.
-    pub(super) pull: [f64; D],
+    pub(super) focus: [f64; D],
 }
 
 impl<const D: usize> Minorant<D> {
@@ -76,8 +24,8 @@ impl<const D: usize> Minorant<D> {
     #[inline(always)]
     pub(super) fn moved(&self, offset: [f64; D]) -> Self {
         Self {
-            level: self.level + over_axes::<D>(|a| offset[a] * (2.0 * self.pull[a] - offset[a])),
-            pull: array::from_fn(|axis| self.pull[axis] - offset[axis]),
+            level: self.level + over_axes::<D>(|a| offset[a] * (2.0 * self.focus[a] - offset[a])),
+            focus: array::from_fn(|axis| self.focus[axis] - offset[axis]),
         }
     }
 
@@ -92,12 +40,12 @@ impl<const D: usize> Minorant<D> {
     }
 
     fn divergence(&self, other: &Self, frame: &Frame<D>) -> f64 {
-        2.0 * over_axes::<D>(|axis| (self.pull[axis] - other.pull[axis]).abs() * frame.half[axis])
+        2.0 * over_axes::<D>(|axis| (self.focus[axis] - other.focus[axis]).abs() * frame.half[axis])
     }
 
     /// Whether exponents in a box can be compared with this minorant in spite of rounding.
     pub(super) fn is_sharp(&self, frame: &Frame<D>) -> bool {
-        let reach = over_axes::<D>(|axis| (self.pull[axis].abs() + frame.half[axis]).powi(2));
+        let reach = over_axes::<D>(|axis| (self.focus[axis].abs() + frame.half[axis]).powi(2));
         SLACK * self.level.abs() + SLACK * reach <= 1.0
     }
 
@@ -105,14 +53,14 @@ impl<const D: usize> Minorant<D> {
     pub(super) fn merge(parts: impl Iterator<Item = Self> + Clone) -> Self {
         /// Leaving out a part keeps the bound true, and saves an exponential.
         const NEGLIGIBLE: f64 = -8.0;
-        let top = parts.clone().fold(f64::MIN, |top, part| larger(part.level, top));
-        let (mut total, mut pull) = (0.0, [0.0; D]);
+        let top = parts.clone().fold(f64::MIN, |top, part| greater(part.level, top));
+        let (mut total, mut focus) = (0.0, [0.0; D]);
         for part in parts.filter(|part| part.level - top > NEGLIGIBLE) {
             let share = (part.level - top).exp();
             total += share;
-            pull = array::from_fn(|axis| pull[axis] + share * part.pull[axis]);
+            focus = array::from_fn(|axis| focus[axis] + share * part.focus[axis]);
         }
-        Self { level: top + f64::ln(total), pull: pull.map(|pull| pull / total) }
+        Self { level: top + f64::ln(total), focus: focus.map(|focus| focus / total) }
     }
 }
 
@@ -138,7 +86,7 @@ impl<const D: usize> Summary<D> {
             tilt,
             mass,
             slack,
-            minorant: Minorant { level: level.max(f64::MIN), pull: mean },
+            minorant: Minorant { level: level.max(f64::MIN), focus: mean },
         }
     }
 
@@ -155,7 +103,7 @@ impl<const D: usize> Summary<D> {
         let slack = Self::slack(&frame, &tilt, mass);
         let mut minorant =
             Minorant::merge(parts.iter().map(|part| part.minorant_at(&frame.centre)));
-        minorant.level = (minorant.level - Self::slack(&frame, &minorant.pull, 0.0)).max(f64::MIN);
+        minorant.level = (minorant.level - Self::slack(&frame, &minorant.focus, 0.0)).max(f64::MIN);
         Self { frame, tilt, mass, slack, minorant }
     }
 
@@ -212,7 +160,7 @@ impl Coupling {
         let (slope, half) = (self.slopes[side], stretch * self.halves[side]);
         let (other_slope, other_half) = (self.slopes[1 - side], self.halves[1 - side]);
         let end = |other: f64| other_slope * other + half * (slope + other).abs();
-        2.0 * larger(end(other_half), end(-other_half))
+        2.0 * greater(end(other_half), end(-other_half))
     }
 }
 
@@ -238,14 +186,14 @@ impl<const D: usize> Pair<D> {
     ) -> Self {
         let offset = source.frame.local(&target.centre);
         let axes: [Coupling; D] = array::from_fn(|a| Coupling {
-            slopes: [-offset[a] - minorant.pull[a], offset[a] - source.tilt[a]],
+            slopes: [-offset[a] - minorant.focus[a], offset[a] - source.tilt[a]],
             halves: [target.half[a], source.frame.half[a]],
         });
         let change = over_axes::<D>(|a| axes[a].peak(TARGET, 1.0) - offset[a] * offset[a]);
         let peak = source.mass - minorant.level + change;
         let size = over_axes::<D>(|a| {
             (offset[a].abs() + target.half[a]).powi(2)
-                + 2.0 * target.half[a] * minorant.pull[a].abs()
+                + 2.0 * target.half[a] * minorant.focus[a].abs()
         });
         let ceiling = peak + source.slack + SLACK * minorant.level.abs() + SLACK * size;
         let cost_penalty = source.cost_penalty(policy, &target.centre, &target.half);

@@ -6,8 +6,9 @@ use std::ops::Range;
 
 use ndarray::ArrayView2;
 
+use super::frame::Extent;
 use super::policy::Policy;
-use super::tree::{Block, Extent, Node, take_front};
+use super::tree::{Block, Node, take_front};
 use crate::Error;
 use crate::support::parallel;
 

@@ -4,7 +4,8 @@ use std::array;
 use std::f64::consts::{LN_2, TAU};
 use std::sync::OnceLock;
 
-use super::bounds::larger;
+use ot_core::scalar::greater;
+
 use super::policy::Policy;
 use crate::support::chebyshev::MOST_NODES;
 
@@ -55,7 +56,7 @@ impl Ellipses {
         let fewest = |credit: f64| {
             let needs: [f64; ELLIPSES.len()] =
                 array::from_fn(|k| (credit - decays[k]) * (1.0 / (LN_2 * ELLIPSES[k])));
-            -needs.into_iter().fold(f64::NEG_INFINITY, |best, need| larger(need, best))
+            -needs.into_iter().fold(f64::NEG_INFINITY, |best, need| greater(need, best))
         };
         let mut count = fewest(0.5 * TYPICAL_NODES.ln());
         if count < TYPICAL_NODES - 1.0 {

@@ -1,7 +1,8 @@
 //! Stage 4: the sums in one target box, by interpolation from its nodes where that pays.
 
-use super::bounds::{Frame, Minorant, Pair, SOURCE, TARGET, cover};
+use super::bounds::{Minorant, Pair, SOURCE, TARGET, cover};
 use super::ellipses::{Ellipses, is_allowed};
+use super::frame::Frame;
 use super::local::{Link, Local};
 use super::points::Points;
 use super::pointwise::{self, Partner};
@@ -182,7 +183,7 @@ impl<'a, const D: usize> Routes<'a, D> {
     /// Parts the partners in two, and gives each part a focus of its own.
     fn sum_in_groups(&self, mut block: Block<D>) {
         let kept = self.partners.iter().map(|partner| partner.piece).collect();
-        let focus = |piece: &&Piece<D>| piece.summary.minorant_at(&self.frame.centre).pull;
+        let focus = |piece: &&Piece<D>| piece.summary.minorant_at(&self.frame.centre).focus;
         for pieces in self.frame.bisect(kept, focus) {
             let part = self.budgets.part * pieces.len() as f64 / self.partners.len() as f64;
             let budgets = Budgets { part, ..self.budgets };

@@ -1,9 +1,12 @@
-//! Stage 3: each source box serves the target boxes that need it, by nodes where that pays.
+//! Stage 3: the Chebyshev moments of each source box, to the degree that its target boxes need.
+//!
+//! A *request* is the index of a group in a target box that has the source box among its partners.
 
-use super::bounds::{Frame, Minorant, Pair, SOURCE, Summary, cover, over_axes};
+use super::bounds::{Minorant, Pair, SOURCE, Summary, cover};
 use super::ellipses::{Ellipses, is_allowed};
+use super::frame::{Frame, over_axes};
 use super::points::Points;
-use super::policy::{LARGEST_MISS, LEAF, Policy, Share, Side, sum_cost, transfer_cost};
+use super::policy::{LARGEST_TILT_ERROR, LEAF, Policy, Share, Side, sum_cost, transfer_cost};
 use super::summarise::{self, Expansion, Piece, Source};
 use super::tensor::Tensor;
 use super::tiles;
@@ -13,8 +16,8 @@ use crate::support::parallel;
 /// A piece, and the groups, counted through all visits, for which its error is bounded.
 pub(super) type Served<'a, const D: usize> = (Piece<'a, D>, Vec<usize>);
 
-/// What a source box must know of a group in a target box.
-struct Client<const D: usize> {
+/// A target box, with the minorant and the error budget of one of its groups.
+struct TargetGroup<const D: usize> {
     frame: Frame<D>,
     minorant: Minorant<D>,
     budget: f64,
@@ -22,7 +25,7 @@ struct Client<const D: usize> {
     sides: [Side<D>; 2],
 }
 
-impl<const D: usize> Client<D> {
+impl<const D: usize> TargetGroup<D> {
     fn cost(&self, sources: Side<D>) -> f64 {
         sum_cost(self.sides[0], sources).min(sum_cost(self.sides[1], sources))
     }
@@ -36,25 +39,25 @@ pub(super) fn run<'a, const D: usize>(
     let mut leaves = Vec::new();
     root.list_leaves(&mut leaves);
     let mut requests = vec![Vec::new(); leaves.len()];
-    let mut clients = Vec::with_capacity(visits.len());
+    let mut target_groups = Vec::with_capacity(visits.len());
     for visit in visits {
         let frame = visit.block.frame(policy);
         let budget = policy.budget(Share::Sources, visit.partners);
         let sides = [Side::Points(visit.block.len()), Side::Nodes(policy.likely_shape(&frame))];
         for group in &visit.groups {
-            group.leaves.iter().for_each(|&leaf| requests[leaf].push(clients.len()));
-            clients.push(Client { frame, minorant: group.minorant, budget, sides });
+            group.leaves.iter().for_each(|&leaf| requests[leaf].push(target_groups.len()));
+            target_groups.push(TargetGroup { frame, minorant: group.minorant, budget, sides });
         }
     }
     let serve = |(leaf, requests): (&Piece<'a, D>, Vec<usize>)| {
         if leaf.points.len() <= LEAF / 2 {
             return vec![(Piece { expansion: None, ..*leaf }, requests)];
         }
-        let server = Server { policy, clients: &clients, points: leaf.points };
+        let source = SourceBox { policy, target_groups: &target_groups, points: leaf.points };
         let (mut waiting, mut served) = (vec![requests], Vec::new());
         while let Some(requests) = waiting.pop() {
             if !requests.is_empty() {
-                served.extend(server.serve(&leaf.summary, requests, &mut waiting));
+                served.extend(source.serve(&leaf.summary, requests, &mut waiting));
             }
         }
         served
@@ -70,19 +73,19 @@ pub(super) fn deliver<'a, 'b, const D: usize>(
     let mut pieces: Vec<_> =
         visits.iter().map(|visit| vec![Vec::new(); visit.groups.len()]).collect();
     let mut groups: Vec<_> = pieces.iter_mut().flatten().collect();
-    for (piece, clients) in served {
-        clients.iter().for_each(|&group| groups[group].push(piece));
+    for (piece, target_groups) in served {
+        target_groups.iter().for_each(|&group| groups[group].push(piece));
     }
     pieces
 }
 
-struct Server<'a, 'b, const D: usize> {
+struct SourceBox<'a, 'b, const D: usize> {
     policy: &'b Policy,
-    clients: &'b [Client<D>],
+    target_groups: &'b [TargetGroup<D>],
     points: Points<'a, D>,
 }
 
-impl<'a, const D: usize> Server<'a, '_, D> {
+impl<'a, const D: usize> SourceBox<'a, '_, D> {
     /// Serves the requests that one focus can, and leaves the others waiting in smaller groups.
     fn serve(
         &self,
@@ -96,15 +99,15 @@ impl<'a, const D: usize> Server<'a, '_, D> {
         let (mut accepted, mut refused) = (Vec::new(), Vec::new());
         let (mut shape, mut saving) = ([1; D], 0.0);
         for &index in &requests {
-            let client = &self.clients[index];
-            let pair = Pair::new(self.policy, &client.frame, &client.minorant, &summary);
-            if pair.is_within(client.budget) {
+            let target = &self.target_groups[index];
+            let pair = Pair::new(self.policy, &target.frame, &target.minorant, &summary);
+            if pair.is_within(target.budget) {
                 continue;
             }
-            match pair.shape(self.policy, SOURCE, &ellipses, client.budget) {
+            match pair.shape(self.policy, SOURCE, &ellipses, target.budget) {
                 Some(needed) if is_allowed(&needed) => {
                     shape = cover(shape, needed);
-                    saving += (client.cost(raw) - client.cost(Side::Nodes(needed))).max(0.0);
+                    saving += (target.cost(raw) - target.cost(Side::Nodes(needed))).max(0.0);
                     accepted.push(index);
                 }
                 _ => refused.push(index),
@@ -124,24 +127,25 @@ impl<'a, const D: usize> Server<'a, '_, D> {
         if is_hopeless && expansion.is_none() {
             accepted.append(&mut refused);
         }
-        let place = |&index: &usize| summary.frame.local(&self.clients[index].frame.centre);
+        let place = |&index: &usize| summary.frame.local(&self.target_groups[index].frame.centre);
         waiting.extend(summary.frame.bisect(refused, place));
         let piece = Piece { summary, points: self.points, expansion };
         (!accepted.is_empty()).then_some((piece, accepted))
     }
 
-    /// Moves the focus to the mean of the clients, weighted by the box's part in their sums, if it
+    /// Moves the focus to the mean of the target boxes, weighted by the box's part in their sums, if it
     /// is far from there.
     fn refocus(&self, fitted: &Summary<D>, requests: &[usize]) -> Option<Summary<D>> {
         let frame = fitted.frame;
         let parts = requests.iter().map(|&index| {
-            let Client { frame: Frame { centre, .. }, minorant, .. } = &self.clients[index];
+            let TargetGroup { frame: Frame { centre, .. }, minorant, .. } =
+                &self.target_groups[index];
             let level = (fitted.minorant_at(centre).level - minorant.level).clamp(f64::MIN, 0.0);
-            Minorant { level, pull: frame.local(centre) }
+            Minorant { level, focus: frame.local(centre) }
         });
-        let tilt = Minorant::merge(parts).pull;
-        let miss = over_axes::<D>(|a| 2.0 * (tilt[a] - fitted.tilt[a]).abs() * frame.half[a]);
-        if miss > LARGEST_MISS {
+        let tilt = Minorant::merge(parts).focus;
+        let tilt_error = over_axes::<D>(|a| 2.0 * (tilt[a] - fitted.tilt[a]).abs() * frame.half[a]);
+        if tilt_error > LARGEST_TILT_ERROR {
             summarise::weigh(self.policy, frame, &self.points, tilt)
         } else {
             Some(*fitted)

@@ -4,7 +4,7 @@
 
 use std::array;
 
-use super::bounds::{Frame, over_axes};
+use super::frame::{Frame, over_axes};
 use super::points::Points;
 
 /// The size of a sample. It finds a slope to about a quarter of the noise in the log-weights.

@@ -2,7 +2,8 @@
 
 use std::array;
 
-use super::bounds::{Frame, Minorant, Pair, SOURCE, TARGET};
+use super::bounds::{Minorant, Pair, SOURCE, TARGET};
+use super::frame::Frame;
 use super::policy::{Policy, Side, sum_cost};
 use super::strays::Strays;
 use super::tensor::{self, Scratch, Tensor};

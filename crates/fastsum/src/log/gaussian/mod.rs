@@ -6,6 +6,10 @@
 //! 3. [`expand`] replaces source points by their Chebyshev moments;
 //! 4. [`evaluate`] sums at the nodes of each target box and interpolates, or sums at its points.
 //!
+//! The source boxes that matter to a target box are its *partners*. A *stray* is a single source that
+//! acts on the nodes of a target box directly. A *budget* is the logarithm of an allowed error,
+//! relative to the minorant.
+//!
 //! Outside [`cloud`] and [`tree`], every length but a coordinate is in units of `1/√λ`.
 
 mod bounds;
@@ -14,6 +18,7 @@ mod ellipses;
 mod evaluate;
 mod expand;
 mod fit;
+mod frame;
 mod gridding;
 mod local;
 mod matrix;

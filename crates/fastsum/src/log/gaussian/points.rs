@@ -4,8 +4,7 @@ use std::array;
 
 use pulp::Simd;
 
-use super::bounds::Frame;
-use super::pointwise::Total;
+use super::frame::Frame;
 use super::policy::Policy;
 use crate::support::simd::{exp_bounded, vectorised};
 
@@ -44,6 +43,23 @@ impl<const D: usize> Points<'_, D> {
             change = simd.mul_add_e_f64s(slope, v[axis], change);
         }
         (simd.add_f64s(load(simd, self.log_weights, start, f64::NEG_INFINITY), change), v)
+    }
+}
+
+/// `Σ exp(e)` and `Σ c exp(e)` over exponents `e` and squared distances `c`, over `exp(reference)`.
+#[derive(Clone, Copy)]
+pub(super) struct Total {
+    pub(super) reference: f64,
+    pub(super) sum: f64,
+    pub(super) cost: f64,
+}
+
+impl Total {
+    pub(super) fn plus(self, other: Self) -> Self {
+        let (high, low) =
+            if self.reference > other.reference { (self, other) } else { (other, self) };
+        let factor = (low.reference - high.reference).exp();
+        Self { sum: high.sum + factor * low.sum, cost: high.cost + factor * low.cost, ..high }
     }
 }
 

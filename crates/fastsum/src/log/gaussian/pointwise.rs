@@ -2,8 +2,11 @@
 
 use std::array;
 
-use super::bounds::{Minorant, larger, over_axes};
-use super::points::{self, Points};
+use ot_core::scalar::greater;
+
+use super::bounds::Minorant;
+use super::frame::over_axes;
+use super::points::{self, Points, Total};
 use super::policy::{Policy, Side, sum_cost};
 use super::summarise::Piece;
 use super::tensor::{self, Tensor};
@@ -14,23 +17,6 @@ const LARGEST_EXPONENT: f64 = 40.0;
 
 /// When the bounds at a target are further apart than this, the best box is summed to narrow them.
 const LOOSE: f64 = 12.0;
-
-/// `Σ exp(e)` and `Σ c exp(e)` over exponents `e` and squared distances `c`, over `exp(reference)`.
-#[derive(Clone, Copy)]
-pub(super) struct Total {
-    pub(super) reference: f64,
-    pub(super) sum: f64,
-    pub(super) cost: f64,
-}
-
-impl Total {
-    fn plus(self, other: Self) -> Self {
-        let (high, low) =
-            if self.reference > other.reference { (self, other) } else { (other, self) };
-        let factor = (low.reference - high.reference).exp();
-        Self { sum: high.sum + factor * low.sum, cost: high.cost + factor * low.cost, ..high }
-    }
-}
 
 /// A source box, with its moments and as many of them as are needed if they beat its points.
 pub(super) struct Partner<'a, const D: usize> {
@@ -70,8 +56,8 @@ pub(super) fn run<const D: usize>(
         let mut highest = f64::MIN;
         for (ceiling, summary) in ceilings.iter_mut().zip(summaries()) {
             *ceiling = summary.ceiling_at(&x);
-            highest = larger(*ceiling, highest);
-            minorant = larger(summary.minorant_at(&x).level, minorant);
+            highest = greater(*ceiling, highest);
+            minorant = greater(summary.minorant_at(&x).level, minorant);
         }
         if highest - minorant > LOOSE
             && let Some(best) = ceilings.iter().position(|&ceiling| ceiling == highest)

@@ -6,7 +6,7 @@
 #[cfg(test)]
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::bounds::Frame;
+use super::frame::Frame;
 use crate::support::simd::Arch;
 
 /// The shares of the tolerance. What they leave is for rounding, and for `−ln(1 − ε) > ε`.
@@ -30,30 +30,32 @@ const LARGEST_TOLERANCE: f64 = 0.01;
 /// The rounding error of an interpolated pair, relative to its upper bound.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
 
-/// Boxes with no more points are not split for their size.
+/// A box with at most this many points is not split, however wide it is.
 pub(super) const LEAF: usize = 32;
 
 /// Wider boxes need so many nodes that having fewer pairs no longer pays.
 const WIDEST_HALF: f64 = 1.5;
 
-/// A box with more points for each partner is split: fewer nodes save more than the pairs cost.
-/// One value for each dimension.
+/// A box is split if it has more points than this for each box that it interacts with: smaller
+/// boxes need fewer nodes, which then saves more than the added pairs cost. One for each dimension.
 const POINTS_PER_PARTNER: [f64; 3] = [1500.0, 400.0, 150.0];
 
 /// The logarithm of the most by which the sums in a target box should exceed its minorant.
 const WIDEST_GAP: f64 = 10.0;
 
-/// A source box is split if a quadratic term moves its exponents by more, as its bounds are loose.
+/// A source box is split if the quadratic term of the fit to its log-weights changes them by more
+/// than this within the box. Its bounds rest on a plane, and would be loose.
 pub(super) const SHARPEST_BEND: f64 = 4.0;
 
-/// A source box is weighed again if the better focus moves its exponents by more.
-pub(super) const LARGEST_MISS: f64 = 2.0;
+/// A source box's summary is recomputed when the tilt that its targets need differs from the
+/// fitted one by enough to change an exponent within the box by more than this.
+pub(super) const LARGEST_TILT_ERROR: f64 = 2.0;
 
-/// A single target needs fewer partners than its box: about this part of them.
+/// Of the source boxes that matter to a target box, about this share matters to any one target.
 pub(super) const POINTWISE_PART: f64 = 0.6;
 
-/// Partners are grouped only if the pairs of a box cost this many times the work at its points.
-/// Groups also need more foci of the sources, and do not help a box that is simply too wide.
+/// The source boxes of a target box are summed in groups, each with its own minorant, only if the
+/// pairs of boxes cost this many times the work at the targets, which each group repeats.
 const GROUPING_MARGIN: f64 = 20.0;
 
 /// A Gaussian has fallen to about 1e-9 at this distance.

@@ -2,8 +2,11 @@
 
 use std::array;
 
-use super::bounds::{Frame, Minorant, axis_margin, larger, over_axes};
+use ot_core::scalar::greater;
+
+use super::bounds::{Minorant, axis_margin};
 use super::ellipses::Ellipses;
+use super::frame::{Frame, over_axes};
 use super::points::Points;
 use super::policy::{Policy, Side, sum_cost};
 
@@ -43,7 +46,7 @@ pub(super) fn collect<const D: usize>(
         return Some(Vec::new());
     }
     let budget = budget - (sources.iter().map(|source| source.0.len()).sum::<usize>() as f64).ln();
-    let rate = |axis: usize, y: f64| 2.0 * (y - minorant.pull[axis]).abs() * frame.half[axis];
+    let rate = |axis: usize, y: f64| 2.0 * (y - minorant.focus[axis]).abs() * frame.half[axis];
     let mut groups: [_; LIMITS.len() + 1] = array::from_fn(|_| Strays {
         places: [const { Vec::new() }; D],
         peaks: Vec::new(),
@@ -76,7 +79,7 @@ pub(super) fn collect<const D: usize>(
             let mut worst = stretches.map(|_| 0.0);
             for (&y, excess) in group.places[axis].iter().zip(&group.excesses) {
                 let rate = rate(axis, y);
-                worst = array::from_fn(|k| larger(worst[k], excess + (stretches[k] - 1.0) * rate));
+                worst = array::from_fn(|k| greater(worst[k], excess + (stretches[k] - 1.0) * rate));
             }
             ellipses[axis].nodes(|k| worst[k] + axis_margin::<D>())
         });

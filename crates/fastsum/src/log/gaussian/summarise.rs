@@ -2,13 +2,14 @@
 
 use std::array;
 
-use super::bounds::{Frame, Minorant, Summary};
+use super::bounds::{Minorant, Summary};
 use super::ellipses::Ellipses;
 use super::fit::Fit;
+use super::frame::{Extent, Frame};
 use super::points::{self, Points};
 use super::policy::{LEAF, Policy, SHARPEST_BEND, transfer_cost};
 use super::tensor::Tensor;
-use super::tree::{Block, Extent};
+use super::tree::Block;
 
 /// A source box, ready to be summed.
 pub(super) struct Piece<'a, const D: usize> {

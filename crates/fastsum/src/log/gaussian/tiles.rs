@@ -4,7 +4,8 @@ use std::array;
 
 use pulp::Simd;
 
-use super::bounds::{Frame, Minorant, Summary};
+use super::bounds::{Minorant, Summary};
+use super::frame::Frame;
 use super::points::{Points, load, local, store};
 use super::strays::Strays;
 use super::tensor::Tensor;
@@ -205,10 +206,10 @@ vectorised!(
                 let start = first + k * S::F64_LANES;
                 *weight = exp_bounded(simd, load(simd, &strays.peaks, start, f64::NEG_INFINITY));
                 for axis in 0..D {
-                    let (half, pull, count) =
-                        (frame.half[axis], minorant.pull[axis], basis.shape[axis]);
-                    let y = load(simd, &strays.places[axis], start, pull);
-                    let miss = simd.sub_f64s(y, simd.splat_f64s(pull));
+                    let (half, focus, count) =
+                        (frame.half[axis], minorant.focus[axis], basis.shape[axis]);
+                    let y = load(simd, &strays.places[axis], start, focus);
+                    let miss = simd.sub_f64s(y, simd.splat_f64s(focus));
                     let rate = simd.mul_f64s(miss, simd.splat_f64s(2.0 * half));
                     let level = simd.neg_f64s(simd.abs_f64s(rate));
                     let nodes = &Rule::of(count).nodes[..count];
@@ -271,8 +272,8 @@ vectorised!(
             let mut changes = [zero; VECTORS];
             for (k, change) in changes.iter_mut().enumerate() {
                 let u = local(simd, &coordinates, first + k * S::F64_LANES, frame);
-                for (&u, pull) in u.iter().zip(minorant.pull) {
-                    let slope = simd.sub_f64s(simd.splat_f64s(2.0 * pull), u);
+                for (&u, focus) in u.iter().zip(minorant.focus) {
+                    let slope = simd.sub_f64s(simd.splat_f64s(2.0 * focus), u);
                     *change = simd.mul_add_e_f64s(slope, u, *change);
                 }
                 basis.place(k, u, &inverse_half);

@@ -1,6 +1,7 @@
 //! Stage 2: a dual-tree traversal that chooses the target boxes and their partners.
 
-use super::bounds::{Frame, Minorant, Pair};
+use super::bounds::{Minorant, Pair};
+use super::frame::Frame;
 use super::pointwise::{self, Partner};
 use super::policy::{LEAF, Policy, Share};
 use super::summarise::{self, Source};
@@ -126,7 +127,7 @@ fn group<const D: usize>(
             continue;
         }
         for part in
-            frame.bisect(partners, |leaf| leaf.piece.summary.minorant_at(&frame.centre).pull)
+            frame.bisect(partners, |leaf| leaf.piece.summary.minorant_at(&frame.centre).focus)
         {
             let minorant =
                 summarise::minorant(policy, frame, count, part.iter().map(|leaf| &leaf.piece));

@@ -3,7 +3,7 @@
 use std::array;
 use std::ops::Range;
 
-use super::bounds::Frame;
+use super::frame::{Extent, Frame};
 use super::points::{self, Points};
 use super::policy::Policy;
 use crate::support::parallel;
@@ -12,57 +12,10 @@ use crate::support::parallel;
 /// bounds the recursion.
 const DEEPEST_MIDPOINT: usize = 64;
 
-/// The smallest box around some points.
-#[derive(Clone, Copy)]
-pub(super) struct Extent<const D: usize> {
-    pub(super) low: [f64; D],
-    pub(super) high: [f64; D],
-}
-
 impl<const D: usize> Extent<D> {
-    pub(super) const EMPTY: Self = Self { low: [f64::INFINITY; D], high: [f64::NEG_INFINITY; D] };
-
-    pub(super) fn point(point: [f64; D]) -> Self {
-        Self { low: point, high: point }
-    }
-
     pub(super) fn around(policy: &Policy, coordinates: [&[f64]; D]) -> Self {
         let ranges = coordinates.map(|axis| points::range(policy.arch, axis));
         Self { low: ranges.map(|range| range.0), high: ranges.map(|range| range.1) }
-    }
-
-    #[inline]
-    pub(super) fn union(self, other: Self) -> Self {
-        // Unlike `f64::min`, a comparison is one instruction.
-        let pick = |first_wins: bool, first: f64, second| if first_wins { first } else { second };
-        Self {
-            low: array::from_fn(|a| pick(self.low[a] < other.low[a], self.low[a], other.low[a])),
-            high: array::from_fn(|a| {
-                pick(self.high[a] > other.high[a], self.high[a], other.high[a])
-            }),
-        }
-    }
-
-    pub(super) fn width(&self, axis: usize) -> f64 {
-        (self.high[axis] - self.low[axis]).max(0.0)
-    }
-
-    pub(super) fn middle(&self, axis: usize) -> f64 {
-        self.low[axis] + 0.5 * self.width(axis)
-    }
-
-    pub(super) fn diameter(&self) -> f64 {
-        (0..D).map(|axis| self.width(axis)).fold(0.0, f64::hypot)
-    }
-
-    pub(super) fn longest_axis(&self) -> usize {
-        (1..D).fold(0, |best, axis| if self.width(axis) > self.width(best) { axis } else { best })
-    }
-
-    pub(super) fn frame(&self, scale: f64) -> Frame<D> {
-        let centre: [f64; D] = array::from_fn(|axis| self.middle(axis));
-        let half = |a: usize| scale * (self.high[a] - centre[a]).max(centre[a] - self.low[a]);
-        Frame { centre, half: array::from_fn(half), scale }
     }
 }
 

@@ -8,9 +8,8 @@
 use std::array;
 use std::f64::consts::PI;
 
-use crate::log::gaussian::bounds::Frame;
+use crate::log::gaussian::frame::{Extent, Frame};
 use crate::log::gaussian::policy::Policy;
-use crate::log::gaussian::tree::Extent;
 use crate::support::sides::Sides;
 use crate::support::simd::lanes;
 

@@ -7,7 +7,7 @@ use std::array;
 
 use ndarray::ArrayView2;
 
-use crate::log::gaussian::bounds::Frame;
+use crate::log::gaussian::frame::Frame;
 
 /// The side of the cells in which points are counted: about that of a box.
 const CELL: f64 = 2.0;

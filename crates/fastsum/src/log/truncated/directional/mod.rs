@@ -17,7 +17,7 @@ mod source;
 
 use std::sync::Arc;
 
-use self::pair::{Pair, Plane};
+use self::pair::Pair;
 use self::series::{Receivers, Series};
 pub(super) use self::source::Sources;
 use super::tree::{LEAF, Leaf, Node, Tree};
@@ -75,6 +75,12 @@ impl Start {
             };
         }
     }
+}
+
+/// The lower bound `level + slope·u` on the log-sums in a box.
+struct Plane {
+    level: f64,
+    slope: [f64; 2],
 }
 
 /// A box of a tree in the plane.
@@ -174,7 +180,10 @@ impl FarField<'_> {
 
         let mut receivers = Receivers::new(&plane, &points, self.with_costs);
         for pair in pairs.extract_if(.., |pair| pair.source_nodes.is_some()) {
-            receivers.add(self.arch, &self.sources.terms(self.arch, &pair, &frame, &plane));
+            receivers.add(
+                self.arch,
+                &self.sources.terms(self.arch, pair.node, pair.source_nodes, &frame, &plane),
+            );
         }
         add(starts, &plane, &points, &receivers.values().collect::<Vec<_>>());
         pairs.sort_unstable_by(|a, b| a.ceiling.total_cmp(&b.ceiling));
@@ -229,7 +238,10 @@ impl FarField<'_> {
         for (pair, shape) in pairs.iter().filter_map(|pair| Some((pair, pair.target_nodes?))) {
             let mut receivers =
                 Receivers::new(plane, &series::nodes(frame, shape), self.with_costs);
-            receivers.add(self.arch, &self.sources.terms(self.arch, pair, frame, plane));
+            receivers.add(
+                self.arch,
+                &self.sources.terms(self.arch, pair.node, pair.source_nodes, frame, plane),
+            );
             for (expansion, values) in
                 expansions.iter_mut().zip([&receivers.sums, &receivers.costs])
             {

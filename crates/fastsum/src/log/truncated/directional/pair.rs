@@ -12,7 +12,7 @@ use std::sync::LazyLock;
 
 use super::series::MOST_NODES;
 use super::source::{Sources, Summary};
-use super::{FarField, Frame, dot, pays};
+use super::{FarField, Frame, Plane, dot, pays};
 use crate::log::truncated::tree::{LEAF, Node};
 use crate::support::chebyshev::log_lebesgue;
 
@@ -46,12 +46,6 @@ static ELLIPSES: LazyLock<[Ellipse; RADII.len()]> = LazyLock::new(|| {
         nodes_per_decay: radius.ln().recip(),
     })
 });
-
-/// The lower bound `level + slope·u` on the log-sums in a box.
-pub(super) struct Plane {
-    pub(super) level: f64,
-    pub(super) slope: [f64; 2],
-}
 
 /// By Jensen's inequality, the log-sum of a box at `u` is at least `level − √(|offset + u|² + variance)`.
 struct Minorant {

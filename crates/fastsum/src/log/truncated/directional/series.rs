@@ -2,8 +2,7 @@
 
 use pulp::Simd;
 
-use super::pair::Plane;
-use super::{Frame, dot};
+use super::{Frame, Plane, dot};
 use crate::log::truncated::tree::LEAF;
 use crate::support::chebyshev::{Factor, Rule};
 use crate::support::simd::{Arch, exp_bounded, vectorised, vectors, vectors_mut};

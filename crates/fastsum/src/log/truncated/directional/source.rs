@@ -2,9 +2,8 @@
 
 use std::sync::OnceLock;
 
-use super::pair::{Pair, Plane};
 use super::series::{self, Term};
-use super::{Frame, dot};
+use super::{Frame, Plane, dot};
 use crate::log::truncated::bounds::Bound;
 use crate::log::truncated::tree::{Leaf, Node, Tree};
 use crate::support::chebyshev::Factor;
@@ -74,16 +73,17 @@ impl<'a> Sources<'a> {
         (top + total.ln(), weights)
     }
 
-    /// The nodes of a pair's source box, or else its points, as seen from a target box.
+    /// The nodes of a source box in this shape, or else its points, as seen from a target box.
     pub(super) fn terms(
         &self,
         arch: Arch,
-        pair: &Pair,
+        node: Node,
+        shape: Option<[usize; 2]>,
         target: &Frame,
         plane: &Plane,
     ) -> Vec<Term> {
-        let (node, summary) = (pair.node, self.summary(pair.node));
-        let Some(shape) = pair.source_nodes else {
+        let summary = self.summary(node);
+        let Some(shape) = shape else {
             let log_weights = self.log_weights[node.leaves()].as_flattened();
             let term =
                 |(place, h): (_, &f64)| Term { place, exponent: h - plane.level, weight: 1.0 };

@@ -6,13 +6,13 @@ use super::geometry::Site;
 use crate::support::parallel;
 
 /// The time to fetch a value through a permutation.
-pub(super) const FETCH_NANOSECONDS: f64 = 4.0;
+pub(crate) const FETCH_NANOSECONDS: f64 = 4.0;
 
 /// Up to this many terms, a plain sum loses no more than a digit.
 const SHORT_SUM: usize = 16;
 
 /// The map between a caller's points and their distinct positions.
-pub(super) struct Merge {
+pub(crate) struct Merge {
     /// The points, with coincident ones side by side.
     order: Vec<u32>,
     /// Where each position starts in `order`, and the end of the last.
@@ -24,7 +24,7 @@ pub(super) struct Merge {
 impl Merge {
     /// Also returns the distinct positions. They are numbered along the second axis, like the rows
     /// of a cell list, so that later lookups stay within a small part of memory.
-    pub(super) fn new(points: ArrayView2<f64>) -> (Self, Vec<Site>) {
+    pub(crate) fn new(points: ArrayView2<f64>) -> (Self, Vec<Site>) {
         // Adding 0 turns −0 into 0, which the total order would tell apart.
         let coordinate = |row, axis| points.get((row, axis)).map_or(0.0, |x| x + 0.0);
         let site = |row| Site { point: [0, 1, 2].map(|a| coordinate(row, a)), index: row as u32 };
@@ -45,12 +45,12 @@ impl Merge {
         (Self { order, starts, positions }, sites)
     }
 
-    pub(super) fn distinct(&self) -> usize {
+    pub(crate) fn distinct(&self) -> usize {
         self.starts.len() - 1
     }
 
     /// Adds up the weights at each position.
-    pub(super) fn gather(&self, weights: &[f64], merged: &mut [f64]) {
+    pub(crate) fn gather(&self, weights: &[f64], merged: &mut [f64]) {
         parallel::fill(merged, FETCH_NANOSECONDS, |position| {
             let members = self.starts[position] as usize..self.starts[position + 1] as usize;
             pairwise_sum(weights, &self.order[members])
@@ -58,7 +58,7 @@ impl Merge {
     }
 
     /// Gives each point the sum at its position.
-    pub(super) fn scatter(&self, merged: &[f64], sums: &mut [f64]) {
+    pub(crate) fn scatter(&self, merged: &[f64], sums: &mut [f64]) {
         parallel::fill(sums, FETCH_NANOSECONDS, |point| merged[self.positions[point] as usize]);
     }
 }

@@ -8,7 +8,7 @@ use crate::support::sides::Sides;
 use crate::support::simd::{self, Arch};
 
 /// Receiving points in one piece of work. A byte numbers them.
-pub(super) const BLOCK: usize = 64;
+pub(crate) const BLOCK: usize = 64;
 
 /// The height of a row over the radius. Thinner rows fit a ball better, but make shorter runs.
 const ROW_WIDTH: f64 = 0.5;
@@ -17,13 +17,13 @@ const ROW_WIDTH: f64 = 0.5;
 const SEARCH_NANOSECONDS: f64 = 1e4;
 
 /// One vector of receiving points in a block, against a run of giving points.
-pub(super) struct Strip {
-    pub(super) receivers: Range<u8>,
-    pub(super) givers: Range<u32>,
+pub(crate) struct Strip {
+    pub(crate) receivers: Range<u8>,
+    pub(crate) givers: Range<u32>,
 }
 
 /// The strips of each block of `receivers`.
-pub(super) fn strips(
+pub(crate) fn strips(
     arch: Arch,
     receivers: &Rows,
     givers: &Rows,
@@ -52,22 +52,22 @@ pub(super) fn strips(
 }
 
 /// Targets and sources in cell lists, and the sources that each target has to visit.
-pub(super) struct Neighbours {
-    pub(super) clouds: Sides<Rows>,
-    pub(super) forward: Vec<Box<[Strip]>>,
-    pub(super) radius: f64,
-    pub(super) arch: Arch,
+pub(crate) struct Neighbours {
+    pub(crate) clouds: Sides<Rows>,
+    pub(crate) forward: Vec<Box<[Strip]>>,
+    pub(crate) radius: f64,
+    pub(crate) arch: Arch,
 }
 
 impl Neighbours {
-    pub(super) fn new(clouds: Sides<Vec<Site>>, radius: f64, arch: Arch) -> Self {
+    pub(crate) fn new(clouds: Sides<Vec<Site>>, radius: f64, arch: Arch) -> Self {
         let clouds = clouds.map(|sites| Rows::new(sites, ROW_WIDTH * radius));
         let forward = strips(arch, &clouds.targets, &clouds.sources, radius);
         Self { clouds, forward, radius, arch }
     }
 
     /// How many sources each target visits.
-    pub(super) fn visits(&self) -> impl Iterator<Item = u32> {
+    pub(crate) fn visits(&self) -> impl Iterator<Item = u32> {
         let blocks = self.forward.iter().flat_map(|strips| {
             let mut visits = [0; BLOCK];
             for strip in strips {
@@ -80,7 +80,7 @@ impl Neighbours {
         blocks.take(self.clouds.targets.sites.len())
     }
 
-    pub(super) fn pairs(&self) -> u64 {
+    pub(crate) fn pairs(&self) -> u64 {
         self.visits().map(u64::from).sum()
     }
 }

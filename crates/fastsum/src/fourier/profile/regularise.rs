@@ -12,10 +12,10 @@ use super::radial::Radial;
 use crate::Number;
 
 /// Below this the mean is a single order.
-pub(super) const LEAST_SHARPNESS: f64 = 4.0;
+pub(crate) const LEAST_SHARPNESS: f64 = 4.0;
 
 /// Here `e^(−β)` is the rounding error.
-pub(super) const MOST_SHARPNESS: f64 = 36.0;
+pub(crate) const MOST_SHARPNESS: f64 = 36.0;
 
 /// The weights add up to about `e^β / β^1.5`, so leaving out those below this changes the mean by
 /// less than its Fourier tail.
@@ -40,7 +40,7 @@ fn taper(sharpness: f64) -> Vec<f64> {
     weights.iter().map(|share| share / weights[0]).collect()
 }
 
-pub(super) fn horner(coefficients: &[f64], t: f64) -> f64 {
+pub(crate) fn horner(coefficients: &[f64], t: f64) -> f64 {
     coefficients.iter().rev().fold(0.0, |sum, coefficient| sum * t + coefficient)
 }
 
@@ -48,24 +48,24 @@ pub(super) fn horner(coefficients: &[f64], t: f64) -> f64 {
 ///
 /// Its partial sums are even in `d`, so they are the two-point interpolants at `±radius`.
 #[derive(Clone)]
-pub(super) struct Expansion {
-    pub(super) radius: f64,
+pub(crate) struct Expansion {
+    pub(crate) radius: f64,
     series: Jet,
 }
 
 impl Expansion {
     /// `None` if a derivative is not finite.
-    pub(super) fn new(kernel: &dyn Radial, radius: f64) -> Option<Self> {
+    pub(crate) fn new(kernel: &dyn Radial, radius: f64) -> Option<Self> {
         let series = kernel.jet(Jet::line(1.0, -1.0).sqrt() * radius);
         series.0.iter().all(|term| term.is_finite()).then_some(Self { radius, series })
     }
 
     /// The largest term that tapering changes. The Fourier tail is proportional to it.
-    pub(super) fn roughness(&self) -> f64 {
+    pub(crate) fn roughness(&self) -> f64 {
         self.series.0[SHARED_TERMS..].iter().fold(0.0, |largest, term| term.abs().max(largest))
     }
 
-    pub(super) fn cap(&self, sharpness: f64) -> Cap {
+    pub(crate) fn cap(&self, sharpness: f64) -> Cap {
         let terms = taper(sharpness).into_iter().zip(self.series.0);
         Cap { radius: self.radius, coefficients: terms.map(|(share, term)| share * term).collect() }
     }
@@ -73,14 +73,14 @@ impl Expansion {
 
 /// The polynomial that stands in for a kernel within a radius of the origin.
 #[derive(Clone)]
-pub(super) struct Cap {
-    pub(super) radius: f64,
+pub(crate) struct Cap {
+    pub(crate) radius: f64,
     coefficients: Vec<f64>,
 }
 
 impl Cap {
     /// The value at a distance within the radius.
-    pub(super) fn at(&self, distance: f64) -> f64 {
+    pub(crate) fn at(&self, distance: f64) -> f64 {
         let ratio = distance / self.radius;
         horner(&self.coefficients, (1.0 - ratio) * (1.0 + ratio))
     }
@@ -88,18 +88,18 @@ impl Cap {
 
 /// What is left to sum: the kernel, less its capped form if a coarser level sums that.
 #[derive(Clone)]
-pub(super) struct Remainder {
-    pub(super) kernel: Arc<dyn Radial>,
-    pub(super) summed: Option<Cap>,
+pub(crate) struct Remainder {
+    pub(crate) kernel: Arc<dyn Radial>,
+    pub(crate) summed: Option<Cap>,
 }
 
 impl Remainder {
-    pub(super) fn at(&self, distance: f64) -> f64 {
+    pub(crate) fn at(&self, distance: f64) -> f64 {
         self.capped_at(None, distance)
     }
 
     /// The value once `cap`, which is narrower than the one already summed, replaces the kernel.
-    pub(super) fn capped_at(&self, cap: Option<&Cap>, distance: f64) -> f64 {
+    pub(crate) fn capped_at(&self, cap: Option<&Cap>, distance: f64) -> f64 {
         let summed = match &self.summed {
             Some(summed) if distance >= summed.radius => return 0.0,
             Some(summed) => summed.at(distance),
@@ -115,14 +115,14 @@ impl Remainder {
 /// A smooth step from 0 at `u = −1` to 1 at `u = 1`, which blends a kernel into its periodic image.
 ///
 /// It is the tapered two-point Taylor interpolant of `sign u = u / √(1 − t)`, with `t = 1 − u²`.
-pub(super) struct Step(Cap);
+pub(crate) struct Step(Cap);
 
 impl Step {
-    pub(super) fn new(sharpness: f64) -> Self {
+    pub(crate) fn new(sharpness: f64) -> Self {
         Self(Expansion { radius: 1.0, series: Jet::line(1.0, -1.0).powf(-0.5) }.cap(sharpness))
     }
 
-    pub(super) fn at(&self, u: f64) -> f64 {
+    pub(crate) fn at(&self, u: f64) -> f64 {
         let u = u.clamp(-1.0, 1.0);
         0.5 + 0.5 * u * self.0.at(u)
     }

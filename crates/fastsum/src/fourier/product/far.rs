@@ -3,12 +3,12 @@
 use ndarray::{ArrayView2, s};
 use nfft_core::{Convolution, Nodes, Scratch};
 
-use super::geometry::Bounds;
-use super::series::Series;
+use crate::fourier::model::series::Series;
+use crate::fourier::points::geometry::Bounds;
 use crate::support::sides::Sides;
 use crate::{Direction, Error};
 
-pub(super) struct FarField {
+pub(crate) struct FarField {
     convolution: Convolution<f64>,
     nodes: Sides<Nodes<f64>>,
     scratch: Scratch<f64>,
@@ -16,7 +16,7 @@ pub(super) struct FarField {
 
 impl FarField {
     /// `bounds` holds both the targets and the sources.
-    pub(super) fn new(
+    pub(crate) fn new(
         series: &Series,
         Sides { targets, sources }: Sides<ArrayView2<f64>>,
         bounds: Bounds,
@@ -44,7 +44,7 @@ impl FarField {
         Ok(Self { scratch: convolution.scratch(), convolution, nodes: Sides { targets, sources } })
     }
 
-    pub(super) fn apply(
+    pub(crate) fn apply(
         &mut self,
         direction: Direction,
         weights: &[f64],

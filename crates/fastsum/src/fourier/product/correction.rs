@@ -3,11 +3,11 @@
 use pulp::Simd;
 
 use super::panels::{BETWEEN_CHECKS, Panels};
-use super::regularise::{Remainder, horner};
+use crate::fourier::profile::regularise::{Remainder, horner};
 use crate::support::chebyshev::{MOST_NODES, Rule};
 
 /// The values that [`Polynomial::evaluate`] works on side by side, to hide the latency of Horner's rule.
-pub(super) const CHAINS: usize = 8;
+pub(crate) const CHAINS: usize = 8;
 
 /// A polynomial is checked at this many extrema of a Chebyshev polynomial, eight for each of its
 /// own, and at as many distances that fall by a factor of √2, where a narrow peak could hide.
@@ -16,7 +16,7 @@ const CHECKS: i32 = 8 * MOST_NODES as i32;
 /// Fitting costs about as much as this many uses of the formula.
 const FITTING_PAIRS: u64 = 2000;
 
-pub(super) enum Correction {
+pub(crate) enum Correction {
     /// For a kernel that is smooth in the distance itself, as `exp(−d)` is. It needs no table lookup,
     /// and so takes half the time.
     Polynomial(Polynomial),
@@ -25,7 +25,7 @@ pub(super) enum Correction {
 
 impl Correction {
     /// For use on so many `pairs`.
-    pub(super) fn new(remainder: &Remainder, radius: f64, tolerance: f64, pairs: u64) -> Self {
+    pub(crate) fn new(remainder: &Remainder, radius: f64, tolerance: f64, pairs: u64) -> Self {
         if pairs < FITTING_PAIRS {
             return Self::Panels(Panels::none());
         }
@@ -36,7 +36,7 @@ impl Correction {
     }
 
     /// The largest error in one value.
-    pub(super) fn error(&self) -> f64 {
+    pub(crate) fn error(&self) -> f64 {
         match self {
             Self::Polynomial(polynomial) => polynomial.error,
             Self::Panels(panels) => panels.error,
@@ -45,7 +45,7 @@ impl Correction {
 }
 
 /// One polynomial in `2 distance/radius − 1`.
-pub(super) struct Polynomial {
+pub(crate) struct Polynomial {
     coefficients: Vec<f64>,
     error: f64,
 }
@@ -77,7 +77,7 @@ impl Polynomial {
 
     /// The function at each `(distance/radius)²` below 1, and 0 elsewhere.
     #[inline(always)]
-    pub(super) fn evaluate<S: Simd>(
+    pub(crate) fn evaluate<S: Simd>(
         &self,
         simd: S,
         squares: &[S::f64s; CHAINS],

@@ -2,15 +2,15 @@
 
 use std::f64::consts::PI;
 
-use super::builder::Overrides;
-use super::geometry::{Point, length};
-use super::radial::{Reach, Survey};
-use super::regularise::{Expansion, LEAST_SHARPNESS, MOST_SHARPNESS, Remainder};
+use super::overrides::Overrides;
+use crate::fourier::points::geometry::{Point, length};
+use crate::fourier::profile::radial::{Reach, Survey};
+use crate::fourier::profile::regularise::{Expansion, LEAST_SHARPNESS, MOST_SHARPNESS, Remainder};
 
 /// The shares of a convolution's error that go to periodic images and to the transforms.
 /// Truncating the series has the rest.
-pub(super) const IMAGE_SHARE: f64 = 0.25;
-pub(super) const TRANSFORM_SHARE: f64 = 0.3;
+pub(crate) const IMAGE_SHARE: f64 = 0.25;
+pub(crate) const TRANSFORM_SHARE: f64 = 0.3;
 
 /// The Fourier tail of a cap, over `roughness × e^(−β)` and the share it may have: measured for
 /// `d` and for `1/d`.
@@ -33,22 +33,22 @@ const BYTES_PER_MODE: [f64; 4] = [0.0, 80.0, 80.0, 120.0];
 
 /// What one convolution has to approximate.
 #[derive(Clone)]
-pub(super) struct Goal<'a> {
-    pub(super) survey: &'a Survey,
-    pub(super) remainder: &'a Remainder,
+pub(crate) struct Goal<'a> {
+    pub(crate) survey: &'a Survey,
+    pub(crate) remainder: &'a Remainder,
     /// Where the remainder ends, if it does.
-    pub(super) reach: Option<Reach>,
+    pub(crate) reach: Option<Reach>,
     /// The largest offset on each axis.
-    pub(super) spans: Point,
+    pub(crate) spans: Point,
     /// The largest absolute error allowed at any offset.
-    pub(super) budget: f64,
-    pub(super) memory_limit: u64,
-    pub(super) overrides: Overrides,
+    pub(crate) budget: f64,
+    pub(crate) memory_limit: u64,
+    pub(crate) overrides: Overrides,
 }
 
 /// How the kernel is made periodic along one axis.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Boundary {
+pub(crate) enum Boundary {
     /// All points share this coordinate, so the axis is left out.
     Flat,
     /// The kernel dies out within this distance, and its images are simply added.
@@ -58,38 +58,38 @@ pub(super) enum Boundary {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Axis {
-    pub(super) boundary: Boundary,
-    pub(super) period: f64,
+pub(crate) struct Axis {
+    pub(crate) boundary: Boundary,
+    pub(crate) period: f64,
     /// The modes are `−highest..=highest`. A whole number, though it may not fit any integer type.
-    pub(super) highest: f64,
+    pub(crate) highest: f64,
 }
 
 impl Axis {
-    pub(super) fn is_flat(&self) -> bool {
+    pub(crate) fn is_flat(&self) -> bool {
         matches!(self.boundary, Boundary::Flat)
     }
 
-    pub(super) fn modes(&self) -> f64 {
+    pub(crate) fn modes(&self) -> f64 {
         2.0 * self.highest + 1.0
     }
 }
 
 #[derive(Clone)]
-pub(super) struct Design {
-    pub(super) axes: [Axis; 3],
+pub(crate) struct Design {
+    pub(crate) axes: [Axis; 3],
     /// The expansion and sharpness of the cap, if there is a near field.
-    pub(super) core: Option<(Expansion, f64)>,
+    pub(crate) core: Option<(Expansion, f64)>,
 }
 
 impl Design {
     /// For a kernel that needs no cap and has no content above `frequency`.
-    pub(super) fn smooth(goal: &Goal, frequency: f64) -> Self {
+    pub(crate) fn smooth(goal: &Goal, frequency: f64) -> Self {
         Self { axes: goal.spans.map(|span| goal.axis(span, frequency, 0.0)), core: None }
     }
 
     /// For the kernel capped at `radius`, if it has derivatives there.
-    pub(super) fn capped(goal: &Goal, radius: f64) -> Option<Self> {
+    pub(crate) fn capped(goal: &Goal, radius: f64) -> Option<Self> {
         let expansion = Expansion::new(&*goal.survey.kernel, radius)?;
         let factor = if goal.survey.singular { SINGULAR_TAIL_FACTOR } else { TAIL_FACTOR };
         let needed = goal.sharpness(factor * expansion.roughness());
@@ -99,28 +99,28 @@ impl Design {
         Some(Self { axes, core: Some((expansion, sharpness)) })
     }
 
-    pub(super) fn near_radius(&self) -> f64 {
+    pub(crate) fn near_radius(&self) -> f64 {
         self.core.as_ref().map_or(0.0, |(expansion, _)| expansion.radius)
     }
 
-    pub(super) fn dimension(&self) -> usize {
+    pub(crate) fn dimension(&self) -> usize {
         self.axes.iter().filter(|axis| !axis.is_flat()).count()
     }
 
-    pub(super) fn modes(&self) -> f64 {
+    pub(crate) fn modes(&self) -> f64 {
         self.axes.iter().map(Axis::modes).product()
     }
 
-    pub(super) fn widest_modes(&self) -> f64 {
+    pub(crate) fn widest_modes(&self) -> f64 {
         self.axes.iter().map(Axis::modes).fold(0.0, f64::max)
     }
 
-    pub(super) fn bytes(&self) -> u64 {
+    pub(crate) fn bytes(&self) -> u64 {
         (self.modes() * BYTES_PER_MODE[self.dimension()]) as u64
     }
 
     /// Makes room for an error `e^shortfall` times smaller, as far as the overrides allow.
-    pub(super) fn refine(&mut self, shortfall: f64, overrides: Overrides) {
+    pub(crate) fn refine(&mut self, shortfall: f64, overrides: Overrides) {
         let sharpness = self.core.as_ref().map_or(LEAST_SHARPNESS, |core| core.1);
         let growth = (1.0 + (shortfall + REFINEMENT_MARGIN) / sharpness).min(LARGEST_GROWTH);
         let sharpen = |sharpness: &mut f64| *sharpness = (*sharpness * growth).min(MOST_SHARPNESS);
@@ -137,11 +137,11 @@ impl Design {
 }
 
 impl Goal<'_> {
-    pub(super) fn diameter(&self) -> f64 {
+    pub(crate) fn diameter(&self) -> f64 {
         length(self.spans)
     }
 
-    pub(super) fn dimension(&self) -> usize {
+    pub(crate) fn dimension(&self) -> usize {
         self.spans.iter().filter(|&&span| span > 0.0).count()
     }
 

@@ -1,35 +1,35 @@
 //! A sum split into far and near fields, each over some of the distinct points.
 
 use super::far::FarField;
-use super::geometry::Site;
-use super::merge::{FETCH_NANOSECONDS, Merge};
 use super::near::NearField;
+use crate::fourier::points::geometry::Site;
+use crate::fourier::points::merge::{FETCH_NANOSECONDS, Merge};
 use crate::support::parallel;
 use crate::support::sides::Sides;
 use crate::{Direction, Error};
 
-pub(super) enum Field {
+pub(crate) enum Field {
     Far(Box<FarField>),
     Near(NearField),
 }
 
 /// The targets or the sources of one term.
-pub(super) struct Members {
+pub(crate) struct Members {
     positions: Vec<u32>,
     /// Their weights or their sums.
     values: Vec<f64>,
 }
 
 impl Members {
-    pub(super) fn new(sites: &[Site]) -> Self {
+    pub(crate) fn new(sites: &[Site]) -> Self {
         let positions = sites.iter().map(|site| site.index).collect();
         Self { positions, values: vec![0.0; sites.len()] }
     }
 }
 
-pub(super) struct Term {
-    pub(super) field: Field,
-    pub(super) members: Sides<Members>,
+pub(crate) struct Term {
+    pub(crate) field: Field,
+    pub(crate) members: Sides<Members>,
 }
 
 impl Term {
@@ -46,14 +46,14 @@ impl Term {
     }
 }
 
-pub(super) struct Terms {
+pub(crate) struct Terms {
     terms: Vec<Term>,
     /// The distinct positions with a weight or a sum for each.
     clouds: Sides<(Merge, Vec<f64>)>,
 }
 
 impl Terms {
-    pub(super) fn new(terms: Vec<Term>, merges: Sides<Merge>) -> Self {
+    pub(crate) fn new(terms: Vec<Term>, merges: Sides<Merge>) -> Self {
         let clouds = merges.map(|merge| {
             let values = vec![0.0; merge.distinct()];
             (merge, values)
@@ -61,7 +61,7 @@ impl Terms {
         Self { terms, clouds }
     }
 
-    pub(super) fn apply(
+    pub(crate) fn apply(
         &mut self,
         direction: Direction,
         weights: &[f64],
@@ -84,4 +84,34 @@ impl Terms {
         receivers.scatter(totals, sums);
         Ok(())
     }
+}
+
+/// All that a product computes.
+pub(crate) enum Body {
+    /// One convolution, straight on the caller's weights and sums.
+    Whole(Box<FarField>),
+    Split(Box<Terms>),
+}
+
+impl Body {
+    pub(crate) fn apply(
+        &mut self,
+        direction: Direction,
+        weights: &[f64],
+        sums: &mut [f64],
+    ) -> Result<(), Error> {
+        match self {
+            // The transforms notice by themselves what is not finite.
+            Self::Whole(field) => field.apply(direction, weights, sums),
+            Self::Split(terms) => {
+                terms.apply(direction, weights, sums)?;
+                (all_finite(weights) && all_finite(sums)).then_some(()).ok_or(Error::Overflow)
+            }
+        }
+    }
+}
+
+/// Without an early exit the scan is vectorised.
+fn all_finite(values: &[f64]) -> bool {
+    values.iter().fold(true, |all, value| all & value.is_finite())
 }

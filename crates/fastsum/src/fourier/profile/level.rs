@@ -5,24 +5,24 @@ use super::regularise::{Cap, Remainder};
 
 /// What is left to sum for some targets.
 #[derive(Clone)]
-pub(super) struct Level {
-    pub(super) remainder: Remainder,
-    pub(super) reach: Option<Reach>,
+pub(crate) struct Level {
+    pub(crate) remainder: Remainder,
+    pub(crate) reach: Option<Reach>,
     /// The convolutions that came before, and their error.
-    pub(super) depth: usize,
-    pub(super) spent: f64,
+    pub(crate) depth: usize,
+    pub(crate) spent: f64,
     /// The share of the budget for a convolution on this level.
-    pub(super) share: f64,
+    pub(crate) share: f64,
 }
 
 impl Level {
     /// The usual share after `depth` convolutions: 1/2, 1/6, 1/12, …, which add up to 1.
-    pub(super) fn usual_share(depth: usize) -> f64 {
+    pub(crate) fn usual_share(depth: usize) -> f64 {
         1.0 / ((depth + 1) * (depth + 2)) as f64
     }
 
     /// What a convolution with this cap and this error leaves.
-    pub(super) fn after(&self, cap: Cap, error: f64) -> Self {
+    pub(crate) fn after(&self, cap: Cap, error: f64) -> Self {
         Self {
             reach: Some(Reach { distance: cap.radius, tail: 0.0 }),
             remainder: Remainder { kernel: self.remainder.kernel.clone(), summed: Some(cap) },

@@ -6,13 +6,13 @@ use ndarray::{Array3, s};
 use nfft_core::cosine_transform;
 
 use super::design::{Axis, Boundary, Design, Goal, TRANSFORM_SHARE};
-use super::geometry::length;
-use super::regularise::{Cap, Step};
 use crate::Error;
+use crate::fourier::points::geometry::length;
+use crate::fourier::profile::regularise::{Cap, Step};
 use crate::support::parallel;
 
 /// The smallest tolerance that the transforms are asked for.
-pub(super) const FINEST_TRANSFORM: f64 = 2e-14;
+pub(crate) const FINEST_TRANSFORM: f64 = 2e-14;
 
 /// The truncation error is sampled four times in each wavelength of the highest mode, and can be
 /// this much larger in between.
@@ -32,21 +32,21 @@ const LOOSEST_TRANSFORM: f64 = 0.01;
 const TRIAL_WIDTHS: f64 = 4.0;
 const TRIAL_FREQUENCY: f64 = 12.0;
 
-pub(super) struct Series {
-    pub(super) design: Design,
-    pub(super) cap: Option<Cap>,
+pub(crate) struct Series {
+    pub(crate) design: Design,
+    pub(crate) cap: Option<Cap>,
     /// The coefficients for `k ≥ 0`; the series is even in each axis.
-    pub(super) coefficients: Array3<f64>,
+    pub(crate) coefficients: Array3<f64>,
     /// What to ask of the transforms.
-    pub(super) transform_tolerance: f64,
+    pub(crate) transform_tolerance: f64,
     /// The largest error at any offset, with that of the transforms.
-    pub(super) error: f64,
+    pub(crate) error: f64,
 }
 
 impl Series {
     /// # Errors
     /// [`Error::Memory`], or [`Error::Tolerance`] with the budget and the error that was reached.
-    pub(super) fn fit(goal: &Goal, mut design: Design) -> Result<Self, Error> {
+    pub(crate) fn fit(goal: &Goal, mut design: Design) -> Result<Self, Error> {
         let mut best = f64::INFINITY;
         for _ in 0..ATTEMPTS {
             if let Some(modes) = goal.overrides.modes {
@@ -114,7 +114,7 @@ impl Series {
 }
 
 /// The frequency above which a smooth kernel has no content, measured along one axis.
-pub(super) fn bandwidth(goal: &Goal, core_width: f64) -> Option<f64> {
+pub(crate) fn bandwidth(goal: &Goal, core_width: f64) -> Option<f64> {
     let line = Goal {
         spans: [goal.diameter().min(TRIAL_WIDTHS * core_width), 0.0, 0.0],
         memory_limit: u64::MAX,

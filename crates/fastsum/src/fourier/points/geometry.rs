@@ -12,10 +12,10 @@ use crate::support::sides::Sides;
 const SCANNED_ROWS: usize = 1 << 14;
 
 /// Coordinates that a cloud lacks are 0.
-pub(super) type Point = [f64; 3];
+pub(crate) type Point = [f64; 3];
 
 /// The Euclidean length, at any scale.
-pub(super) fn length(vector: Point) -> f64 {
+pub(crate) fn length(vector: Point) -> f64 {
     let square: f64 = vector.iter().map(|x| x * x).sum();
     if (1e-280..1e280).contains(&square) {
         square.sqrt()
@@ -24,34 +24,34 @@ pub(super) fn length(vector: Point) -> f64 {
     }
 }
 
-pub(super) fn distance(a: Point, b: Point) -> f64 {
+pub(crate) fn distance(a: Point, b: Point) -> f64 {
     length(std::array::from_fn(|axis| a[axis] - b[axis]))
 }
 
 /// A point, and where its weight and its sum are kept.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Site {
-    pub(super) point: Point,
-    pub(super) index: u32,
+pub(crate) struct Site {
+    pub(crate) point: Point,
+    pub(crate) index: u32,
 }
 
 /// The smallest box around some points.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Bounds {
-    pub(super) low: Point,
-    pub(super) high: Point,
+pub(crate) struct Bounds {
+    pub(crate) low: Point,
+    pub(crate) high: Point,
 }
 
 impl Bounds {
     const EMPTY: Self = Self { low: [f64::INFINITY; 3], high: [f64::NEG_INFINITY; 3] };
 
-    pub(super) fn around(sites: &[Site]) -> Self {
+    pub(crate) fn around(sites: &[Site]) -> Self {
         let points = sites.iter().map(|site| Self { low: site.point, high: site.point });
         points.fold(Self::EMPTY, Self::union)
     }
 
     /// The box around a caller's cloud, whose coordinates are checked on the way.
-    pub(super) fn of_cloud(cloud: &'static str, points: ArrayView2<f64>) -> Result<Self, Error> {
+    pub(crate) fn of_cloud(cloud: &'static str, points: ArrayView2<f64>) -> Result<Self, Error> {
         let measure = |block: ArrayView2<f64>| {
             let (mut bounds, mut finite) = (Self { low: [0.0; 3], high: [0.0; 3] }, true);
             for (axis, column) in block.columns().into_iter().enumerate() {
@@ -73,7 +73,7 @@ impl Bounds {
         )
     }
 
-    pub(super) fn union(self, other: Self) -> Self {
+    pub(crate) fn union(self, other: Self) -> Self {
         Self {
             low: std::array::from_fn(|axis| self.low[axis].min(other.low[axis])),
             high: std::array::from_fn(|axis| self.high[axis].max(other.high[axis])),
@@ -83,13 +83,13 @@ impl Bounds {
 
 impl Sides<Bounds> {
     /// The largest offset on each axis between a target and a source.
-    pub(super) fn spans(self) -> Point {
+    pub(crate) fn spans(self) -> Point {
         let Self { targets: x, sources: y } = self;
         std::array::from_fn(|axis| (x.high[axis] - y.low[axis]).max(y.high[axis] - x.low[axis]))
     }
 
     /// The box around both clouds.
-    pub(super) fn whole(self) -> Bounds {
+    pub(crate) fn whole(self) -> Bounds {
         self.targets.union(self.sources)
     }
 }
@@ -101,7 +101,7 @@ struct Band {
     members: Range<usize>,
 }
 
-pub(super) fn sort_along(sites: &mut [Site], axis: usize) {
+pub(crate) fn sort_along(sites: &mut [Site], axis: usize) {
     parallel::sort(sites, |a, b| a.point[axis].total_cmp(&b.point[axis]));
 }
 
@@ -130,15 +130,15 @@ fn sort_bands<'a>(mut sites: &mut [Site], bands: impl Iterator<Item = &'a Band>,
 
 /// A cell list: slabs across the third axis, cut into rows across the second, each row sorted
 /// along the first. The neighbours of a small box are then a few runs of consecutive sites.
-pub(super) struct Rows {
-    pub(super) sites: Vec<Site>,
+pub(crate) struct Rows {
+    pub(crate) sites: Vec<Site>,
     slabs: Vec<Band>,
     /// The rows of each slab.
     rows: Vec<Vec<Band>>,
 }
 
 impl Rows {
-    pub(super) fn new(mut sites: Vec<Site>, width: f64) -> Self {
+    pub(crate) fn new(mut sites: Vec<Site>, width: f64) -> Self {
         sort_along(&mut sites, 2);
         let slabs = cut(&sites, 0..sites.len(), 2, width);
         sort_bands(&mut sites, slabs.iter(), 1);
@@ -149,14 +149,14 @@ impl Rows {
     }
 
     /// The rows, cut into pieces no longer than `width`.
-    pub(super) fn tiles(&self, width: f64) -> impl Iterator<Item = &[Site]> {
+    pub(crate) fn tiles(&self, width: f64) -> impl Iterator<Item = &[Site]> {
         let rows = self.rows.iter().flatten();
         let tiles = rows.flat_map(move |row| cut(&self.sites, row.members.clone(), 0, width));
         tiles.map(|tile| &self.sites[tile.members])
     }
 
     /// Visits runs of sites that together hold every one within `radius` of `bounds`.
-    pub(super) fn around(&self, bounds: Bounds, radius: f64, mut visit: impl FnMut(Range<usize>)) {
+    pub(crate) fn around(&self, bounds: Bounds, radius: f64, mut visit: impl FnMut(Range<usize>)) {
         let nearby = |bands: &[Band], axis: usize| {
             let start = bands.partition_point(|band| bounds.low[axis] - band.high > radius);
             start..bands.partition_point(|band| band.low - bounds.high[axis] <= radius)
@@ -181,7 +181,7 @@ impl Rows {
 }
 
 /// The sites, sorted along `axis`, that are within `radius` of `bounds` on that axis.
-pub(super) fn window(sites: &[Site], axis: usize, bounds: Bounds, radius: f64) -> Range<usize> {
+pub(crate) fn window(sites: &[Site], axis: usize, bounds: Bounds, radius: f64) -> Range<usize> {
     let start = sites.partition_point(|site| bounds.low[axis] - site.point[axis] > radius);
     start..sites.partition_point(|site| site.point[axis] - bounds.high[axis] <= radius)
 }

@@ -3,9 +3,9 @@
 use pulp::Simd;
 
 use super::correction::{CHAINS, Correction};
-use super::geometry::{Point, distance};
-use super::neighbours::{BLOCK, Neighbours, Strip, strips};
-use super::regularise::Remainder;
+use crate::fourier::points::geometry::{Point, distance};
+use crate::fourier::points::neighbours::{BLOCK, Neighbours, Strip, strips};
+use crate::fourier::profile::regularise::Remainder;
 use crate::support::parallel::{self, Job};
 use crate::support::sides::Sides;
 use crate::support::simd::Arch;
@@ -19,7 +19,7 @@ const BATCH: usize = 128;
 const MOST_LANES: usize = 8;
 
 /// Sums a [`Remainder`] over [`Neighbours`], with weights and sums in the order of their cell lists.
-pub(super) struct NearField {
+pub(crate) struct NearField {
     points: Sides<Vec<Point>>,
     /// For sums at either side.
     strips: Sides<Vec<Box<[Strip]>>>,
@@ -32,7 +32,7 @@ pub(super) struct NearField {
 }
 
 impl NearField {
-    pub(super) fn new(neighbours: Neighbours, remainder: Remainder, tolerance: f64) -> Self {
+    pub(crate) fn new(neighbours: Neighbours, remainder: Remainder, tolerance: f64) -> Self {
         let pairs = neighbours.pairs();
         let Neighbours { clouds, forward, radius, arch } = neighbours;
         let correction = Correction::new(&remainder, radius, tolerance, pairs);
@@ -45,11 +45,11 @@ impl NearField {
     }
 
     /// The largest error in one value of the remainder.
-    pub(super) fn error(&self) -> f64 {
+    pub(crate) fn error(&self) -> f64 {
         self.correction.error()
     }
 
-    pub(super) fn apply(
+    pub(crate) fn apply(
         &self,
         direction: Direction,
         weights: &[f64],
@@ -213,8 +213,8 @@ mod tests {
     use std::sync::Arc;
 
     use super::*;
-    use crate::fourier::geometry::Site;
-    use crate::fourier::radial::Radial;
+    use crate::fourier::points::geometry::Site;
+    use crate::fourier::profile::radial::Radial;
     use crate::kernels::{ExpPower, Logarithm};
 
     #[test]

@@ -6,7 +6,7 @@ use super::jet::Jet;
 use crate::{Error, Kernel};
 
 /// A [`Kernel`] without its type, so that the planner is compiled once.
-pub(super) trait Radial: Send + Sync {
+pub(crate) trait Radial: Send + Sync {
     /// The kernel at a distance; 0 at the origin if it has no finite value there.
     fn at(&self, distance: f64) -> f64;
 
@@ -25,7 +25,7 @@ impl<K: Kernel> Radial for K {
 }
 
 /// No radius is smaller, so that reciprocals and frequencies stay finite.
-pub(super) const SHORTEST: f64 = 1e-300;
+pub(crate) const SHORTEST: f64 = 1e-300;
 
 /// How many diameters out decay is looked for. Past that a boundary blend needs fewer modes.
 const HORIZON: f64 = 32.0;
@@ -38,26 +38,26 @@ const FINE_SAMPLES: usize = 160;
 
 /// A distance beyond which a kernel is negligible.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Reach {
-    pub(super) distance: f64,
+pub(crate) struct Reach {
+    pub(crate) distance: f64,
     /// The largest absolute value out there.
-    pub(super) tail: f64,
+    pub(crate) tail: f64,
 }
 
 /// A kernel, with its values at distances that fall geometrically from far beyond the points to 0.
-pub(super) struct Survey {
-    pub(super) kernel: Arc<dyn Radial>,
+pub(crate) struct Survey {
+    pub(crate) kernel: Arc<dyn Radial>,
     /// For a smooth kernel, the half-width of its central feature.
-    pub(super) core_width: Option<f64>,
-    pub(super) singular: bool,
+    pub(crate) core_width: Option<f64>,
+    pub(crate) singular: bool,
     /// What the tolerance is relative to.
-    pub(super) magnitude: f64,
+    pub(crate) magnitude: f64,
     samples: Vec<(f64, f64)>,
 }
 
 impl Survey {
     /// Samples `kernel` for points that are at most `diameter` apart.
-    pub(super) fn new(kernel: impl Kernel, diameter: f64) -> Result<Self, Error> {
+    pub(crate) fn new(kernel: impl Kernel, diameter: f64) -> Result<Self, Error> {
         kernel.validate()?;
         let singular = !kernel.value(0.0).is_finite();
         let smooth = kernel.is_smooth_at_zero() && !singular;
@@ -91,7 +91,7 @@ impl Survey {
     }
 
     /// Where the kernel falls below `threshold` for good, if it does.
-    pub(super) fn reach(&self, threshold: f64) -> Option<Reach> {
+    pub(crate) fn reach(&self, threshold: f64) -> Option<Reach> {
         const STEPS: u32 = 64;
         let is_small = |value: f64| value.abs() <= threshold;
         let small = self.samples.iter().take_while(|sample| is_small(sample.1)).count();
@@ -112,7 +112,7 @@ impl Survey {
     }
 
     /// The largest absolute value between two distances, or infinity if one is not a number.
-    pub(super) fn peak(&self, from: f64, to: f64) -> f64 {
+    pub(crate) fn peak(&self, from: f64, to: f64) -> f64 {
         let between = self.samples.iter().filter(|sample| (from..to).contains(&sample.0));
         let values = between.map(|sample| sample.1).chain([from, to].map(|d| self.kernel.at(d)));
         values.map(|x| if x.is_nan() { f64::INFINITY } else { x.abs() }).fold(0.0, f64::max)

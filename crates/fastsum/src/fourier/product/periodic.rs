@@ -7,7 +7,7 @@ use std::f64::consts::SQRT_2;
 
 use ndarray::{Array2, ArrayView2};
 
-use super::radial::{Reach, Survey};
+use crate::fourier::profile::radial::{Reach, Survey};
 use crate::{Direction, Error};
 
 /// The most of the tolerance that copies too many or too few may take. Where the kernel has hardly
@@ -18,7 +18,7 @@ const SEAM_SHARE: f64 = 0.8;
 const MISSING_SHARE: f64 = 0.1;
 
 /// How the tolerance of a periodic sum is shared out.
-pub(super) struct Seams<'a> {
+pub(crate) struct Seams<'a> {
     periods: &'a [f64],
     /// Copies are made up to this distance from the period.
     reach: f64,
@@ -27,7 +27,7 @@ pub(super) struct Seams<'a> {
     /// What copies too many or too few do to a term.
     error: f64,
     /// The share of the tolerance that is left for each copy.
-    pub(super) share: f64,
+    pub(crate) share: f64,
 }
 
 impl<'a> Seams<'a> {
@@ -36,7 +36,7 @@ impl<'a> Seams<'a> {
     /// # Errors
     /// [`Error::Tolerance`] if it has not died out by half a period, or if less than `finest` would
     /// be left for each copy.
-    pub(super) fn new(
+    pub(crate) fn new(
         survey: &Survey,
         periods: &'a [f64],
         diameter: f64,
@@ -65,12 +65,12 @@ impl<'a> Seams<'a> {
     }
 
     /// The error for one source, given that for each of its copies.
-    pub(super) fn error_bound(&self, each: f64) -> f64 {
+    pub(crate) fn error_bound(&self, each: f64) -> f64 {
         self.most_copies * each + self.error
     }
 
     /// The folded `sources`, followed by their copies.
-    pub(super) fn copy(&self, sources: ArrayView2<f64>) -> (Array2<f64>, Copies) {
+    pub(crate) fn copy(&self, sources: ArrayView2<f64>) -> (Array2<f64>, Copies) {
         let mut points = sources.as_standard_layout().into_owned();
         let mut origins: Vec<usize> = (0..sources.nrows()).collect();
         for (axis, &period) in self.periods.iter().enumerate() {
@@ -89,7 +89,7 @@ impl<'a> Seams<'a> {
 }
 
 /// The sources of a plan, where they outnumber the caller's.
-pub(super) struct Copies {
+pub(crate) struct Copies {
     /// The caller's source of each.
     origins: Vec<usize>,
     /// Their weights or their sums.
@@ -98,7 +98,7 @@ pub(super) struct Copies {
 
 impl Copies {
     /// Runs a product over the copies, for weights and sums of the caller's points.
-    pub(super) fn apply(
+    pub(crate) fn apply(
         &mut self,
         direction: Direction,
         weights: &[f64],

@@ -2,10 +2,10 @@
 
 use super::census::Census;
 use super::design::{Design, Goal};
-use super::radial::SHORTEST;
 use super::series::{self, FINEST_TRANSFORM};
 use super::timing::{self, NODE_COST, PAIR_COST};
 use crate::Error;
+use crate::fourier::profile::radial::SHORTEST;
 use crate::support::sides::Sides;
 
 /// From one near radius on trial to the next. The cost is flat enough for this to lose under 10%.
@@ -31,35 +31,35 @@ const COARSE_MODES: f64 = 30.0;
 /// A single convolution needs a period of twice the clouds' width, or of that width and the kernel's
 /// reach. What a coarse level leaves reaches only to its radius, so the period of the next is hardly
 /// more than the width: up to `2^d` times fewer modes at the same resolution.
-pub(super) fn coarse_radius(design: &Design) -> f64 {
+pub(crate) fn coarse_radius(design: &Design) -> f64 {
     design.near_radius() * COARSE_MODES.powf(1.0 / design.dimension() as f64)
 }
 
 /// The design without a near field, if the kernel is smooth.
-pub(super) fn smooth_design(goal: &Goal) -> Option<Design> {
+pub(crate) fn smooth_design(goal: &Goal) -> Option<Design> {
     let width = goal.survey.core_width?;
     Some(Design::smooth(goal, series::bandwidth(goal, width)?))
 }
 
 /// Whether a design is so cheap that counting pairs could not find a much better one.
-pub(super) fn is_clearly_best(design: &Design, counts: Sides<usize>) -> bool {
+pub(crate) fn is_clearly_best(design: &Design, counts: Sides<usize>) -> bool {
     let nodes = counts.points() as f64 * NODE_COST[design.dimension()];
     let direct = counts.pairs() * PAIR_COST;
     timing::modes(design) <= nodes && timing::convolution(design, counts.points()) < direct
 }
 
 /// The designs worth trying for some clouds.
-pub(super) struct Ranking {
+pub(crate) struct Ranking {
     /// Those that beat summing without a convolution, the cheapest first.
-    pub(super) designs: Vec<Design>,
+    pub(crate) designs: Vec<Design>,
     /// The time of the cheapest, or of summing without one.
-    pub(super) cost: f64,
+    pub(crate) cost: f64,
     /// Why the cheapest design of all cannot be used, if it cannot.
-    pub(super) obstacle: Option<Error>,
+    pub(crate) obstacle: Option<Error>,
 }
 
 impl Ranking {
-    pub(super) fn new(goal: &Goal, census: &Census) -> Self {
+    pub(crate) fn new(goal: &Goal, census: &Census) -> Self {
         let points = census.counts.points();
         let reach = goal.reach.map_or(f64::INFINITY, |reach| reach.distance);
         let plain = if goal.overrides.is_any() {
@@ -111,10 +111,10 @@ impl Ranking {
 
 /// The side of a tile over the radius of what is left to sum. Its sources lie in a box that is
 /// wider by twice that radius.
-pub(super) const TILE_WIDTH: f64 = 4.0;
+pub(crate) const TILE_WIDTH: f64 = 4.0;
 
 /// Whether the kernel's reach is so short that tiles are smaller than the clouds.
-pub(super) fn is_tiled(goal: &Goal) -> bool {
+pub(crate) fn is_tiled(goal: &Goal) -> bool {
     let widest = goal.spans.into_iter().fold(0.0, f64::max);
     goal.reach.is_some_and(|reach| (TILE_WIDTH + 2.0) * reach.distance < widest)
 }
@@ -132,7 +132,7 @@ fn radii(goal: &Goal) -> Vec<f64> {
 }
 
 /// What can be told, without sampling, to stand in a design's way.
-pub(super) fn find_obstacle(goal: &Goal, design: &Design) -> Option<Error> {
+pub(crate) fn find_obstacle(goal: &Goal, design: &Design) -> Option<Error> {
     if design.bytes() > goal.memory_limit {
         return Some(Error::Memory { bytes: design.bytes() });
     }

@@ -3,8 +3,8 @@
 use std::ops::RangeInclusive;
 
 use super::design::Goal;
-use super::geometry::{Bounds, Site, distance, sort_along, window};
 use super::timing::{self, PAIR_COST, VISITS_PER_PAIR};
+use crate::fourier::points::geometry::{Bounds, Site, distance, sort_along, window};
 use crate::support::sides::Sides;
 
 /// One target in so many is sampled, within limits that keep the noise to a few percent and the
@@ -32,12 +32,12 @@ const DEEPEST_DISCOUNT: f64 = 0.6;
 const GROWTH_PER_DOUBLING: f64 = 0.1;
 
 /// Samples of both clouds, for estimating how many sources lie near each target.
-pub(super) struct Census {
+pub(crate) struct Census {
     targets: Vec<Site>,
     /// Sorted along `axis`.
     sources: Vec<Site>,
     axis: usize,
-    pub(super) counts: Sides<usize>,
+    pub(crate) counts: Sides<usize>,
     dimension: usize,
     diameter: f64,
 }
@@ -54,7 +54,7 @@ impl Census {
     /// Sources tested for one target and one radius.
     const TESTS: usize = 128;
 
-    pub(super) fn new(goal: &Goal, clouds: &Sides<Vec<Site>>) -> Self {
+    pub(crate) fn new(goal: &Goal, clouds: &Sides<Vec<Site>>) -> Self {
         let (Sides { targets, sources }, counts) = (clouds, clouds.each_ref().map(Vec::len));
         let sampled = (counts.targets / TARGET_STRIDE)
             .clamp(*SAMPLED_TARGETS.start(), *SAMPLED_TARGETS.end());
@@ -70,7 +70,7 @@ impl Census {
     }
 
     /// The cost of all pairs within `radius`. With `levels`, crowded targets go to finer ones.
-    pub(super) fn cost(&self, radius: f64, levels: bool) -> f64 {
+    pub(crate) fn cost(&self, radius: f64, levels: bool) -> f64 {
         if radius == 0.0 {
             return 0.0;
         }

@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 
 use pulp::Simd;
 
-use super::regularise::{Remainder, horner};
+use crate::fourier::profile::regularise::{Remainder, horner};
 use crate::support::chebyshev::chebyshev_node;
 use crate::support::simd::map_bits;
 
@@ -23,26 +23,26 @@ const NEEDED_OCTAVES: u64 = 12;
 const FINEST: u32 = 8;
 
 /// An error peaks close to the extrema at which it is checked; a quarter more covers the difference.
-pub(super) const BETWEEN_CHECKS: f64 = 1.25;
+pub(crate) const BETWEEN_CHECKS: f64 = 1.25;
 
 const MANTISSA: u32 = f64::MANTISSA_DIGITS - 1;
 const ONE: u64 = 1.0_f64.to_bits();
 
-pub(super) struct Panels {
+pub(crate) struct Panels {
     /// From `s = 1`, where all coefficients are 0, downwards. The variable runs over `−½..½`.
     coefficients: Vec<[f64; TERMS]>,
     /// An octave has `2^bits` panels.
     bits: u32,
-    pub(super) error: f64,
+    pub(crate) error: f64,
 }
 
 impl Panels {
     /// No panel at all: every pair within the radius uses the formula.
-    pub(super) fn none() -> Self {
+    pub(crate) fn none() -> Self {
         Self { coefficients: vec![[0.0; TERMS]], bits: 0, error: 0.0 }
     }
 
-    pub(super) fn new(remainder: &Remainder, radius: f64, tolerance: f64) -> Self {
+    pub(crate) fn new(remainder: &Remainder, radius: f64, tolerance: f64) -> Self {
         let function = |s: f64| remainder.at(radius * s.sqrt());
         let mut panels = Self::none();
         for bits in 1..=FINEST {
@@ -79,7 +79,7 @@ impl Panels {
 
     /// The function at each `s` in `0..=1`, or `None` if one lies below the last panel.
     #[inline(always)]
-    pub(super) fn evaluate<S: Simd>(&self, simd: S, s: &S::f64s) -> Option<S::f64s> {
+    pub(crate) fn evaluate<S: Simd>(&self, simd: S, s: &S::f64s) -> Option<S::f64s> {
         let mut coefficients = [simd.splat_f64s(0.0); TERMS];
         for (lane, bits) in
             bytemuck::cast_slice::<_, u64>(std::slice::from_ref(s)).iter().enumerate()

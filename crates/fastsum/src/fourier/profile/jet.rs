@@ -6,15 +6,15 @@ use crate::Number;
 use crate::kernel::formula::sealed::Sealed;
 
 /// Coefficients in a [`Jet`]: what the sharpest regularisation needs.
-pub(super) const TERMS: usize = 56;
+pub(crate) const TERMS: usize = 56;
 
 /// The first Taylor coefficients of a function, lowest degree first.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Jet(pub(super) [f64; TERMS]);
+pub(crate) struct Jet(pub(crate) [f64; TERMS]);
 
 impl Jet {
     /// The function `value + slope × t`.
-    pub(super) fn line(value: f64, slope: f64) -> Self {
+    pub(crate) fn line(value: f64, slope: f64) -> Self {
         let mut line = Self::from(value);
         line.0[1] = slope;
         line

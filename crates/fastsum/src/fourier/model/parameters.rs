@@ -30,11 +30,11 @@ pub struct Parameters {
     pub near_pairs: u64,
     /// The size of the kernel, to which the tolerance is relative.
     pub magnitude: f64,
-    pub(super) error_bound: f64,
+    pub(crate) error_bound: f64,
 }
 
 impl Parameters {
-    pub(super) fn new(magnitude: f64) -> Self {
+    pub(crate) fn new(magnitude: f64) -> Self {
         Self {
             modes: Vec::new(),
             periods: Vec::new(),
@@ -49,7 +49,7 @@ impl Parameters {
         }
     }
 
-    pub(super) fn describe(&mut self, design: &Design, dimension: usize) {
+    pub(crate) fn describe(&mut self, design: &Design, dimension: usize) {
         for axis in &design.axes[..dimension] {
             let (period, width) = match axis.boundary {
                 Boundary::Flat => (0.0, 0.0),
