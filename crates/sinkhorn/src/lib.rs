@@ -22,7 +22,7 @@ mod solvers;
 pub use cost::{Cost, Metric};
 pub use measure::Measure;
 pub use ndarray;
-pub use output::{Gradient, Plan, Solution};
+pub use output::{Gradient, Plan, Solution, WarmStart};
 pub use problem::{Lambda, MatrixProblem, Problem};
 pub use solvers::{Barycenter, Bracket, Pairwise, Sinkhorn, Wasserstein};
 pub use support::{

@@ -7,23 +7,22 @@ use super::CostMatrix;
 use crate::measure::Weights;
 use crate::support::{Error, Pair, Side};
 
-/// This share of the mass may stay unplaced: the two totals differ by their rounding.
-const ROUNDING: f64 = 1e-12;
-
 const UNREACHED: usize = usize::MAX;
 
 impl CostMatrix<'_> {
-    /// Checks that a plan exists whose marginals are the weights on each side that `is_exact`.
+    /// Checks that a plan exists whose marginals are the weights on each side that `is_exact`,
+    /// but for a share of the mass of at most `slack`. Returns the share that cannot be placed.
     pub(crate) fn check_feasible(
         &self,
         weights: Pair<&Weights>,
         is_exact: Pair<bool>,
-    ) -> Result<(), Error> {
+        slack: f64,
+    ) -> Result<f64, Error> {
         for side in Side::BOTH.into_iter().filter(|&side| is_exact[side]) {
             self.check_partners(weights, side)?;
         }
         if !(is_exact.source && is_exact.target) {
-            return Ok(());
+            return Ok(0.0);
         }
         let mut flow = Flow::new(self, weights);
         while flow.rank() {
@@ -32,10 +31,10 @@ impl CostMatrix<'_> {
         let unplaced = flow.unplaced.source;
         let share: f64 = unplaced.iter().sum();
         match (0..unplaced.len()).max_by(|&a, &b| unplaced[a].total_cmp(&unplaced[b])) {
-            Some(index) if share > ROUNDING => {
+            Some(index) if share > slack => {
                 Err(Error::Infeasible { side: Side::Source, index, share })
             }
-            _ => Ok(()),
+            _ => Ok(share),
         }
     }
 
@@ -56,7 +55,7 @@ impl CostMatrix<'_> {
     }
 
     fn allows(&self, row: usize, column: usize) -> bool {
-        self.entries.get(row, column).is_finite()
+        self.entries.get(row, column) <= self.range.largest
     }
 }
 

@@ -9,21 +9,23 @@ use crate::support::{Error, Floats};
 /// Entries in one piece of work: enough to pay for a thread.
 const PIECE: usize = 1 << 16;
 
+/// To use a pair whose `λc` is this far above the least, the potentials would have to grow until
+/// their rounding exceeds the usual tolerance.
+const PROHIBITIVE_EXPONENT: f64 = 1e9;
+
 /// A borrowed matrix with a row for each source. `+∞` forbids a pair.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct CostMatrix<'a> {
     pub(crate) entries: Floats<'a>,
-    /// Of all finite entries.
+    /// Of the entries that are allowed.
     pub(super) range: CostRange,
     pub(super) forbids_pairs: bool,
 }
 
 impl<'a> CostMatrix<'a> {
     pub(crate) fn new(entries: Floats<'a>) -> Result<Self, Error> {
-        let Summary { least, largest, sum, finite, forbidden } = match entries {
-            Floats::F32(view) => Summary::of(view),
-            Floats::F64(view) => Summary::of(view),
-        };
+        let summary = Summary::of(entries, f64::MAX);
+        let Summary { finite, forbidden, .. } = summary;
         let (rows, columns) = entries.dim();
         if finite + forbidden < (rows * columns) as f64 {
             for (row, column) in ndarray::indices((rows, columns)) {
@@ -33,20 +35,23 @@ impl<'a> CostMatrix<'a> {
                 }
             }
         }
-        let range = if finite > 0.0 {
-            CostRange {
-                least,
-                largest,
-                typical: (sum / finite - least).clamp(0.0, largest - least),
-            }
-        } else {
-            CostRange { least: 0.0, largest: 0.0, typical: 0.0 }
-        };
-        Ok(Self { entries, range, forbids_pairs: forbidden > 0.0 })
+        Ok(Self { entries, range: summary.range(), forbids_pairs: forbidden > 0.0 })
+    }
+
+    /// The matrix whose range leaves out the costs that are prohibitive at this lambda, if it has
+    /// any. People write a huge number for a forbidden pair, and it must set no scale. The kernel
+    /// still takes each entry as it is.
+    pub(crate) fn without_prohibitive_costs(&self, lambda: f64) -> Option<Self> {
+        let ceiling = self.range.least + PROHIBITIVE_EXPONENT / lambda;
+        (self.range.largest > ceiling).then(|| Self {
+            range: Summary::of(self.entries, ceiling).range(),
+            forbids_pairs: true,
+            ..*self
+        })
     }
 }
 
-/// The extremes, sum and number of the finite entries, and the number that are `+∞`.
+/// The extremes, sum and number of the entries up to a ceiling, and the number above it.
 #[derive(Clone, Copy)]
 struct Summary {
     least: f64,
@@ -60,20 +65,36 @@ impl Summary {
     const EMPTY: Self =
         Self { least: f64::MAX, largest: f64::MIN, sum: 0.0, finite: 0.0, forbidden: 0.0 };
 
-    fn of<T: Copy + Into<f64> + Sync>(mut view: ArrayView2<T>) -> Self {
+    fn of(entries: Floats, ceiling: f64) -> Self {
+        match entries {
+            Floats::F32(view) => Self::of_view(view, ceiling),
+            Floats::F64(view) => Self::of_view(view, ceiling),
+        }
+    }
+
+    fn range(self) -> CostRange {
+        let Self { least, largest, sum, finite, .. } = self;
+        if finite == 0.0 {
+            return CostRange { least: 0.0, largest: 0.0, typical: 0.0 };
+        }
+        CostRange { least, largest, typical: (sum / finite - least).clamp(0.0, largest - least) }
+    }
+
+    fn of_view<T: Copy + Into<f64> + Sync>(mut view: ArrayView2<T>, ceiling: f64) -> Self {
         if view.stride_of(Axis(0)).abs() < view.stride_of(Axis(1)).abs() {
             view.swap_axes(0, 1);
         }
         let rows = (0..view.nrows()).into_par_iter().with_min_len(PIECE / view.ncols().max(1));
         // Merged in order, so that the sum does not depend on the number of threads.
-        let rows: Vec<_> = rows.map(|row| Self::of_row(view.row(row))).collect();
+        let rows: Vec<_> = rows.map(|row| Self::of_row(view.row(row), ceiling)).collect();
         rows.into_iter().fold(Self::EMPTY, Self::merge)
     }
 
     /// Most rows are finite, which a sum in independent lanes shows at the speed of memory.
-    fn of_row<T: Copy + Into<f64>>(row: ArrayView1<T>) -> Self {
+    fn of_row<T: Copy + Into<f64>>(row: ArrayView1<T>, ceiling: f64) -> Self {
         const LANES: usize = 8;
-        let careful = |summary: Self, &entry: &T| summary.merge(Self::of_entry(entry.into()));
+        let careful =
+            |summary: Self, &entry: &T| summary.merge(Self::of_entry(entry.into(), ceiling));
         if let Some((chunks, rest)) = row.as_slice().map(<[T]>::as_chunks::<LANES>) {
             let [mut least, mut largest, mut sum] = [f64::MAX, f64::MIN, 0.0].map(|x| [x; LANES]);
             for chunk in chunks {
@@ -83,7 +104,7 @@ impl Summary {
                     sum[k] += x;
                 }
             }
-            if sum.iter().all(|sum| sum.is_finite()) {
+            if sum.iter().all(|sum| sum.is_finite()) && largest.iter().all(|&x| x <= ceiling) {
                 let finite = chunks.len() as f64;
                 let lane = |k| Self {
                     least: least[k],
@@ -100,10 +121,10 @@ impl Summary {
         row.fold(Self::EMPTY, careful)
     }
 
-    fn of_entry(x: f64) -> Self {
-        match x.is_finite() {
+    fn of_entry(x: f64, ceiling: f64) -> Self {
+        match x.is_finite() && x <= ceiling {
             true => Self { least: x, largest: x, sum: x, finite: 1.0, forbidden: 0.0 },
-            false => Self { forbidden: f64::from(x == f64::INFINITY), ..Self::EMPTY },
+            false => Self { forbidden: f64::from(x > ceiling), ..Self::EMPTY },
         }
     }
 

@@ -1,29 +1,11 @@
 //! Powers of a metric.
 
-use std::f64::consts::SQRT_2;
+use ot_core::scalar::wrapped;
+use ot_core::{Metric, Norm};
 
 use super::CostRange;
 use crate::measure::Extent;
 use crate::support::{Error, check};
-
-/// The mean radius of the Earth in kilometres (Moritz, *Geodetic Reference System 1980*).
-pub(super) const EARTH_RADIUS: f64 = 6371.0088;
-
-/// How the distance between two points is measured.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Metric {
-    /// `√Σ (x_k − y_k)²`.
-    #[default]
-    Euclidean,
-    /// `Σ |x_k − y_k|`.
-    Cityblock,
-    /// One less the cosine of the angle between two vectors, neither of which may be zero.
-    Cosine,
-    /// Kilometres over a sphere of radius 6371.0088, between points given as latitude and
-    /// longitude in degrees.
-    GreatCircle,
-}
 
 /// The cost `metric(x, y)^order`. The default is the squared Euclidean distance.
 ///
@@ -65,10 +47,11 @@ impl Cost {
     /// that does not.
     ///
     /// # Errors
-    /// There is no length, one is not positive, or the metric is neither Euclidean nor cityblock.
+    /// There is no length, one is not positive, or one is finite under a metric on a sphere.
     pub fn with_periods(self, periods: &[f64]) -> Result<Self, Error> {
-        if !matches!(self.metric, Metric::Euclidean | Metric::Cityblock) {
-            let reason = "only the Euclidean and cityblock metrics have axes that can wrap";
+        if self.metric.radius().is_some() && periods.iter().any(|period| period.is_finite()) {
+            let reason =
+                "only the Euclidean, cityblock and Chebyshev metrics have axes that can wrap";
             return Err(Error::Unsupported { what: "a period", reason });
         }
         check::length("periods", periods.len().max(1), periods.len())?;
@@ -78,6 +61,21 @@ impl Cost {
         Ok(Self { periods: periods.to_vec(), ..self })
     }
 
+    /// How distances are measured.
+    pub fn metric(&self) -> Metric {
+        self.metric
+    }
+
+    /// The power of the distance.
+    pub fn order(&self) -> f64 {
+        self.order
+    }
+
+    /// The periods as they were given: none, one for all axes, or one for each.
+    pub fn periods(&self) -> &[f64] {
+        &self.periods
+    }
+
     pub(crate) fn with_order(self, order: f64) -> Result<Self, Error> {
         let is_valid = order >= 1.0 && order.is_finite();
         check::parameter("the order", order, is_valid, "finite and at least 1")?;
@@ -85,7 +83,7 @@ impl Cost {
     }
 
     /// The period of each axis in turn, without end.
-    pub(super) fn periods(&self) -> impl Lengths {
+    pub(super) fn each_period(&self) -> impl Lengths {
         self.periods.iter().copied().cycle().chain(std::iter::repeat(f64::INFINITY))
     }
 
@@ -95,13 +93,13 @@ impl Cost {
 
     /// The power of the distance between embedded points with which the cost grows.
     pub(crate) fn power(&self) -> f64 {
-        if self.metric == Metric::Cosine { 2.0 * self.order } else { self.order }
+        self.metric.exponent() * self.order
     }
 
     /// Whether the cost is a power of the Euclidean distance between the embedded points, on axes
     /// that may wrap.
     pub(crate) fn is_radial(&self) -> bool {
-        matches!(self.metric, Metric::Euclidean | Metric::Cosine)
+        self.metric.norm() == Norm::Euclidean
     }
 
     /// `r`, if the cost is `|x − y|^r` between the embedded points.
@@ -119,36 +117,41 @@ impl Cost {
         lambda.powf(-self.power().recip())
     }
 
-    /// The widest cell whose points the plan treats alike, for costs of up to `stiffness / λ`.
+    /// The width, in reaches, over which the plan spreads mass that travels at a cost of
+    /// `stiffness / λ`.
     ///
     /// Potentials absorb what is linear in `λc`, and leave its mixed derivative, which at a distance
-    /// `D` is about `λ D^(r−2)`. Above the power 2 that grows with the distance, and cells as wide as
-    /// the reach would merge points that the plan parts. Below, mass that travels allows wider cells.
+    /// `D` is about `λ D^(r−2)`. So mass that travels far spreads over a wider beam below the power
+    /// 2, and over a narrower one above.
+    pub(crate) fn beam(&self, stiffness: f64) -> f64 {
+        stiffness.max(1.0).powf(self.power().recip() - 0.5)
+    }
+
+    /// The widest cell whose points the plan treats alike, for costs of up to `stiffness / λ`.
     pub(crate) fn resolution(&self, lambda: f64, stiffness: f64) -> f64 {
-        /// Mass that stays spreads over a few reaches even so. The rest seldom crosses the whole
-        /// box, so its cells are this share of what the largest cost would allow.
+        /// Mass that hardly moves has no wide beam, which limits a cell to so many reaches.
         const WIDEST: f64 = 3.0;
+        /// Little mass crosses the whole box, so a cell is only this share of the widest beam.
         const SHARE: f64 = 1.0 / 8.0;
-        let reaches = stiffness.max(1.0).powf(self.power().recip() - 0.5);
-        self.reach(lambda) * reaches.min((SHARE * reaches).clamp(1.0, WIDEST))
+        let beam = self.beam(stiffness);
+        self.reach(lambda) * beam.min((SHARE * beam).clamp(1.0, WIDEST))
     }
 
     /// Whether the kernel is known to be positive definite at every lambda (Schoenberg, 1938),
     /// so that the Sinkhorn divergence is not negative (Feydy and others, 2019).
     pub(crate) fn is_positive_definite(&self) -> bool {
-        match self.euclidean_power() {
-            Some(power) => power <= 2.0,
-            None => self.order == 1.0 && self.metric != Metric::Euclidean,
+        match self.metric.norm() {
+            Norm::Euclidean => !self.wraps() && self.power() <= 2.0,
+            Norm::Cityblock | Norm::Arc { .. } => self.order == 1.0,
+            Norm::Chebyshev => false,
         }
     }
 
     /// The cost between two embedded points that differ by so much on each axis.
     pub(super) fn of_differences(&self, differences: impl Lengths) -> f64 {
-        let shortest = |(difference, period): (f64, f64)| match period.is_finite() {
-            true => (difference - period * (difference / period).round()).abs(),
-            false => difference.abs(),
-        };
-        self.of_lengths(differences.zip(self.periods()).map(shortest))
+        let shortest =
+            |(x, period): (f64, f64)| if period.is_finite() { wrapped(x, period) } else { x };
+        self.of_lengths(differences.zip(self.each_period()).map(shortest).map(f64::abs))
     }
 
     /// The range of the costs within the box around two embedded measures.
@@ -165,45 +168,43 @@ impl Cost {
     }
 
     fn at_most_half_a_turn(&self, lengths: impl Lengths) -> impl Lengths {
-        lengths.zip(self.periods()).map(|(length, period)| length.min(period / 2.0))
+        lengths.zip(self.each_period()).map(|(length, period)| length.min(period / 2.0))
     }
 
     /// The cost of a step with this length along each axis.
     fn of_lengths(&self, lengths: impl Lengths) -> f64 {
-        let distance = match self.metric {
-            Metric::Euclidean => norm(lengths),
-            Metric::Cityblock => lengths.sum(),
+        let distance = match self.metric.norm() {
             // A box may be wider than the sphere that the points lie on.
-            Metric::Cosine => norm(lengths).min(SQRT_2),
-            Metric::GreatCircle => {
-                let diameter = 2.0 * EARTH_RADIUS;
-                diameter * (norm(lengths) / diameter).min(1.0).asin()
+            Norm::Euclidean => {
+                norm(lengths).min(self.metric.radius().map_or(f64::INFINITY, |r| 2.0 * r))
             }
+            Norm::Cityblock => lengths.sum(),
+            Norm::Chebyshev => lengths.fold(0.0, f64::max),
+            arc @ Norm::Arc { .. } => arc.of(&[norm(lengths)]),
         };
         distance.powf(self.power())
     }
 
     /// The same cost between embedded points of this dimension, for `fastsum`.
     pub(crate) fn for_sums(&self, dimension: usize) -> fastsum::Cost {
-        let cost = match self.metric {
-            Metric::Euclidean | Metric::Cosine => fastsum::Cost::euclidean(self.power()),
-            Metric::Cityblock => fastsum::Cost::cityblock(self.order),
-            Metric::GreatCircle => fastsum::Cost::arc(EARTH_RADIUS, self.order),
-        };
+        let cost = fastsum::Cost::of_metric(self.metric, self.order);
         if self.wraps() { cost.with_periods(&self.periods_of(dimension)) } else { cost }
     }
 
     /// The period of each axis.
     pub(crate) fn periods_of(&self, dimension: usize) -> Vec<f64> {
-        self.periods().take(dimension).collect()
+        self.each_period().take(dimension).collect()
     }
 }
 
+/// Sums of squares that have neither overflowed nor lost digits by underflow.
+pub(super) const SAFE_SQUARES: std::ops::Range<f64> =
+    f64::MIN_POSITIVE / f64::EPSILON..f64::INFINITY;
+
 /// The Euclidean norm, also where the squares overflow or underflow.
-pub(super) fn norm(values: impl Lengths) -> f64 {
+fn norm(values: impl Lengths) -> f64 {
     let squares: f64 = values.clone().map(|value| value * value).sum();
-    let is_safe = (f64::MIN_POSITIVE / f64::EPSILON..f64::INFINITY).contains(&squares);
-    if is_safe { squares.sqrt() } else { values.fold(0.0, f64::hypot) }
+    if SAFE_SQUARES.contains(&squares) { squares.sqrt() } else { values.fold(0.0, f64::hypot) }
 }
 
 /// A number for each axis.

@@ -6,10 +6,15 @@
 mod embedding;
 mod feasibility;
 mod matrix;
+mod mean;
 mod metric;
+mod table;
+
+pub use ot_core::Metric;
 
 pub(crate) use self::matrix::CostMatrix;
-pub use self::metric::{Cost, Metric};
+pub use self::metric::Cost;
+pub(crate) use self::table::{MULTIPLIED_AXES, Table};
 use crate::measure::{Cloud, Extent};
 use crate::support::{Error, Pair};
 

@@ -60,6 +60,8 @@ pub(crate) struct Control<'o> {
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: usize,
     pub(crate) accelerate: bool,
+    /// Whether the start is the caller's, and is to be given up as stalled if it proves poor.
+    pub(crate) is_on_trial: bool,
     pub(crate) observer: Option<&'o dyn Observer>,
     pub(crate) stage: Stage,
     pub(crate) lambda: f64,
@@ -79,6 +81,9 @@ const RETREAT: f64 = 0.3;
 
 /// With the Newton correction, the longest plateau in the seeded tests is a few hundred steps.
 const PATIENCE: usize = 1_000;
+
+/// A start is poor if its marginal error, which is at most 2, exceeds these in the first iterations.
+const POOR_START: [f64; 3] = [1.0, 0.5, 0.3];
 
 /// An extrapolated point, which is kept only if it improves on the last: the safeguard.
 #[derive(Clone, Copy)]
@@ -109,12 +114,15 @@ impl Control<'_> {
     ) -> Option<StopReason> {
         let is_lost_in_noise = found.noise > self.tolerance && found.error <= found.noise;
         let is_stuck = self.accelerate && iteration > deadline;
+        let is_poor_start = self.is_on_trial
+            && POOR_START.get(iteration - 1).is_some_and(|&most| found.error + found.noise > most);
         if found.error + found.noise <= self.tolerance {
             Some(StopReason::Converged)
         } else if iteration >= self.max_iterations {
             Some(StopReason::IterationCap)
         } else {
-            (is_lost_in_noise || is_stuck || found.error.is_nan()).then_some(StopReason::Stalled)
+            (is_lost_in_noise || is_stuck || is_poor_start || found.error.is_nan())
+                .then_some(StopReason::Stalled)
         }
     }
 }

@@ -134,8 +134,15 @@ mod tests {
             let geometry =
                 Geometry::new(clouds.as_ref(), Ground::Metric(&cost), 30.0, tolerance / 8.0);
             let (stage, lambda, observer) = (Stage::WarmStart, 30.0, None);
-            let control =
-                Control { tolerance, max_iterations, accelerate: true, observer, stage, lambda };
+            let control = Control {
+                tolerance,
+                max_iterations,
+                accelerate: true,
+                is_on_trial: false,
+                observer,
+                stage,
+                lambda,
+            };
             let blurred = kernel.mapv(|entry| entry * (roughness * (random.f64() - 0.5)).exp());
             let (mut fine, mut rough) =
                 (Counted(kernel.clone(), 0.0, 0), Counted(blurred, 1e-2, 0));

@@ -22,6 +22,9 @@ const ROUNDINGS: f64 = 4.0;
 /// A bound on the mean size of `ln p + ln q`, which is their entropy: `2 ln 2^31`.
 const LOG_WEIGHT_SIZE: f64 = 43.0;
 
+/// Below this size, the rounding of a potential is under any tolerance that the products reach.
+const LARGE_POTENTIAL: f64 = 1e3;
+
 /// A step seldom lowers the error by more than this factor.
 const DRAFT_MARGIN: f64 = 4.0;
 
@@ -182,7 +185,12 @@ impl<'k> Updates<'k> {
         };
         // The symmetric plan has that error on both sides; righting its rows moves theirs over.
         let error = blocks::fold(step, block, blocks::add)[0] / share;
-        let size = weights.source.mean_size(&self.u) + weights.target.mean_size(v);
+        let mut row_size = weights.source.mean_size(&self.u);
+        if row_size > LARGE_POTENTIAL && !penalty.is_balanced() {
+            // A point that gives up its mass has a huge potential, whose rounding does not matter.
+            row_size = weights.source.reweighted(-penalty.leaks.source, &self.u).mean_size(&self.u);
+        }
+        let size = row_size + metric.mean_size(v);
         let rounding = ROUNDINGS * f64::EPSILON * (size + LOG_WEIGHT_SIZE);
         let noise = row_noise + column_noise + rounding;
         Ok(Evaluation { error, noise, merit, slack: noise })

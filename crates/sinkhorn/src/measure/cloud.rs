@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use fastsum::Sites;
 use ndarray::{Array2, CowArray, Ix2};
 
-use super::points::widened;
 use super::{Extent, Grid, Measure, Points, Weights};
 
 /// Points with normalised weights.
@@ -61,8 +61,16 @@ impl<'a> Cloud<'a> {
         }
     }
 
+    /// The points or pixels as they are stored, for a sum on a lattice.
+    pub(crate) fn sites(&self) -> Sites<'_> {
+        match self.grid() {
+            Some(Grid { shape, steps }) => Sites::Pixels { shape, steps },
+            None => Sites::Points(self.stored.listed().expect("a matrix has no lattice")),
+        }
+    }
+
     /// The points. A grid lists its pixels anew each time, and single precision is widened.
     pub(crate) fn points(&self) -> CowArray<'_, f64, Ix2> {
-        self.stored.listed().map_or_else(|| self.stored.to_array(), widened)
+        self.stored.listed().map_or_else(|| self.stored.to_array(), |points| points.to_f64())
     }
 }

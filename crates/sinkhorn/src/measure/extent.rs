@@ -9,6 +9,9 @@ use crate::support::{Floats, blocks};
 /// Up to this many axes, a pass for each keeps its sums in registers, and beats one over the rows.
 const FEW_AXES: usize = 4;
 
+/// Moments about a point that is this many variances from the mean have lost six digits.
+const FAR: f64 = 1e6;
+
 /// One coordinate of the points that carry mass.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Span {
@@ -91,10 +94,20 @@ pub(crate) struct Extent {
 impl Extent {
     /// The extent of listed points, where `weight` adds up to 1.
     pub(crate) fn of(points: Floats, weight: impl Fn(usize) -> f64 + Sync) -> Self {
-        let spans = match points {
-            Floats::F32(points) => spans(points, weight),
-            Floats::F64(points) => spans(points, weight),
+        let about = |origin: &[f64]| match points {
+            Floats::F32(points) => spans(points, &weight, origin),
+            Floats::F64(points) => spans(points, &weight, origin),
         };
+        let (len, dimension) = points.dim();
+        let point = |index| (0..dimension).map(|axis| points.get(index, axis)).collect::<Vec<_>>();
+        let origin = point((0..len).find(|&index| weight(index) > 0.0).unwrap_or(0));
+        let spans = about(&origin);
+        // The variance cancels about a light and far point. The heaviest is within √len deviations.
+        let is_far = |(span, x): (&Span, &f64)| (span.mean - x).powi(2) > FAR * span.variance;
+        if spans.iter().zip(&origin).any(is_far) {
+            let heaviest = (0..len).max_by(|&a, &b| weight(a).total_cmp(&weight(b))).unwrap_or(0);
+            return Self { spans: about(&point(heaviest)) };
+        }
         Self { spans }
     }
 
@@ -107,6 +120,11 @@ impl Extent {
             variance: a.variance + b.variance,
         };
         Self { spans: self.spans.iter().zip(&other.spans).map(join).collect() }
+    }
+
+    /// The least and the greatest coordinate on each axis.
+    pub(crate) fn bounds(&self) -> Vec<[f64; 2]> {
+        self.spans.iter().map(|span| [span.low, span.high]).collect()
     }
 
     /// The sides of the box.
@@ -127,10 +145,9 @@ impl Extent {
 fn spans<T: Copy + Into<f64> + Sync>(
     points: ArrayView2<T>,
     weight: impl Fn(usize) -> f64 + Sync,
+    origin: &[f64],
 ) -> Vec<Span> {
     let (len, weight) = (points.nrows(), &weight);
-    let occupied = (0..len).find(|&index| weight(index) > 0.0).unwrap_or(0);
-    let origin: Vec<f64> = points.row(occupied).iter().map(|&x| x.into()).collect();
     if origin.len() <= FEW_AXES {
         let span = |(axis, &origin)| {
             Span::of(len, origin, |range| {
@@ -154,7 +171,7 @@ fn spans<T: Copy + Into<f64> + Sync>(
                 &gathered
             });
             let sums = lows.iter_mut().zip(&mut highs).zip(firsts.iter_mut().zip(&mut seconds));
-            let coordinates = point.iter().zip(&origin);
+            let coordinates = point.iter().zip(origin);
             for (((low, high), (first, second)), (&x, &origin)) in sums.zip(coordinates) {
                 let sums = Moments { low: *low, high: *high, first: *first, second: *second };
                 Moments { low: *low, high: *high, first: *first, second: *second } =
@@ -171,5 +188,5 @@ fn spans<T: Copy + Into<f64> + Sync>(
     };
     let merge = |a: Vec<Moments>, b| a.into_iter().zip(b).map(|(a, b)| a.merge(b)).collect();
     let moments = blocks::reduce(len, block, merge);
-    moments.into_iter().zip(origin).map(|(sums, origin)| sums.span(origin)).collect()
+    moments.into_iter().zip(origin).map(|(sums, &origin)| sums.span(origin)).collect()
 }

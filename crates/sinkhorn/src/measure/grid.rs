@@ -49,15 +49,17 @@ impl Grid {
         })
     }
 
-    pub(super) fn points(&self) -> Array2<f64> {
+    pub(super) fn points(&self, range: std::ops::Range<usize>) -> Array2<f64> {
         /// Pixels in one piece of work: enough to pay for a thread.
         const CHUNK: usize = 1 << 14;
         let axes = self.shape.len();
-        let mut points = Array2::zeros((self.len(), axes));
+        let mut points = Array2::zeros((range.len(), axes));
         let flat = points.as_slice_mut().expect("it is new");
         flat.par_chunks_mut(CHUNK * axes).enumerate().for_each(|(chunk, flat)| {
             for axis in 0..axes {
-                let column = flat.chunks_exact_mut(axes).zip(self.coordinates(axis, chunk * CHUNK));
+                let column = flat
+                    .chunks_exact_mut(axes)
+                    .zip(self.coordinates(axis, range.start + chunk * CHUNK));
                 column.for_each(|(point, coordinate)| point[axis] = coordinate);
             }
         });

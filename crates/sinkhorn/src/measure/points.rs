@@ -1,8 +1,9 @@
 //! The places of a measure, however they are stored.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use ndarray::{Array2, Axis, CowArray, Ix2};
+use ndarray::{Array2, Axis, CowArray, Ix2, s};
 
 use super::Grid;
 use crate::support::{Error, Floats, blocks, check};
@@ -36,12 +37,20 @@ impl<'a> Points<'a> {
         }
     }
 
+    /// `read` of the points as they are stored, or of a grid's pixels once they are listed.
+    pub(crate) fn with_listed<T>(&self, read: impl FnOnce(Floats) -> T) -> T {
+        match self.listed() {
+            Some(points) => read(points),
+            None => read(self.to_array().view().into()),
+        }
+    }
+
     /// One point in each row. Only borrowed points in double precision are not copied.
     pub(crate) fn to_array(&self) -> CowArray<'a, f64, Ix2> {
         match self {
-            Self::Borrowed(points) => widened(*points),
+            Self::Borrowed(points) => points.to_f64(),
             Self::Owned(points) => Array2::clone(points).into(),
-            Self::Grid(grid) => grid.points().into(),
+            Self::Grid(grid) => grid.points(0..grid.len()).into(),
             Self::Indices(len) => Array2::zeros((*len, 0)).into(),
         }
     }
@@ -50,7 +59,22 @@ impl<'a> Points<'a> {
         match self.listed() {
             Some(Floats::F32(points)) => points.select(Axis(0), indices).mapv(f64::from),
             Some(Floats::F64(points)) => points.select(Axis(0), indices),
-            None => self.to_array().select(Axis(0), indices),
+            None => {
+                let axes = if let Self::Grid(grid) = self { grid.shape.len() } else { 0 };
+                Array2::from_shape_fn((indices.len(), axes), |(k, axis)| {
+                    self.coordinate(indices[k], axis)
+                })
+            }
+        }
+    }
+
+    /// The points in a range, which are not copied if they are listed in double precision.
+    pub(crate) fn rows(&self, range: Range<usize>) -> CowArray<'_, f64, Ix2> {
+        match (self, self.listed()) {
+            (_, Some(Floats::F32(all))) => all.slice(s![range, ..]).mapv(f64::from).into(),
+            (_, Some(Floats::F64(all))) => all.slice_move(s![range, ..]).into(),
+            (Self::Grid(grid), None) => grid.points(range).into(),
+            (_, None) => Array2::zeros((range.len(), 0)).into(),
         }
     }
 
@@ -70,14 +94,6 @@ impl<'a> Points<'a> {
             Self::Grid(grid) => grid.coordinates(axis, index).next().expect("it never ends"),
             Self::Indices(_) => unreachable!("indices have no axis"),
         }
-    }
-}
-
-/// A copy only if the precision is single.
-pub(super) fn widened(points: Floats<'_>) -> CowArray<'_, f64, Ix2> {
-    match points {
-        Floats::F32(points) => points.mapv(f64::from).into(),
-        Floats::F64(points) => points.into(),
     }
 }
 

@@ -74,6 +74,22 @@ impl Weights {
         self.logs(index..index + 1)[0]
     }
 
+    /// Stratified sampling: one index from each of `count` equal shares of the mass, in ascending order.
+    pub(crate) fn stratified_draws(&self, count: usize, random: &mut fastrand::Rng) -> Vec<usize> {
+        let (mut drawn, mut total, mut next) = (0, 0.0, 0);
+        let mut draw = |stratum: usize| {
+            let level = (stratum as f64 + random.f64()) / count as f64;
+            while total <= level && next < self.len {
+                if self.value(next) > 0.0 {
+                    (drawn, total) = (next, total + self.value(next));
+                }
+                next += 1;
+            }
+            drawn
+        };
+        (0..count).map(&mut draw).collect()
+    }
+
     /// `Σ w_i x_i`.
     pub(crate) fn mean(&self, x: &[f64]) -> f64 {
         let block = |range: Range<usize>| [blocks::dot(self.values(range.clone()), &x[range])];

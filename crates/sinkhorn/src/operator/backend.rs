@@ -32,7 +32,7 @@ pub(super) trait Sums: Send {
     ) -> Result<(), Error>;
 
     /// As [`Operator::last_cost`](super::Operator::last_cost).
-    fn last_cost(&self, _geometry: &Geometry) -> Option<f64> {
+    fn last_cost(&self) -> Option<f64> {
         None
     }
 

@@ -1,5 +1,6 @@
 //! The cost model that chooses a product.
 
+use crate::cost::MULTIPLIED_AXES;
 use crate::support::{Error, Method, Pair, Product};
 
 /// What the choice depends on.
@@ -39,9 +40,6 @@ const SMALL_TREE_AXES: usize = 5;
 const SMALL_PAIRS: f64 = (1 << 15) as f64;
 const SMALL_TREE_STIFFNESS: f64 = 1e3;
 
-/// Above this dimension, tiles come from a matrix multiplication.
-const MULTIPLIED_AXES: usize = 12;
-
 /// A stored kernel serves about this many products.
 const USES: f64 = 10.0;
 
@@ -52,8 +50,9 @@ const DENSE_STIFFNESS: f64 = 300.0;
 /// product checks this on each sum, and hands over if they do not.
 const NFFT_STIFFNESS: f64 = 150.0;
 
-/// Below this stiffness the start leaves boxes an iteration or two, too few for a rough product.
-const REFINED_STIFFNESS: f64 = 500.0;
+/// Up to here, the scalings on a lattice do not overflow. The start by compression then leaves an
+/// iteration or two.
+pub(crate) const COMPRESSIBLE_STIFFNESS: f64 = 500.0;
 
 /// From this many points a side, the slower products take a tenth of a second.
 const MANY_POINTS: usize = 20_000;
@@ -126,6 +125,15 @@ impl Shape {
         if pruned < self.time(Product::Tiled) { Product::Truncated } else { Product::Tiled }
     }
 
+    /// Whether computing every entry of the plan takes less than so many products.
+    pub(crate) fn is_quicker_by_entries(&self, products: usize) -> bool {
+        let product = self.fastest_relative();
+        let share = if product == Product::Truncated { self.near_share } else { 1.0 };
+        product == Product::Tiled
+            || self.streaming_time() + nanoseconds::COMPUTED_PAIR * self.pairs()
+                <= products as f64 * share * self.time(product)
+    }
+
     /// Whether the methods of the plane suit the problem. In space they need many points to pay.
     pub(super) fn has_few_axes(&self) -> bool {
         let is_thin = self.dimension == FEW_AXES && THIN_PAIRS.contains(&self.pairs());
@@ -136,7 +144,7 @@ impl Shape {
     /// for the windows of grids in space, and for the beams of order 1 in the plane.
     pub(crate) fn pays_for_digits(&self) -> bool {
         let is_wide = match self.fastest() {
-            Product::Boxes => self.dimension == 3 && self.stiffness > REFINED_STIFFNESS,
+            Product::Boxes => self.dimension == 3 && self.stiffness > COMPRESSIBLE_STIFFNESS,
             Product::Truncated => self.dimension == 2 && self.euclidean_power == Some(1.0),
             Product::NfftLog => self.dimension == 3,
             _ => false,

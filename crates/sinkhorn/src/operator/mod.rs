@@ -22,9 +22,8 @@ mod tiled;
 use ndarray::{Array2, ArrayView2};
 
 use self::backend::{Pairs, Sums, direction};
-pub(crate) use self::choice::Shape;
+pub(crate) use self::choice::{COMPRESSIBLE_STIFFNESS, Shape};
 pub(crate) use self::geometry::{ErrorNorm, FINEST_TOLERANCE, Geometry, LARGEST_EXPONENT};
-pub(crate) use self::lattice::{Lattice, along_axes};
 pub(crate) use self::prices::Prices;
 use self::tiled::Tiles;
 use crate::support::{Error, Method, Pair, Product, Side, blocks};
@@ -172,7 +171,7 @@ impl<'c> Operator<'c> {
     /// `Σ exp(a_i + h_j − λ c_ij) c_ij`, if the last two questions were the log-sums of `h` at the
     /// source and of `a` at the target, and the product can tell without another pass.
     pub(crate) fn last_cost(&self) -> Option<f64> {
-        self.planned.sums.as_ref()?.last_cost(&self.geometry)
+        self.planned.sums.as_ref()?.last_cost()
     }
 
     /// The means of the columns of `values`, which belong to the other side. Log-sums that are
@@ -212,6 +211,21 @@ impl<'c> Operator<'c> {
         }
         blocks::map(&mut maxima, |maximum| -maximum);
         Ok(maxima)
+    }
+
+    /// For each source point, the target of its largest term, up to the tolerance.
+    pub(crate) fn largest_terms(&mut self, exponents: &[f64]) -> Result<Vec<Option<usize>>, Error> {
+        let mut floors = self.c_transform(Side::Source, exponents)?;
+        // The two passes may round a term differently.
+        let largest_cost = self.geometry.lambda * self.geometry.cost_range().magnitude();
+        let tolerance = self.geometry.tolerance;
+        blocks::map(&mut floors, |least| -least - tolerance - 1e-13 * (least.abs() + largest_cost));
+        let mut targets = vec![None; floors.len()];
+        self.for_each_row(exponents, &floors, |row, terms| {
+            let best = terms.iter().min_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+            targets[row] = best.map(|&(target, _)| target);
+        })?;
+        Ok(targets)
     }
 
     /// Calls `visit` for each source point, in no set order, with its terms above its threshold.

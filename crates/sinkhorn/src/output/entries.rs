@@ -1,17 +1,24 @@
-//! The plan's entries, one by one.
+//! The plan's entries: one, a row, a column, all, or the large ones.
 
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
 use super::Plan;
+use crate::cost::Table;
 use crate::measure::Cloud;
-use crate::support::{Error, Pair, Side, check, memory};
+use crate::support::{Error, Pair, Side, blocks, check, memory};
 
 /// The rows from which the size of a sparse plan is estimated.
 const SAMPLED_ROWS: usize = 64;
 
 /// An estimate from so few rows is trusted only if it is this many times the limit.
 const SURELY: u64 = 2;
+
+/// Rows that are computed together: enough for a matrix multiplication to run at its speed.
+const BAND: usize = 64;
+
+/// A band that is not part of the result has at most this many entries (32 MB), or one row.
+const BAND_ENTRIES: usize = 1 << 22;
 
 type Entry = (usize, usize, f64);
 
@@ -24,7 +31,12 @@ impl Plan<'_> {
 
     /// The mass that goes from source point `row` to each target point, if it exists.
     pub fn row(&self, row: usize) -> Option<Array1<f64>> {
-        (row < self.lens().source).then(|| self.masses(row).collect())
+        (row < self.lens().source).then(|| self.masses(Side::Source, row).into())
+    }
+
+    /// The mass that comes to target point `column` from each source point, if it exists.
+    pub fn column(&self, column: usize) -> Option<Array1<f64>> {
+        (column < self.lens().target).then(|| self.masses(Side::Target, column).into())
     }
 
     /// The whole `n × m` matrix.
@@ -35,19 +47,18 @@ impl Plan<'_> {
         let (lens, remedy) = (self.lens(), "export it thresholded");
         memory::check_matrix(lens, self.transport.memory_limit, remedy)?;
         let (rows, columns) = (lens.source, lens.target);
-        // The trial allocation touches no page; it meets a limit on the address space.
-        if std::hint::black_box(&mut Vec::<f64>::new()).try_reserve_exact(rows * columns).is_err() {
+        if !ot_core::memory::can_reserve((rows * columns * size_of::<f64>()) as _) {
             memory::check_matrix(lens, Some(0), remedy)?;
         }
-        let (mut entries, lambda) = (vec![0.0; rows * columns], self.transport.lambda);
-        let (exponents, log_mass) = (Pair::from_fn(|side| self.exponents(side)), self.log_mass());
-        let (cost, clouds) = (self.problem.ground(), self.clouds.as_ref());
-        entries.par_chunks_mut(columns).enumerate().for_each(|(row, entries)| {
-            let own = exponents.source[row] + log_mass;
-            for (column, (entry, other)) in entries.iter_mut().zip(&exponents.target).enumerate() {
-                *entry = own + other - lambda * cost.between(clouds, row, column);
+        let (mut entries, log_mass) = (vec![0.0; rows * columns], self.log_mass());
+        let (table, exponents) = (self.table(), Pair::from_fn(|side| self.exponents(side)));
+        entries.par_chunks_mut(BAND * columns).enumerate().for_each(|(band, entries)| {
+            let rows = band * BAND..band * BAND + entries.len() / columns;
+            table.costs(rows.clone(), entries);
+            for (row, entries) in rows.zip(entries.chunks_mut(columns)) {
+                self.to_exponents(exponents.source[row] + log_mass, &exponents.target, entries);
+                fastsum::elementwise::exp(entries);
             }
-            fastsum::elementwise::exp(entries);
         });
         Ok(Array2::from_shape_vec((rows, columns), entries).expect("one entry for each pair"))
     }
@@ -97,19 +108,68 @@ impl Plan<'_> {
         }
         let mut random = fastrand::Rng::with_seed(0);
         let rows: Vec<usize> = (0..SAMPLED_ROWS).map(|_| random.usize(..lens.source)).collect();
-        let count = |row| self.masses(row).filter(|&mass| mass >= threshold).count();
+        let count =
+            |row| self.masses(Side::Source, row).iter().filter(|&&mass| mass >= threshold).count();
         let mut counts: Vec<usize> = rows.into_par_iter().map(count).collect();
         // The median, since one heavy row in the sample says little of the others.
         let median = *counts.select_nth_unstable(SAMPLED_ROWS / 2).1;
         Some(bytes_of(median.saturating_mul(lens.source))).filter(|&bytes| bytes > bound)
     }
 
-    fn lens(&self) -> Pair<usize> {
+    pub(super) fn lens(&self) -> Pair<usize> {
         self.clouds.as_ref().map(Cloud::len)
     }
 
-    fn masses(&self, row: usize) -> impl Iterator<Item = f64> {
-        (0..self.lens().target).map(move |column| self.log_entry(row, column).exp())
+    /// `read` of each row's terms `ln q_j + λ(g_j − c_ij)`, which it may overwrite.
+    pub(super) fn map_rows<R: Send>(&self, read: impl Fn(&mut [f64]) -> R + Sync) -> Vec<R> {
+        let Pair { source: rows, target: columns } = self.lens();
+        let (table, exponents) = (self.table(), self.exponents(Side::Target));
+        let band = (BAND_ENTRIES / columns).clamp(1, BAND);
+        let of_band = |costs: &mut Vec<f64>, first: usize| {
+            let rows = first..rows.min(first + band);
+            costs.resize(rows.len() * columns, 0.0);
+            table.costs(rows, costs);
+            let of_row = |costs: &mut [f64]| {
+                self.to_exponents(0.0, &exponents, costs);
+                read(costs)
+            };
+            costs.chunks_mut(columns).map(of_row).collect::<Vec<_>>()
+        };
+        (0..rows).into_par_iter().step_by(band).map_init(Vec::new, of_band).flatten_iter().collect()
+    }
+
+    fn table(&self) -> Table<'_> {
+        let Pair { source, target } = &self.clouds;
+        Table::new(
+            self.problem.ground(),
+            Side::Source,
+            [source, target],
+            source.len(),
+            0..target.len(),
+        )
+    }
+
+    /// Replaces each cost by `own + other − λ × cost`.
+    fn to_exponents(&self, own: f64, others: &[f64], costs: &mut [f64]) {
+        let lambda = self.transport.lambda;
+        costs.iter_mut().zip(others).for_each(|(cost, other)| *cost = own + other - lambda * *cost);
+    }
+
+    /// The entries of one point of `side`.
+    fn masses(&self, side: Side, index: usize) -> Vec<f64> {
+        let (ground, clouds) =
+            (self.problem.ground(), [side, side.other()].map(|s| &self.clouds[s]));
+        let potential = self.transport.lambda * self.potential(side)[index];
+        let own = potential + clouds[0].weights.log(index) + self.log_mass();
+        let mut masses = self.exponents(side.other());
+        blocks::update(&mut masses, |range, masses| {
+            let costs = &mut [0.0; blocks::BLOCK][..masses.len()];
+            Table::new(ground, side, clouds, 1, range).costs(index..index + 1, costs);
+            self.to_exponents(own, masses, costs);
+            fastsum::elementwise::exp(costs);
+            masses.copy_from_slice(costs);
+        });
+        masses
     }
 
     fn log_entry(&self, row: usize, column: usize) -> f64 {

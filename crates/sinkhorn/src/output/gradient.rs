@@ -47,7 +47,12 @@ impl Solution<'_> {
     /// # Errors
     /// A kernel sum needs more memory than there is.
     pub fn kl_cost_gradient(&self, side: Side) -> Result<Gradient, Error> {
-        self.plan().gradient(side)
+        let plan = self.plan();
+        let Gradient { positions, mut weights } = plan.gradient(side)?;
+        if !self.problem.is_balanced() {
+            weights += self.problem.masses()[side.other()] / self.lambda;
+        }
+        Ok(Gradient { positions, weights: plan.finite(weights)? })
     }
 
     /// The gradient of the [`divergence`](Self::divergence) with respect to the measure on `side`.
@@ -58,17 +63,15 @@ impl Solution<'_> {
         let own = self.self_transport_gradient(side)?;
         let plan = self.plan();
         let cross = plan.gradient(side)?;
-        let masses = self.problem.masses();
-        let surplus = masses[side] - masses[side.other()];
         Ok(Gradient {
             positions: plan.finite(cross.positions - own.positions)?,
-            weights: plan.finite(cross.weights - own.weights + surplus / self.lambda)?,
+            weights: plan.finite(cross.weights - own.weights)?,
         })
     }
 
     /// The gradient of half the self term, in which the measure stands on both sides.
     fn self_transport_gradient(&self, side: Side) -> Result<Gradient, Error> {
-        let transport = &self.selves.as_ref().ok_or(Error::NoDivergence)?[side];
+        let transport = &self.selves.as_ref().ok_or(Error::NoDivergence)?[side].transport;
         let problem = self.problem.onto_itself(side);
         let plan = Plan::new(&problem, transport);
         let as_source = plan.gradient(Side::Source)?;
@@ -84,6 +87,7 @@ impl Solution<'_> {
 }
 
 impl Plan<'_> {
+    /// Of `kl_cost` without the `m₁m₂/λ` of unbalanced transport, which cancels in the divergence.
     fn gradient(&self, side: Side) -> Result<Gradient, Error> {
         let positions = self.finite(self.position_gradient(side)?)?;
         Ok(Gradient { positions, weights: self.finite(self.weight_gradient(side))? })
@@ -101,7 +105,7 @@ impl Plan<'_> {
             let mass = masses[index];
             row.iter_mut().for_each(|slope| *slope = if mass > 0.0 { mass * *slope } else { 0.0 });
         });
-        Ok(cost.pull_back(&self.problem.given[side], slopes))
+        cost.pull_back(&self.problem.given[side], slopes)
     }
 
     fn weight_gradient(&self, side: Side) -> Array1<f64> {
@@ -111,10 +115,10 @@ impl Plan<'_> {
             let mass = self.problem.given[side].mass();
             return potential.mapv(|f| (f - mean) / mass);
         }
-        let surplus = (self.problem.masses()[side.other()] - 1.0) / lambda;
+        let epsilon = lambda.recip();
         match self.problem.penalties[side] {
-            f64::INFINITY => potential + surplus,
-            rho => potential.mapv(|f| surplus - (rho + lambda.recip()) * (-f / rho).exp_m1()),
+            f64::INFINITY => potential - epsilon,
+            rho => potential.mapv(|f| -epsilon - (rho + epsilon) * (-f / rho).exp_m1()),
         }
     }
 }

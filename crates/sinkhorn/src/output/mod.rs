@@ -5,21 +5,25 @@ mod gradient;
 mod objectives;
 mod plan;
 mod solution;
+mod uses;
+mod warm_start;
 
-use ndarray::Array1;
+use ndarray::ArcArray1;
 
 pub use self::gradient::Gradient;
 pub(crate) use self::objectives::{Objectives, divergence};
 pub use self::plan::Plan;
 pub use self::solution::Solution;
+pub use self::warm_start::WarmStart;
 use crate::engine::Outcome;
+use crate::problem::Fingerprint;
 use crate::support::{Pair, Product};
 
 /// The potentials of one problem, and its values.
 #[derive(Clone, Debug)]
 pub(crate) struct Transport {
     /// `f` and `g`, at every point.
-    pub(crate) potentials: Pair<Array1<f64>>,
+    pub(crate) potentials: Pair<ArcArray1<f64>>,
     /// The lambda that they belong to, which exceeds the solver's if that is too small to matter.
     pub(crate) lambda: f64,
     pub(crate) product: Product,
@@ -28,4 +32,11 @@ pub(crate) struct Transport {
     pub(crate) memory_limit: Option<u64>,
     pub(crate) outcome: Outcome,
     pub(crate) objectives: Objectives,
+}
+
+/// The transport of a measure to itself, with what tells whether it serves another problem too.
+#[derive(Clone, Debug)]
+pub(crate) struct SelfTransport {
+    pub(crate) transport: Transport,
+    pub(crate) fingerprint: Fingerprint,
 }

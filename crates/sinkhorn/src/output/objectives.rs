@@ -11,6 +11,9 @@ use crate::support::{Error, Pair, Side, Stage, blocks};
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Objectives {
     pub(crate) kl_cost: f64,
+    /// `kl_cost` without the constant `m₁m₂/λ` that unbalanced transport has from the mass of
+    /// `p × q`. That cancels in the divergence, and with heavy measures would take all its digits.
+    reduced_cost: f64,
     pub(crate) entropic: f64,
     /// Not computed for [`Stage::SelfTransport`].
     pub(crate) transport_cost: Option<f64>,
@@ -24,7 +27,12 @@ impl Objectives {
         potentials: Pair<&[f64]>,
     ) -> Result<Self, Error> {
         let Task { geometry, penalty, control, .. } = *task;
-        let (weights, range) = (geometry.clouds.map(|cloud| &cloud.weights), geometry.cost_range());
+        let (weights, mut range) =
+            (geometry.clouds.map(|cloud| &cloud.weights), geometry.cost_range());
+        if geometry.cost.forbids_pairs() {
+            // `p × q` is then not a feasible plan, and the largest cost is no bound.
+            range.largest = f64::INFINITY;
+        }
         let sums = Sums::new(weights, penalty, potentials);
         let transport_cost = if control.stage == Stage::SelfTransport {
             None
@@ -41,13 +49,14 @@ impl Objectives {
         // Clamping takes off the rounding that would make an impossible value.
         let (lambda, dual) = (geometry.lambda, sums.dual / geometry.lambda);
         if !penalty.is_balanced() {
-            let kl_cost = if range.least < 0.0 { dual } else { dual.max(0.0) };
+            let whole = dual + penalty.log_masses.sum().exp() / lambda;
+            let kl_cost = if range.least < 0.0 { whole } else { whole.max(0.0) };
             let entropic = sums.tilt / lambda - sums.entropy / lambda;
-            return Ok(Self { kl_cost, entropic, transport_cost });
+            return Ok(Self { kl_cost, reduced_cost: dual, entropic, transport_cost });
         }
-        // Where `p × q` is not a feasible plan, the largest cost is no bound.
-        let kl_cost = if geometry.cost.forbids_pairs() { dual } else { range.clamp(dual) };
-        Ok(Self { kl_cost, entropic: kl_cost - sums.entropy / control.lambda, transport_cost })
+        let kl_cost = range.clamp(dual);
+        let entropic = kl_cost - sums.entropy / control.lambda;
+        Ok(Self { kl_cost, reduced_cost: kl_cost, entropic, transport_cost })
     }
 
     pub(crate) fn are_finite(&self) -> bool {
@@ -56,12 +65,11 @@ impl Objectives {
 }
 
 /// The Sinkhorn divergence from the three `kl_cost`s (Genevay, Peyré and Cuturi, 2018), with the
-/// term for unequal masses of Séjourné and others (2019).
-pub(crate) fn divergence(problem: &Instance, lambda: f64, cross: f64, selves: Pair<f64>) -> f64 {
-    let (masses, penalties) = (problem.masses(), problem.penalties);
-    let surplus = masses.source - masses.target;
-    let value =
-        cross - selves.source / 2.0 - selves.target / 2.0 + surplus * surplus / 2.0 / lambda;
+/// term `(m₁ − m₂)²/2λ` of Séjourné and others (2019). That term is exactly what takes the three
+/// constants away, so neither it nor they are ever added.
+pub(crate) fn divergence(problem: &Instance, cross: &Objectives, selves: Pair<&Objectives>) -> f64 {
+    let penalties = problem.penalties;
+    let value = cross.reduced_cost - selves.map(|own| own.reduced_cost / 2.0).sum();
     let cannot_be_negative = penalties.source == penalties.target
         && problem.ground().metric().is_some_and(Cost::is_positive_definite);
     if cannot_be_negative { value.max(0.0) } else { value }
@@ -71,7 +79,7 @@ pub(crate) fn divergence(problem: &Instance, lambda: f64, cross: f64, selves: Pa
 struct Sums {
     /// The plan's total mass.
     mass: f64,
-    /// Lambda times the dual objective.
+    /// Lambda times the dual objective, without the constant `m₁m₂`.
     dual: f64,
     /// `r·u + c·v`.
     tilt: f64,
@@ -105,7 +113,7 @@ impl Sums {
             Pair::from_fn(|side| marginals[side].cross_entropy(weights[side]) - log_masses[side]);
         Self {
             mass,
-            dual: conjugates.sum() - mass + log_masses.sum().exp(),
+            dual: conjugates.sum() - mass,
             tilt: mass * Pair::from_fn(|side| marginals[side].mean(potentials[side])).sum(),
             entropy: mass * entropies.sum(),
             rows: Some(marginals.source),

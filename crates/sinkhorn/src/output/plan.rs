@@ -70,8 +70,7 @@ impl<'s> Plan<'s> {
     /// kernel sum needs more memory than there is.
     pub fn barycentric_map(&self) -> Result<Array2<f64>, Error> {
         let cost = self.problem.ground().metric_for("a map")?;
-        let means = self.means(Side::Source, cost.for_averaging(&self.clouds.target).view())?;
-        self.images(cost, means)
+        Ok(self.images(cost, |targets| self.means(Side::Source, targets))?.rows)
     }
 
     /// The barycentric map at new points, one in each row.
@@ -82,10 +81,11 @@ impl<'s> Plan<'s> {
     pub fn map_at(&self, points: ArrayView2<f64>) -> Result<Array2<f64>, Error> {
         let cost = self.problem.ground().metric_for("a map")?;
         let new = self.embed(cost, points)?;
-        let (exponents, targets) =
-            (self.exponents(Side::Target), cost.for_averaging(&self.clouds.target));
-        let mut operator = self.operator_at(Side::Source, &new)?;
-        self.images(cost, operator.means(Side::Source, &exponents, None, targets.view())?)
+        let (exponents, mut operator) =
+            (self.exponents(Side::Target), self.operator_at(Side::Source, &new)?);
+        Ok(self
+            .images(cost, |targets| operator.means(Side::Source, &exponents, None, targets))?
+            .rows)
     }
 
     /// The potential of `side`, `f` or `g`, at new points.
@@ -115,8 +115,16 @@ impl<'s> Plan<'s> {
         Ok(Operator::auto(geometry))
     }
 
-    fn images(&self, cost: &Cost, means: Means) -> Result<Array2<f64>, Error> {
-        cost.project(self.finite(means.rows)?, self.problem.given.target.dimension())
+    /// The means of the target's points under the metric, given how to `average` coordinates.
+    pub(super) fn images(
+        &self,
+        cost: &Cost,
+        average: impl FnOnce(ArrayView2<f64>) -> Result<Means, Error>,
+    ) -> Result<Means, Error> {
+        let target = &self.problem.given.target;
+        let space = cost.space(target.dimension())?;
+        let means = target.stored.with_listed(|points| average(space.lift(points).view()))?;
+        Ok(Means { rows: cost.project(self.finite(means.rows)?, target.dimension())?, ..means })
     }
 
     fn product<D: Dimension>(
@@ -124,17 +132,29 @@ impl<'s> Plan<'s> {
         side: Side,
         values: ArrayView<f64, D>,
     ) -> Result<Array<f64, D>, Error> {
+        let (mut products, log_sums) = self.means_of(side, values)?;
+        let masses = self.marginal(side, &log_sums);
+        let entries = products.as_slice_mut().expect("it is new");
+        for (row, mass) in entries.chunks_mut((entries.len() / masses.len()).max(1)).zip(masses) {
+            row.iter_mut().for_each(|mean| *mean = if mass > 0.0 { mass * *mean } else { 0.0 });
+        }
+        self.finite(products)
+    }
+
+    /// [`means`](Self::means) of an array of any shape, and the log-sums.
+    pub(super) fn means_of<D: Dimension>(
+        &self,
+        side: Side,
+        values: ArrayView<f64, D>,
+    ) -> Result<(Array<f64, D>, Vec<f64>), Error> {
         let [to, from] = [side, side.other()].map(|side| self.clouds[side].len());
         check::length("rows of values", from, values.shape().first().copied().unwrap_or(0))?;
         check::finite("values", &values)?;
         let columns = values.to_shape((from, values.len() / from)).expect("the sizes agree");
-        let Means { log_sums, rows: mut products } = self.means(side, columns.view())?;
-        for (mut row, mass) in products.outer_iter_mut().zip(self.marginal(side, &log_sums)) {
-            row *= mass;
-        }
+        let Means { log_sums, rows } = self.means(side, columns.view())?;
         let mut shape = values.raw_dim();
         shape[0] = to;
-        self.finite(products.into_shape_with_order(shape).expect("the sizes agree"))
+        Ok((rows.into_shape_with_order(shape).expect("the sizes agree"), log_sums))
     }
 
     /// A result, unless it overflowed.
@@ -149,7 +169,7 @@ impl<'s> Plan<'s> {
     }
 
     /// For each point of `side`, the mean of `values` over its partners.
-    fn means(&self, side: Side, values: ArrayView2<f64>) -> Result<Means, Error> {
+    pub(super) fn means(&self, side: Side, values: ArrayView2<f64>) -> Result<Means, Error> {
         let (exponents, known) = (self.exponents(side.other()), self.known_log_sums(side));
         self.with_operator(|operator| operator.means(side, &exponents, known, values))
     }
@@ -186,7 +206,7 @@ impl<'s> Plan<'s> {
         masses
     }
 
-    fn geometry(&self) -> Geometry<'_> {
+    pub(super) fn geometry(&self) -> Geometry<'_> {
         let Transport { lambda, product_tolerance, memory_limit, .. } = *self.transport;
         let (clouds, cost) = (self.clouds.as_ref(), self.problem.ground());
         Geometry { memory_limit, ..Geometry::new(clouds, cost, lambda, product_tolerance) }

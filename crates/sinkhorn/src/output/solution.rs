@@ -1,6 +1,6 @@
 use ndarray::ArrayView1;
 
-use super::{Plan, Transport, divergence};
+use super::{Plan, SelfTransport, Transport, divergence};
 use crate::problem::{Instance, Lambda};
 use crate::support::{Pair, Product, StopReason};
 
@@ -13,7 +13,7 @@ pub struct Solution<'a> {
     pub(crate) lambda: f64,
     pub(crate) cross: Transport,
     /// The transport of the source and of the target to itself.
-    pub(crate) selves: Option<Pair<Transport>>,
+    pub(crate) selves: Option<Pair<SelfTransport>>,
 }
 
 impl Solution<'_> {
@@ -38,8 +38,8 @@ impl Solution<'_> {
     /// less half that of each measure against itself. Under a marginal penalty, the squared
     /// difference of the total masses over `2λ` is added.
     pub fn divergence(&self) -> Option<f64> {
-        let selves = self.selves.as_ref()?.as_ref().map(|own| own.objectives.kl_cost);
-        Some(divergence(&self.problem, self.lambda, self.kl_cost(), selves))
+        let selves = self.selves.as_ref()?.as_ref().map(|own| &own.transport.objectives);
+        Some(divergence(&self.problem, &self.cross.objectives, selves))
     }
 
     /// The source's potential, finite also where a weight is zero. For balanced transport the
@@ -90,7 +90,14 @@ impl Solution<'_> {
         Lambda(self.lambda)
     }
 
+    /// Epsilon as a share of the [mean cost](crate::Problem::mean_cost), if that is positive. Above
+    /// about 1, the plan hardly depends on the costs. The mean is computed at each call.
+    pub fn relative_epsilon(&self) -> Option<f64> {
+        self.lambda().relative_to(self.problem.mean_cost())
+    }
+
     fn transports(&self) -> impl Iterator<Item = &Transport> {
-        std::iter::once(&self.cross).chain(self.selves.iter().flat_map(Pair::as_ref))
+        let selves = self.selves.iter().flat_map(Pair::as_ref);
+        std::iter::once(&self.cross).chain(selves.map(|own| &own.transport))
     }
 }

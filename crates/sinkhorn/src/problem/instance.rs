@@ -4,6 +4,12 @@ use crate::cost::{Cost, CostMatrix, CostRange, Ground};
 use crate::measure::{Measure, Weights};
 use crate::support::{Error, Pair, Side, check};
 
+/// Weights often come from single precision, and then blocks of a matrix balance no better.
+const WEIGHT_ROUNDING: f64 = f32::EPSILON as f64;
+
+/// Normalised weights add up to 1 within this.
+const TOTAL_ROUNDING: f64 = 1e-12;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Instance<'a> {
     /// The measures in their own coordinates.
@@ -57,6 +63,10 @@ impl<'a> Instance<'a> {
         self.ground().range(self.measures.as_ref().map(|measure| &measure.extent))
     }
 
+    pub(crate) fn mean_cost(&self) -> f64 {
+        self.ground().mean(self.measures.as_ref())
+    }
+
     pub(crate) fn is_balanced(&self) -> bool {
         self.penalties == Pair::both(f64::INFINITY)
     }
@@ -82,14 +92,29 @@ impl<'a> Instance<'a> {
         }
     }
 
-    /// Checks that the forbidden pairs, if there are any, leave a plan.
-    pub(crate) fn check_feasible(&self, weights: Pair<&Weights>) -> Result<(), Error> {
+    /// Checks that the forbidden pairs, if there are any, leave a plan for all but a share of the
+    /// mass of at most `slack`, or of the weights' rounding. Returns the share that cannot be placed.
+    pub(crate) fn check_feasible(&self, slack: f64) -> Result<f64, Error> {
         match &self.costs {
             Costs::Matrix(matrix) if self.ground().forbids_pairs() => {
-                matrix.check_feasible(weights, self.penalties.map(f64::is_infinite))
+                let weights = self.measures.as_ref().map(Weights::of);
+                matrix.check_feasible(
+                    weights.as_ref(),
+                    self.penalties.map(f64::is_infinite),
+                    slack.max(WEIGHT_ROUNDING),
+                )
             }
-            _ => Ok(()),
+            _ => Ok(0.0),
         }
+    }
+
+    /// The problem in which the costs that are prohibitive at this lambda count as forbidden, if
+    /// there are any and a plan can do without them.
+    pub(crate) fn without_prohibitive_costs(&self, lambda: f64) -> Option<Self> {
+        let Costs::Matrix(matrix) = &self.costs else { return None };
+        let costs = Costs::Matrix(matrix.without_prohibitive_costs(lambda)?);
+        Some(Self { costs, ..self.clone() })
+            .filter(|rest| rest.check_feasible(0.0).is_ok_and(|share| share <= TOTAL_ROUNDING))
     }
 
     pub(crate) fn out_of_range(&self, lambda: f64) -> Error {

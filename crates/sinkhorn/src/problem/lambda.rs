@@ -101,6 +101,11 @@ impl Lambda {
         Self(if entropy > 0.0 { entropy } else { 1.0 } / error)
     }
 
+    /// Epsilon as a share of a mean cost, if that is positive.
+    pub(crate) fn relative_to(self, mean_cost: f64) -> Option<f64> {
+        Some((self.0 * mean_cost).recip()).filter(|share| *share > 0.0 && share.is_finite())
+    }
+
     /// The default for costs of this size, or for none at all.
     pub(crate) fn for_scale(cost: Option<f64>) -> Self {
         Self(ON_A_UNIT_BOX / cost.unwrap_or(1.0))

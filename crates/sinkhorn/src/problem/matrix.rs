@@ -58,6 +58,12 @@ impl<'a> MatrixProblem<'a> {
         self.0.with_penalties(Pair::new(source, target)).map(Self)
     }
 
+    /// The mean of the finite costs under the product of the weights: the unit of a
+    /// [relative epsilon](crate::Sinkhorn::with_relative_epsilon).
+    pub fn mean_cost(&self) -> f64 {
+        self.0.mean_cost()
+    }
+
     /// 20 over the difference between the largest and the least finite cost.
     pub fn default_lambda(&self) -> Lambda {
         let range = self.0.cost_range();

@@ -1,10 +1,12 @@
 //! A problem: two measures, a cost, and the penalties on the marginals.
 
+mod fingerprint;
 mod instance;
 mod lambda;
 mod matrix;
 mod penalty;
 
+pub(crate) use self::fingerprint::Fingerprint;
 pub(crate) use self::instance::Instance;
 pub use self::lambda::Lambda;
 pub use self::matrix::MatrixProblem;
@@ -85,6 +87,15 @@ impl<'a> Problem<'a> {
     pub fn default_lambda(&self) -> Lambda {
         let Pair { source, target } = &self.0.measures;
         Lambda::for_scale(self.cost().along_longest_side(&source.extent.join(&target.extent)))
+    }
+
+    /// `Σ p_i q_j c_ij` under the normalised weights: the unit of a
+    /// [relative epsilon](crate::Sinkhorn::with_relative_epsilon).
+    ///
+    /// It is exact for the squared Euclidean distance, for the cosine at order 1, and up to 2¹⁸
+    /// pairs. Otherwise it comes from a fixed sample of pairs, which is usually within 1%.
+    pub fn mean_cost(&self) -> f64 {
+        self.0.mean_cost()
     }
 
     pub(crate) fn cost(&self) -> &Cost {

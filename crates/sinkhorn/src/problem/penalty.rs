@@ -5,7 +5,7 @@ use crate::support::{Pair, Side, blocks};
 
 /// A point whose every pair is forbidden has no finite potential. It gets the one at which its
 /// marginal is `exp(−STRANDED)` of its weight, which no sum can tell from nothing.
-const STRANDED: f64 = 100.0;
+const STRANDED: f64 = 600.0;
 
 /// The penalties at one lambda. Balanced transport has no leak, and masses of 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,10 +39,15 @@ impl Penalty {
         (1.0 + self.leaks[side]).recip()
     }
 
+    /// The potential of a point on `side` whose every pair is forbidden.
+    pub(crate) fn stranded(&self, side: Side) -> f64 {
+        if self.leaks[side] > 0.0 { STRANDED / self.leaks[side] } else { 0.0 }
+    }
+
     /// Turns the log-sums at points of `side`, over normalised weights, into their potential.
     pub(crate) fn to_potential(self, side: Side, sums: &mut [f64]) {
         let (damping, log_mass) = (self.damping(side), self.log_masses[side.other()]);
-        let stranded = if self.leaks[side] > 0.0 { STRANDED / self.leaks[side] } else { 0.0 };
+        let stranded = self.stranded(side);
         blocks::map(sums, |sum| match sum == f64::NEG_INFINITY {
             true => stranded,
             false => -damping * (sum + log_mass),

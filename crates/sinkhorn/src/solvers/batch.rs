@@ -1,20 +1,19 @@
 //! Independent problems, side by side.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
-use rayon::prelude::*;
+use ot_core::Batch;
 
 use super::Sinkhorn;
+use super::sinkhorn::Starts;
 use crate::output::Solution;
 use crate::problem::{Instance, MatrixProblem, Problem};
-use crate::support::{BatchError, Error};
+use crate::support::{BatchError, Error, check};
 
 /// Problems with fewer points than this keep one thread busy each, rather than all together.
 const SMALL: usize = 1 << 14;
 
 impl Sinkhorn<'_> {
     /// Solves independent problems of any sizes, side by side. They share the memory limit and the
-    /// observer. A warm start is not used.
+    /// observer. [`starting_from_each`](Self::starting_from_each) gives each a start.
     ///
     /// ```
     /// use ndarray::array;
@@ -50,40 +49,29 @@ impl Sinkhorn<'_> {
         self.side_by_side(problems, largest, |solver, problem| solver.solve_matrix(problem))
     }
 
-    /// Solves each item, whose measures have up to `largest` points, from a cold start.
-    ///
-    /// A few workers draw items in order. Were each item a task, a thread that waits within one
-    /// solve could begin another, and nothing would bound their memory.
+    /// Solves each item, whose measures have up to `largest` points, with a solver that has its start.
     pub(super) fn side_by_side<T: Sync, R: Send>(
         &self,
         items: &[T],
         largest: usize,
         solve: impl Fn(&Sinkhorn, &T) -> Result<R, Error> + Sync,
     ) -> Result<Vec<R>, BatchError> {
-        let workers =
-            if largest < SMALL { rayon::current_num_threads().min(items.len()) } else { 1 };
-        let solver = Self { warm_start: None, sharers: workers.max(1) as u64, ..*self };
-        let next = AtomicUsize::new(0);
-        let work = |_| {
-            let mut results = Vec::new();
-            while let index = next.fetch_add(1, Ordering::Relaxed)
-                && index < items.len()
-            {
-                let result = solve(&solver, &items[index]);
-                if result.is_err() {
-                    // Every earlier item has been drawn, so the first error is still found.
-                    next.store(items.len(), Ordering::Relaxed);
-                }
-                results.push((index, result));
-            }
-            results
+        let batch = Batch::new(items.len()).at_most(if largest < SMALL { usize::MAX } else { 1 });
+        if let Starts::Each(starts) = self.starts {
+            let index = starts.len().min(items.len());
+            check::length("warm starts", items.len(), starts.len())
+                .map_err(|error| BatchError { index, error })?;
+        }
+        let solver = |index: usize| {
+            let starts = match self.starts {
+                Starts::Each(starts) => Starts::Same(&starts[index]),
+                Starts::Same(start) => Starts::Same(start),
+                Starts::None | Starts::Potential(_) => Starts::None,
+            };
+            Self { starts, sharers: batch.workers().max(1) as u64, ..*self }
         };
-        let mut results: Vec<_> = (0..workers).into_par_iter().flat_map_iter(work).collect();
-        results.sort_by_cached_key(|&(index, _)| index);
-        results
-            .into_iter()
-            .map(|(index, result)| result.map_err(|error| BatchError { index, error }))
-            .collect()
+        let results = batch.run(|index| solve(&solver(index), &items[index]));
+        results.map_err(|(index, error)| BatchError { index, error })
     }
 }
 

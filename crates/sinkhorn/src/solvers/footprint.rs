@@ -2,7 +2,7 @@
 
 use crate::cost::Ground;
 use crate::measure::Measure;
-use crate::start::COMPRESSIBLE_STIFFNESS;
+use crate::operator::COMPRESSIBLE_STIFFNESS;
 use crate::support::{Error, memory};
 
 /// Peak bytes, measured on a million points and rounded up.

@@ -1,10 +1,11 @@
 use ndarray::{Array2, ArrayView2};
 
+use super::sinkhorn::Starts;
 use super::{Sinkhorn, stages};
-use crate::cost::{Cost, Metric};
+use crate::cost::{Cost, Ground, Metric};
 use crate::measure::Measure;
 use crate::output::divergence;
-use crate::problem::Problem;
+use crate::problem::{Lambda, Problem};
 use crate::support::{Error, Pair, Stage, StopReason};
 
 /// The values between every two of a set of measures, as symmetric matrices.
@@ -14,6 +15,8 @@ pub struct Pairwise {
     transport_costs: Array2<f64>,
     kl_costs: Array2<f64>,
     converged: bool,
+    lambda: Lambda,
+    mean_cost: f64,
 }
 
 impl Pairwise {
@@ -35,6 +38,16 @@ impl Pairwise {
     /// Whether every transport met the tolerance.
     pub fn converged(&self) -> bool {
         self.converged
+    }
+
+    /// The lambda of the solve.
+    pub fn lambda(&self) -> Lambda {
+        self.lambda
+    }
+
+    /// Epsilon as a share of the mean cost between two different measures, if that is positive.
+    pub fn relative_epsilon(&self) -> Option<f64> {
+        self.lambda.relative_to(self.mean_cost)
     }
 }
 
@@ -83,31 +96,41 @@ impl Sinkhorn<'_> {
             marginal_penalty.into_iter().try_fold(problem, Problem::with_marginal_penalty)
         };
         (0..count).try_for_each(|k| problem((0, k)).map(drop))?;
+        let embedded = measures.iter().map(|measure| cost.embed(measure));
+        let mean_cost = Ground::Metric(cost)
+            .mean_among(&embedded.collect::<Result<Vec<_>, _>>()?, &vec![1.0; count]);
+        let solver = Self { starts: Starts::None, ..self.in_units_of(|| mean_cost)? };
 
         let solve = |solver: &Sinkhorn, &pair: &(usize, usize)| {
-            let found = stages::solve(solver, &problem(pair)?.0, Stage::Main)?;
+            let found = stages::solve(solver, &problem(pair)?.0, Stage::Main, None)?;
             Ok((found.objectives, found.outcome.stop_reason))
         };
         let pairs: Vec<_> = (0..count).flat_map(|i| (0..=i).map(move |j| (j, i))).collect();
         let largest = measures.iter().map(Measure::len).max().unwrap_or(0);
-        let values = self.side_by_side(&pairs, largest, solve).map_err(|failed| failed.error);
+        let values = solver.side_by_side(&pairs, largest, solve).map_err(|failed| failed.error)?;
+        let onto_itself = |k: usize| &values[k * (k + 1) / 2 + k].0;
 
         let [mut kl_costs, mut transport_costs, mut divergences] =
             [(); 3].map(|()| Array2::zeros((count, count)));
         let mut converged = true;
-        for (&(i, j), (objectives, stop_reason)) in pairs.iter().zip(values?) {
+        for (&(i, j), (objectives, stop_reason)) in pairs.iter().zip(&values) {
+            let selves = Pair::new(onto_itself(i), onto_itself(j));
+            let value = divergence(&problem((i, j))?.0, objectives, selves);
             for entry in [[i, j], [j, i]] {
+                divergences[entry] = value;
                 kl_costs[entry] = objectives.kl_cost;
                 transport_costs[entry] =
                     objectives.transport_cost.expect("the main stage computes it");
             }
-            converged &= stop_reason == StopReason::Converged;
+            converged &= *stop_reason == StopReason::Converged;
         }
-        for &(i, j) in &pairs {
-            let selves = Pair::new(kl_costs[[i, i]], kl_costs[[j, j]]);
-            let value = divergence(&problem((i, j))?.0, self.lambda, kl_costs[[i, j]], selves);
-            (divergences[[i, j]], divergences[[j, i]]) = (value, value);
-        }
-        Ok(Pairwise { divergences, transport_costs, kl_costs, converged })
+        Ok(Pairwise {
+            divergences,
+            transport_costs,
+            kl_costs,
+            converged,
+            lambda: Lambda(solver.lambda),
+            mean_cost,
+        })
     }
 }

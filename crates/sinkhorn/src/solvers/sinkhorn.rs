@@ -1,10 +1,10 @@
 use ndarray::{ArrayView1, Ix1};
 
 use super::stages;
-use crate::engine::Control;
-use crate::output::{Solution, Transport};
+use crate::engine::{Control, Outcome};
+use crate::output::{SelfTransport, Solution, Transport, WarmStart};
 use crate::problem::{Instance, Lambda, MatrixProblem, Problem};
-use crate::support::{Error, Method, Observer, Pair, Side, Stage, View, check};
+use crate::support::{Error, Method, Observer, Pair, Side, Stage, StopReason, View, check};
 
 /// The most that `auto` spends on stored kernels: 32,000 points against as many.
 const MOST_ROOM: u64 = 4 << 30;
@@ -26,6 +26,8 @@ const MOST_ROOM: u64 = 4 << 30;
 #[must_use]
 pub struct Sinkhorn<'s> {
     pub(super) lambda: f64,
+    /// If so, `lambda` is in units of one over the mean cost, until [`Self::in_units_of`] is called.
+    pub(super) is_relative: bool,
     pub(super) tolerance: f64,
     pub(super) max_iterations: usize,
     pub(super) method: Method,
@@ -34,8 +36,17 @@ pub struct Sinkhorn<'s> {
     pub(super) memory_limit: Option<u64>,
     /// The solves that run side by side, and share the memory.
     pub(super) sharers: u64,
-    pub(super) warm_start: Option<View<'s, Ix1>>,
+    pub(super) starts: Starts<'s>,
     pub(super) observer: Option<&'s dyn Observer>,
+}
+
+/// The starts that the caller has given.
+#[derive(Clone, Copy)]
+pub(super) enum Starts<'s> {
+    None,
+    Potential(View<'s, Ix1>),
+    Same(&'s WarmStart),
+    Each(&'s [WarmStart]),
 }
 
 impl<'s> Sinkhorn<'s> {
@@ -43,6 +54,7 @@ impl<'s> Sinkhorn<'s> {
     pub fn new(lambda: Lambda) -> Self {
         Self {
             lambda: lambda.0,
+            is_relative: false,
             tolerance: 1e-6,
             max_iterations: 100_000,
             method: Method::Auto,
@@ -50,9 +62,30 @@ impl<'s> Sinkhorn<'s> {
             divergence: false,
             memory_limit: None,
             sharers: 1,
-            warm_start: None,
+            starts: Starts::None,
             observer: None,
         }
+    }
+
+    /// A solver whose epsilon, `1/λ`, is `share` times the [mean cost](Problem::mean_cost) of the
+    /// problem that it is given. So it suits data of any scale: 0.05 is smooth, and 0.001 sharp.
+    ///
+    /// Each problem of a batch gets a lambda of its own. A [barycentre](Self::barycenter) and a
+    /// [matrix of distances](Self::pairwise) have one, from the mean cost between different measures.
+    /// Solves whose values are to be compared should share a lambda: take it from the first.
+    ///
+    /// ```
+    /// use ndarray::array;
+    /// use sinkhorn::{Measure, Problem, Sinkhorn};
+    ///
+    /// let (x, y) = (array![[0.0]], array![[1000.0], [3000.0]]);
+    /// let problem = Problem::new(Measure::uniform(x.view())?, Measure::uniform(y.view())?)?;
+    /// let solution = Sinkhorn::with_relative_epsilon(0.01).solve(&problem)?;
+    /// assert!((1.0 / solution.lambda().0 - 0.01 * 5e6).abs() < 1e-6);
+    /// # Ok::<(), sinkhorn::Error>(())
+    /// ```
+    pub fn with_relative_epsilon(share: f64) -> Self {
+        Self { is_relative: true, ..Self::new(Lambda::from_epsilon(share)) }
     }
 
     /// The L1 error of both marginals, added, at which to stop. Under a marginal penalty it is
@@ -89,9 +122,22 @@ impl<'s> Sinkhorn<'s> {
         Self { memory_limit: Some(bytes), ..self }
     }
 
-    /// Starts from the potential [`g`](Solution::g) of a similar problem; `f` follows from it.
+    /// Starts from the [solution of a similar problem](Solution::warm_start), if that proves better
+    /// than no start. In a batch, every problem does.
+    pub fn starting_from(self, start: &'s WarmStart) -> Self {
+        Self { starts: Starts::Same(start), ..self }
+    }
+
+    /// [`starting_from`](Self::starting_from) with one start for each problem of a
+    /// [batch](Self::solve_batch).
+    pub fn starting_from_each(self, starts: &'s [WarmStart]) -> Self {
+        Self { starts: Starts::Each(starts), ..self }
+    }
+
+    /// Starts a single solve from the potential [`g`](Solution::g), which must have the target's
+    /// length. [`starting_from`](Self::starting_from) also serves the divergence and batches.
     pub fn warm_start(self, g: ArrayView1<'s, f64>) -> Self {
-        Self { warm_start: Some(g), ..self }
+        Self { starts: Starts::Potential(g), ..self }
     }
 
     /// Reports each iteration.
@@ -118,34 +164,85 @@ impl<'s> Sinkhorn<'s> {
             let reason = "a cost matrix does not give the costs within each measure";
             return Err(Error::Unsupported { what: "the divergence", reason });
         }
+        if self.is_relative && problem.0.cost_range().least < 0.0 {
+            let (mean, expected) =
+                (problem.mean_cost(), "positive to set a relative epsilon; give epsilon itself");
+            check::parameter("the mean cost", mean, mean > 0.0, expected)?;
+        }
         self.solve_instance(&problem.0)
     }
 
-    pub(super) fn solve_instance<'a>(&self, problem: &Instance<'a>) -> Result<Solution<'a>, Error> {
+    fn solve_instance<'a>(&self, problem: &Instance<'a>) -> Result<Solution<'a>, Error> {
         self.check()?;
-        if let Some(g) = self.warm_start {
-            check::length("starting potentials", problem.measures.target.len(), g.len())?;
-            check::finite("starting potentials", g)?;
-        }
-        let cross = stages::solve(self, problem, Stage::Main)?;
+        let solver = self.in_units_of(|| problem.mean_cost())?;
+        let problem =
+            &problem.without_prohibitive_costs(solver.lambda).unwrap_or_else(|| problem.clone());
+        let warm = match self.starts {
+            Starts::None => WarmStart::default(),
+            Starts::Potential(g) => {
+                check::length("starting potentials", problem.measures.target.len(), g.len())?;
+                WarmStart::from_potential(g)?
+            }
+            Starts::Same(start) => start.clone(),
+            Starts::Each(starts) => {
+                check::length("warm starts", 1, starts.len())?;
+                starts[0].clone()
+            }
+        };
+        let start = warm.potential.as_ref().map(|g| g.view());
+        let cross = stages::solve(&solver, problem, Stage::Main, start)?;
+        let onto_itself = |side| solver.solve_onto_itself(problem, side, &warm);
         let selves = match self.divergence {
             false => None,
-            true if problem.is_symmetric() => Some(Pair::both(cross.clone())),
-            true => Some(Pair::new(
-                self.solve_onto_itself(problem, Side::Source)?,
-                self.solve_onto_itself(problem, Side::Target)?,
-            )),
+            true if problem.is_symmetric() => {
+                let fingerprint = problem.fingerprint(Side::Target, solver.lambda);
+                Some(Pair::both(SelfTransport { transport: cross.clone(), fingerprint }))
+            }
+            true => Some(Pair::new(onto_itself(Side::Source)?, onto_itself(Side::Target)?)),
         };
-        Ok(Solution { problem: problem.clone(), lambda: self.lambda, cross, selves })
+        Ok(Solution { problem: problem.clone(), lambda: solver.lambda, cross, selves })
     }
 
-    fn solve_onto_itself(&self, problem: &Instance, side: Side) -> Result<Transport, Error> {
-        let cold = Self { warm_start: None, ..*self };
-        stages::solve(&cold, &problem.onto_itself(side), Stage::SelfTransport)
+    fn solve_onto_itself(
+        &self,
+        problem: &Instance,
+        side: Side,
+        warm: &WarmStart,
+    ) -> Result<SelfTransport, Error> {
+        let fingerprint = problem.fingerprint(side, self.lambda);
+        let last = warm.selves.as_ref().map(|selves| &selves[side]);
+        if let Some(last) = last.filter(|last| last.fingerprint == fingerprint)
+            && last.transport.outcome.marginal_error <= self.tolerance
+        {
+            let outcome = Outcome { stop_reason: StopReason::Converged, ..last.transport.outcome };
+            let transport =
+                Transport { outcome, memory_limit: self.memory_limit, ..last.transport.clone() };
+            return Ok(SelfTransport { transport, fingerprint });
+        }
+        let start = last.map(|last| last.transport.potentials.target.view());
+        let transport =
+            stages::solve(self, &problem.onto_itself(side), Stage::SelfTransport, start)?;
+        Ok(SelfTransport { transport, fingerprint })
+    }
+
+    /// The solver with an absolute lambda, for a problem of this mean cost.
+    pub(super) fn in_units_of(&self, mean_cost: impl FnOnce() -> f64) -> Result<Self, Error> {
+        if !self.is_relative {
+            return Ok(*self);
+        }
+        let mean = mean_cost();
+        check::parameter("the mean cost", mean, mean.is_finite(), "finite")?;
+        // Between equal points every lambda gives the same plan.
+        let lambda = if mean > 0.0 { self.lambda / mean } else { self.lambda };
+        check::positive("lambda", lambda)?;
+        Ok(Self { lambda, is_relative: false, ..*self })
     }
 
     pub(super) fn check(&self) -> Result<(), Error> {
-        check::positive("lambda", self.lambda)?;
+        match self.is_relative {
+            true => check::positive("the relative epsilon", self.lambda.recip())?,
+            false => check::positive("lambda", self.lambda)?,
+        }
         check::positive("the tolerance", self.tolerance)?;
         let cap = self.max_iterations;
         check::parameter("the iteration cap", cap as f64, cap > 0, "at least 1")
@@ -160,7 +257,8 @@ impl<'s> Sinkhorn<'s> {
 
     pub(super) fn control(&self, stage: Stage) -> Control<'s> {
         let Self { tolerance, max_iterations, observer, lambda, .. } = *self;
-        Control { tolerance, max_iterations, accelerate: !self.plain, observer, stage, lambda }
+        let (accelerate, is_on_trial) = (!self.plain, false);
+        Control { tolerance, max_iterations, accelerate, is_on_trial, observer, stage, lambda }
     }
 }
 

@@ -1,16 +1,16 @@
 //! One solve from end to end.
 
-use ndarray::Array1;
+use ndarray::{ArcArray1, ArrayView1};
 
 use super::occupied::Occupied;
 use super::{Sinkhorn, footprint};
-use crate::engine::{Outcome, Task};
+use crate::engine::{Control, Outcome, Task};
 use crate::measure::Cloud;
 use crate::operator::{ErrorNorm, FINEST_TOLERANCE, Geometry, LARGEST_EXPONENT, Operator, Shape};
 use crate::output::{Objectives, Transport};
 use crate::problem::{Instance, Penalty};
 use crate::start;
-use crate::support::{Error, Pair, Product, Stage, blocks};
+use crate::support::{Error, Pair, Product, Side, Stage, StopReason, blocks};
 
 /// Below this lambda times the largest cost, the plan is `p × q` to seven digits, and rounding in
 /// `λf` would cost `f` as many. A balanced problem is then solved here, to the same result.
@@ -29,17 +29,50 @@ const PRODUCT_SHARE: f64 = 1.0 / 8.0;
 /// A looser tolerance than this would not make the products any faster.
 const LOOSEST_TOLERANCE: f64 = 1e-2;
 
+/// Mass that cannot be placed is missed on both sides, and the iteration needs as much again to end.
+const UNPLACED_ERROR: f64 = 4.0;
+
+/// `start` is a potential `g` that may be of any use, or of none.
 pub(super) fn solve(
     solver: &Sinkhorn,
     problem: &Instance,
     stage: Stage,
+    start: Option<ArrayView1<f64>>,
 ) -> Result<Transport, Error> {
     let prepared = Prepared::new(solver, problem)?;
     let task = prepared.task(stage);
     let mut operator = Operator::new(task.geometry, solver.method)?;
-    let mut v = prepared.start(&task)?;
-    let (u, outcome) = task.run(&mut operator, &mut v)?;
-    prepared.evaluate(&task, operator, Pair::new(u, v), outcome)
+    if let Some((potentials, outcome)) = empty_plan(&task) {
+        return prepared.evaluate(&task, operator, potentials, outcome);
+    }
+    let (potentials, outcome) = match prepared.iterate_warm(&task, &mut operator, start)? {
+        Some(found) => found,
+        None => prepared.iterate_from(prepared.cold_start(&task)?, &task, &mut operator)?,
+    };
+    prepared.evaluate(&task, operator, potentials, outcome)
+}
+
+/// `u` and `v`, and how their iteration ended.
+type Iterated = (Pair<Vec<f64>>, Outcome);
+
+/// The solution of an unbalanced problem in which every pair of points with mass is forbidden.
+fn empty_plan(Task { geometry, penalty, .. }: &Task) -> Option<Iterated> {
+    let occupied = |side: Side| {
+        let weights = &geometry.clouds[side].weights;
+        (0..weights.len()).filter(move |&index| weights.value(index) > 0.0)
+    };
+    let is_forbidden =
+        |row, column| geometry.cost.between(geometry.clouds, row, column).is_infinite();
+    let is_empty = geometry.cost.forbids_pairs()
+        && occupied(Side::Source)
+            .all(|row| occupied(Side::Target).all(|column| is_forbidden(row, column)));
+    is_empty.then(|| {
+        let potentials = Pair::from_fn(|side| vec![penalty.stranded(side); geometry.lens()[side]]);
+        (
+            potentials,
+            Outcome { marginal_error: 0.0, iterations: 0, stop_reason: StopReason::Converged },
+        )
+    })
 }
 
 /// A problem that has been checked, with normalised weights.
@@ -49,6 +82,8 @@ struct Prepared<'p> {
     lambda: f64,
     /// The bytes that are left for a stored kernel.
     room: u64,
+    /// The marginal error at which to stop if forbidden pairs keep the tolerance out of reach.
+    least_error: f64,
     full: Pair<Cloud<'p>>,
     /// Where points without mass are left out.
     occupied: Pair<Option<Occupied<'p>>>,
@@ -62,7 +97,8 @@ impl<'p> Prepared<'p> {
             (problem.measures.as_ref(), lambda * problem.cost_range().spread());
         let taken = footprint::check(measures, problem.ground(), stiffness, solver.memory_limit)?;
         let full = measures.map(Cloud::of);
-        problem.check_feasible(full.as_ref().map(|cloud| &cloud.weights))?;
+        let least_error =
+            UNPLACED_ERROR * problem.check_feasible(solver.tolerance / UNPLACED_ERROR)?;
 
         // Points without mass stay if they complete a grid or a matrix.
         let lens = measures.map(|measure| measure.occupied);
@@ -72,7 +108,7 @@ impl<'p> Prepared<'p> {
         let occupied = Pair::from_fn(|side| {
             (lens[side] < full[side].len() && !keeps_all).then(|| Occupied::new(&full[side]))
         });
-        Ok(Self { solver, problem, lambda, room: solver.room(taken), full, occupied })
+        Ok(Self { solver, problem, lambda, room: solver.room(taken), least_error, full, occupied })
     }
 
     fn task(&self, stage: Stage) -> Task<'_> {
@@ -89,7 +125,9 @@ impl<'p> Prepared<'p> {
             ..Geometry::new(clouds, problem.ground(), lambda, self.product_tolerance())
         };
         let (penalty, symmetric) = (Penalty::of(problem, lambda), problem.is_symmetric());
-        Task { geometry, penalty, symmetric, control: solver.control(stage) }
+        let control =
+            Control { tolerance: solver.tolerance.max(self.least_error), ..solver.control(stage) };
+        Task { geometry, penalty, symmetric, control }
     }
 
     /// An error of δ in the log-sums is one of δ/λ in the costs, so a small lambda needs finer sums.
@@ -99,24 +137,59 @@ impl<'p> Prepared<'p> {
             .max(FINEST_TOLERANCE)
     }
 
-    /// The first potential `v`.
-    fn start(&self, task: &Task) -> Result<Vec<f64>, Error> {
-        let mut v = match self.solver.warm_start {
-            Some(g) => {
-                let v: Vec<f64> = g.iter().map(|g| self.lambda * g).collect();
-                self.occupied.target.as_ref().map(|occupied| occupied.restrict(&v)).unwrap_or(v)
-            }
-            None if self.solver.plain => vec![0.0; task.geometry.lens().target],
-            None => start::potential(task)?,
-        };
+    fn cold_start(&self, task: &Task) -> Result<Vec<f64>, Error> {
+        if self.solver.plain {
+            Ok(vec![0.0; task.geometry.lens().target])
+        } else {
+            start::potential(task)
+        }
+    }
+
+    /// Iterates from the caller's potential `g`, or gives `None` if a cold start does better.
+    fn iterate_warm<'t>(
+        &self,
+        task: &Task<'t>,
+        operator: &mut Operator<'t>,
+        g: Option<ArrayView1<f64>>,
+    ) -> Result<Option<Iterated>, Error> {
+        let Some(g) = g.filter(|g| g.len() == self.full.target.len()) else { return Ok(None) };
+        let v: Vec<f64> = g.iter().map(|g| self.lambda * g).collect();
+        let v = self.occupied.target.as_ref().map(|occupied| occupied.restrict(&v)).unwrap_or(v);
+        if self.solver.plain {
+            return self.iterate_from(v, task, operator).map(Some);
+        }
+        // Compression leaves a single iteration, which no start can beat.
+        if start::compresses(task) {
+            return Ok(None);
+        }
+        let trial = Task { control: Control { is_on_trial: true, ..task.control }, ..*task };
+        let product = operator.product();
+        match self.iterate_from(v, &trial, operator) {
+            Err(Error::Cancelled) => return Err(Error::Cancelled),
+            Ok(found) if found.1.stop_reason != StopReason::Stalled => return Ok(Some(found)),
+            Ok(_) if operator.product() == product => {}
+            // A wild start may have driven the product to its noise floor.
+            _ => *operator = Operator::new(task.geometry, self.solver.method)?,
+        }
+        Ok(None)
+    }
+
+    fn iterate_from(
+        &self,
+        mut v: Vec<f64>,
+        task: &Task,
+        operator: &mut Operator,
+    ) -> Result<Iterated, Error> {
         if !v.iter().all(|v| v.abs() <= LARGEST_EXPONENT * LARGEST_EXPONENT) {
             return Err(self.problem.out_of_range(self.solver.lambda));
         }
-        if task.penalty.is_balanced() {
+        // The constant is free in balanced transport, but the symmetric iteration needs `u = v`.
+        if task.penalty.is_balanced() && !task.symmetric {
             let mean = task.geometry.clouds.target.weights.mean(&v);
             blocks::map(&mut v, |v| v - mean);
         }
-        Ok(v)
+        let (u, outcome) = task.run(operator, &mut v)?;
+        Ok((Pair::new(u, v), outcome))
     }
 
     fn evaluate(
@@ -124,26 +197,26 @@ impl<'p> Prepared<'p> {
         task: &Task,
         mut operator: Operator,
         potentials: Pair<Vec<f64>>,
-        outcome: Outcome,
+        mut outcome: Outcome,
     ) -> Result<Transport, Error> {
+        if outcome.stop_reason == StopReason::Converged
+            && outcome.marginal_error > self.solver.tolerance
+        {
+            outcome.stop_reason = StopReason::Stalled;
+        }
         let product = operator.product();
         let objectives = Objectives::new(task, &mut operator, potentials.as_slices())?;
         drop(operator);
         let potentials = self.on_every_point(task, potentials)?;
 
-        // The divergence will square the masses' difference.
-        let heaviest = self.problem.masses().into_iter().fold(0.0, f64::max);
         let is_finite = objectives.are_finite()
-            && blocks::all_finite(&[
-                heaviest * heaviest / self.solver.lambda,
-                outcome.marginal_error,
-            ])
+            && outcome.marginal_error.is_finite()
             && potentials.as_slices().into_iter().all(blocks::all_finite);
         if !is_finite {
             return Err(self.problem.out_of_range(self.solver.lambda));
         }
         let Geometry { lambda, tolerance: product_tolerance, memory_limit, .. } = task.geometry;
-        let potentials = potentials.map(Array1::from);
+        let potentials = potentials.map(ArcArray1::from);
         Ok(Transport {
             potentials,
             lambda,
@@ -182,7 +255,10 @@ impl<'p> Prepared<'p> {
 /// The lambda to solve at, or `None` if double precision cannot hold the problem.
 fn working_lambda(problem: &Instance, lambda: f64) -> Option<f64> {
     let largest = problem.cost_range().magnitude();
-    let working = if problem.is_balanced() {
+    let working = if problem.is_balanced() && problem.ground().forbids_pairs() {
+        // The plan does not tend to `p × q`, so `kl_cost` grows like `1/λ`.
+        lambda
+    } else if problem.is_balanced() {
         lambda.max(if largest == 0.0 { 1.0 } else { LEAST_STIFFNESS / largest })
     } else {
         let is_resolved = largest == 0.0 || lambda * largest >= LEAST_UNBALANCED_STIFFNESS;

@@ -4,11 +4,11 @@
 //! Iterating on the lattice then gives the potential to about the tolerance, in three passes over
 //! the points however many iterations it takes.
 
-use ndarray::Array2;
+use fastsum::LatticeSum;
 
 use crate::engine::{Control, Task, Updates, iterate};
 use crate::measure::Weights;
-use crate::operator::{Lattice, LogSums, along_axes};
+use crate::operator::{COMPRESSIBLE_STIFFNESS, LogSums};
 use crate::problem::Penalty;
 use crate::support::{Error, Pair, Side, Stage, blocks};
 
@@ -19,9 +19,6 @@ const CELL_SIDES: [f64; 5] = [0.28, 0.4, 0.58, 0.8, 1.15];
 /// A lattice pays if the two measures have this many points for each of its nodes.
 const POINTS_PER_NODE: usize = 6;
 
-/// Beyond this lambda times the largest cost, the scalings could overflow.
-pub(crate) const COMPRESSIBLE_STIFFNESS: f64 = 500.0;
-
 /// A lattice that has not converged by now is too coarse for its signed weights.
 const MAX_ITERATIONS: usize = 150;
 
@@ -29,36 +26,44 @@ const MAX_ITERATIONS: usize = 150;
 const USEFUL_ERROR: f64 = 1e-2;
 
 /// The finest lattice that the tolerance needs and that pays, if there is one.
-fn lattice(task: &Task) -> Option<Lattice> {
+fn lattice(task: &Task) -> Option<LatticeSum> {
     let (geometry, shape) = (task.geometry, task.geometry.shape());
     let is_smooth =
         geometry.cost.is_squared_euclidean() && shape.stiffness <= COMPRESSIBLE_STIFFNESS;
     if !is_smooth || shape.dimension > 3 || !task.penalty.is_balanced() {
         return None;
     }
-    let extent = geometry.clouds.source.extent.join(&geometry.clouds.target.extent);
+    let bounds = geometry.clouds.source.extent.join(&geometry.clouds.target.extent).bounds();
     // The error goes with the eighth power of the side. On a line, fine cells cost next to nothing.
     let needed =
         if shape.dimension == 1 { 0.0 } else { 0.5 * (task.control.tolerance / 1e-6).powf(0.125) };
-    let (sides, reach) =
-        (CELL_SIDES.iter().filter(|&&side| side >= needed.min(1.0)), geometry.reach()?);
-    let mut lattices = sides.map(|side| Lattice::new(&extent, side * reach));
+    let sides = CELL_SIDES.iter().filter(|&&side| side >= needed.min(1.0));
+    let mut lattices =
+        sides.flat_map(|&side| LatticeSum::with_side(&bounds, geometry.lambda, side));
     let Pair { source: rows, target: columns } = shape.lens;
     // Against very few points, summing the pairs directly is cheaper than any lattice.
     let points = (rows + columns).min(rows.saturating_mul(columns) / 100);
-    lattices.find(|lattice| POINTS_PER_NODE * lattice.len() <= points)
+    lattices.find(|lattice| POINTS_PER_NODE * lattice.nodes() <= points)
+}
+
+/// Whether the task's own start is that by compression.
+pub(crate) fn compresses(task: &Task) -> bool {
+    lattice(task).is_some()
 }
 
 /// The potential, or `None` if the problem does not compress.
 pub(super) fn potential(task: &Task) -> Result<Option<Vec<f64>>, Error> {
     let Some(lattice) = lattice(task) else { return Ok(None) };
     let (geometry, target) = (task.geometry, task.geometry.clouds.target);
-    let weights = geometry.clouds.map(|cloud| Weights::listed(lattice.compress(cloud)));
+    let weights = geometry.clouds.map(|cloud| {
+        let weigh = |range, part: &mut [f64]| part.copy_from_slice(cloud.weights.values(range));
+        Weights::listed(lattice.compress(cloud.sites(), &weigh))
+    });
     let mut kernel = Nodal {
-        matrices: lattice.matrices(|t| (-geometry.lambda * t * t).exp()),
+        lattice: &lattice,
         weights: weights.as_ref(),
-        table: vec![0.0; lattice.len()],
-        scratch: vec![0.0; lattice.len()],
+        table: vec![0.0; lattice.nodes()],
+        scratch: vec![0.0; lattice.nodes()],
     };
     let control = Control {
         tolerance: task.control.tolerance / 2.0,
@@ -67,12 +72,12 @@ pub(super) fn potential(task: &Task) -> Result<Option<Vec<f64>>, Error> {
         ..task.control
     };
     let mut updates = Updates::new(&mut kernel, weights.as_ref(), Penalty::BALANCED);
-    let outcome = iterate(&mut updates, &mut vec![0.0; lattice.len()], &control)?;
+    let outcome = iterate(&mut updates, &mut vec![0.0; lattice.nodes()], &control)?;
     let u = updates.into_source_potential();
 
     let shift = kernel.sum(Side::Target, &weights.source.tilted(1.0, &u));
     let mut v = vec![0.0; target.len()];
-    lattice.interpolate(kernel.table, target, &mut v);
+    lattice.interpolate(kernel.table, target.sites(), &mut v);
     let finish = |_, v: &mut [f64]| {
         fastsum::elementwise::ln(v);
         v.iter_mut().for_each(|v| *v = -*v - shift);
@@ -91,7 +96,7 @@ pub(super) fn potential(task: &Task) -> Result<Option<Vec<f64>>, Error> {
 
 /// The Gaussian kernel between the nodes, with the signs of their weights.
 struct Nodal<'w> {
-    matrices: Vec<Array2<f64>>,
+    lattice: &'w LatticeSum,
     weights: Pair<&'w Weights>,
     table: Vec<f64>,
     scratch: Vec<f64>,
@@ -106,7 +111,7 @@ impl Nodal<'_> {
             fastsum::elementwise::exp(table);
             table.iter_mut().zip(weights.values(range)).for_each(|(x, w)| *x = x.copysign(*w));
         });
-        along_axes(&self.matrices, &mut self.table, &mut self.scratch);
+        self.lattice.convolve(&mut self.table, &mut self.scratch);
         shift
     }
 }

@@ -5,7 +5,7 @@ mod prolong;
 mod sample;
 mod scaling;
 
-pub(crate) use self::compress::COMPRESSIBLE_STIFFNESS;
+pub(crate) use self::compress::compresses;
 pub(crate) use self::scaling::{STEP_TOLERANCE, lambdas};
 use crate::engine::Task;
 use crate::support::Error;

@@ -24,15 +24,9 @@ pub(super) fn of(cloud: &Cloud) -> Option<Cloud<'static>> {
         return None;
     }
     let mut random = fastrand::Rng::with_seed(cloud.len() as u64);
-    let mut draws = (0..size).map(|k| (k as f64 + random.f64()) / size as f64).peekable();
-    let (mut kept, mut masses, mut total) = (Vec::new(), Vec::new(), 0.0);
-    for index in 0..cloud.len() {
-        total += cloud.weights.value(index);
-        let count = std::iter::from_fn(|| draws.next_if(|&draw| draw < total)).count();
-        if count > 0 {
-            kept.push(index);
-            masses.push(count as f64 / size as f64);
-        }
-    }
+    let draws = cloud.weights.stratified_draws(size, &mut random);
+    let repeats = draws.chunk_by(|a, b| a == b);
+    let (kept, masses): (Vec<_>, _) =
+        repeats.map(|run| (run[0], run.len() as f64 / size as f64)).unzip();
     Some(Cloud::listed(cloud.stored.select(&kept), Weights::listed(masses)))
 }

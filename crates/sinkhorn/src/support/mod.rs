@@ -8,8 +8,8 @@ mod pair;
 mod product;
 mod progress;
 
-pub use fastsum::Floats;
 use ndarray::{ArrayBase, ViewRepr};
+pub use ot_core::Floats;
 
 pub use self::error::{BatchError, Error};
 pub(crate) use self::pair::Pair;

@@ -146,3 +146,30 @@ fn the_entropy_rule_gives_a_lambda_that_is_large_enough() {
     let (lower, cost, upper) = (solution.entropic(), exact(&case), solution.transport_cost());
     assert!(lower <= cost && cost <= upper && upper - lower <= 1e-2, "{lower} {cost} {upper}");
 }
+
+/// Against a single point every plan is the same, and its cost is a sum of positive terms.
+#[test]
+fn the_bracket_holds_light_mass_that_lies_far_away() {
+    let mut solved = 0;
+    for seed in 0..crate::cases(150) {
+        let mut random = Rng::with_seed(seed);
+        let (order, far) = (f64::from(random.u8(1..=8)), 10_f64.powf(10.0 * random.f64()));
+        let light = 10_f64.powf(-[40.0, 300.0][random.usize(..2)] * random.f64());
+        let near = [0.0, 1e-3, 1.0][random.usize(..3)];
+        let points = array![[far], [near], [-0.5 * far], [-near]];
+        let weights = array![light, 1e20, light, 1e20];
+        let expected = (&weights * &points.column(0).abs().powf(order)).sum() / weights.sum();
+        let mut samples = [Sample::Cloud(points, weights), Sample::uniform(array![[0.0]])];
+        samples.rotate_left(seed as usize % 2);
+        let [source, target] = samples;
+        let case = Case { order, ..Case::new(source, target, 0.0) };
+        let Ok(bracket) = Wasserstein::new(0.01).max_iterations(100).solve(&case.problem()) else {
+            continue;
+        };
+        let holds = bracket.lower() <= expected * (1.0 + 1e-14)
+            && expected * (1.0 - 1e-14) <= bracket.upper();
+        assert!(holds, "seed {seed}: {expected:e} and {bracket:?}");
+        solved += 1;
+    }
+    assert!(solved > 100, "{solved}");
+}

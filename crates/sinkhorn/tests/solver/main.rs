@@ -5,6 +5,7 @@ mod brackets;
 mod convergence;
 mod errors;
 mod gradients;
+mod invariance;
 mod many_dimensions;
 mod matrices;
 mod methods;
@@ -12,9 +13,12 @@ mod metrics;
 mod odd_inputs;
 mod oracle;
 mod plans;
+mod relative;
 mod released;
 mod samples;
 mod unbalanced;
+mod uses;
+mod warm_starts;
 
 /// How many seeded problems a property test draws: `SINKHORN_CASES`, or `usual`.
 fn cases(usual: u64) -> u64 {

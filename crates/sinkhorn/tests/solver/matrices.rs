@@ -152,3 +152,72 @@ fn bad_matrices_name_the_cause() {
         assert!(message.contains(expected), "{message}");
     }
 }
+
+/// Only one plan has these marginals, so `kl_cost` is its entropy over lambda.
+#[test]
+fn costs_of_zero_and_infinity_are_solved_at_their_own_lambda() {
+    let p = array![1.0, 2.0];
+    for (cost, epsilon) in [(0.0, 10.0), (0.0, 1e-3), (1e-12, 1e4)] {
+        let costs = array![[cost, FORBIDDEN], [0.0, 0.0]];
+        let problem = MatrixProblem::new(costs.view(), Some(p.view()), None).unwrap();
+        let found = Sinkhorn::new(Lambda::from_epsilon(epsilon)).solve_matrix(&problem).unwrap();
+        assert_close(found.kl_cost() / epsilon, 2_f64.ln() / 6.0 + 1.5_f64.ln() / 2.0, 1e-6);
+    }
+}
+
+#[test]
+fn a_huge_cost_is_a_forbidden_pair() {
+    let mut random = Rng::with_seed(1);
+    let usual = Array2::from_shape_simple_fn((40, 30), || f64::from(random.f32()));
+    for (huge, rho) in
+        [1e9, 1e15, 1e30, f64::MAX].into_iter().flat_map(|x| [(x, FORBIDDEN), (x, 0.5)])
+    {
+        let values = |forbidden: f64, is_single: bool| {
+            let mut costs = usual.clone();
+            costs.diag_mut().fill(forbidden);
+            if rho.is_finite() {
+                costs.row_mut(5).fill(forbidden);
+                costs.column_mut(7).fill(forbidden);
+            }
+            let single = costs.mapv(|x| x as f32);
+            let view: Floats = if is_single { single.view().into() } else { costs.view().into() };
+            let problem = MatrixProblem::new(view, None, None).unwrap();
+            let problem = problem.with_marginal_penalties(rho, rho).unwrap();
+            let found = Sinkhorn::new(Lambda(100.0)).solve_matrix(&problem).unwrap();
+            assert!(found.converged(), "{forbidden:e}, {rho}: {:e}", found.marginal_error());
+            [found.transport_cost(), found.kl_cost(), found.plan().to_dense().unwrap().sum()]
+        };
+        assert_all_close(&values(huge, false), &values(FORBIDDEN, false), 1e-6);
+        assert_all_close(&values(huge, true), &values(FORBIDDEN, false), 1e-6);
+    }
+    // A large cost that has to be paid is paid.
+    let costs = array![[0.0, 1e10]];
+    let problem = MatrixProblem::new(costs.view(), None, None).unwrap();
+    let found = Sinkhorn::new(Lambda(1.0)).tolerance(1e-4).solve_matrix(&problem).unwrap();
+    assert_close(found.transport_cost(), 5e9, 1e6);
+}
+
+#[test]
+fn blocks_need_to_balance_only_as_well_as_single_precision_weights_can() {
+    let costs =
+        array![[1.0, FORBIDDEN, FORBIDDEN], [2.0, FORBIDDEN, FORBIDDEN], [FORBIDDEN, 1.0, 2.0]];
+    let [p, q] = [array![0.1_f32, 0.2, 0.7], array![0.3, 0.3, 0.4]].map(|w| w.mapv(f64::from));
+    let problem = MatrixProblem::new(costs.view(), Some(p.view()), Some(q.view())).unwrap();
+    for (tolerance, converges) in [(1e-6, true), (1e-10, false)] {
+        let found = Sinkhorn::new(Lambda(3.0)).tolerance(tolerance).solve_matrix(&problem).unwrap();
+        assert!(found.converged() == converges && found.iterations() < 50, "{found:?}");
+        assert_close(found.transport_cost(), 1.6, 2e-6);
+    }
+}
+
+#[test]
+fn an_unbalanced_problem_with_no_allowed_pair_ships_nothing() {
+    let costs = array![[FORBIDDEN, FORBIDDEN], [0.0, 1.0]];
+    let (p, q) = (array![2.0, 0.0], array![1.0, 4.0]);
+    let problem = MatrixProblem::new(costs.view(), Some(p.view()), Some(q.view())).unwrap();
+    let problem = problem.with_marginal_penalties(3.0, 7.0).unwrap();
+    let found = Sinkhorn::new(Lambda(2.0)).solve_matrix(&problem).unwrap();
+    assert!(found.converged());
+    assert_eq!((found.transport_cost(), found.plan().to_dense().unwrap().sum()), (0.0, 0.0));
+    assert_close(found.kl_cost(), 3.0 * 2.0 + 7.0 * 5.0 + 2.0 * 5.0 / 2.0, 1e-12);
+}

@@ -8,15 +8,20 @@ use crate::oracle::{Direct, certify, costs};
 use crate::samples::{Case, Sample};
 use crate::{assert_all_close, assert_close, cases, gradients};
 
-/// One of the five kinds of cost, between `len` or fewer points, at `sharpness` times the default lambda.
-fn draw(random: &mut Rng, kind: u64, len: usize, sharpness: f64, is_even: bool) -> Case {
+/// Four metrics, and three with periods.
+pub(crate) const KINDS: u64 = 7;
+
+/// One of the kinds of cost, between `len` or fewer points, at `sharpness` times the default lambda.
+pub(crate) fn draw(random: &mut Rng, kind: u64, len: usize, sharpness: f64, is_even: bool) -> Case {
     let metric = [
         Metric::Cityblock,
         Metric::Cosine,
         Metric::GreatCircle,
+        Metric::Chebyshev,
         Metric::Euclidean,
         Metric::Cityblock,
-    ][kind as usize % 5];
+        Metric::Chebyshev,
+    ][(kind % KINDS) as usize];
     let dimension = if metric == Metric::GreatCircle { 2 } else { random.usize(2..=4) };
     let [source, target] = [(); 2].map(|()| {
         let len = random.usize(len / 2..=len);
@@ -32,8 +37,11 @@ fn draw(random: &mut Rng, kind: u64, len: usize, sharpness: f64, is_even: bool) 
         }
         Sample::Cloud(points, weights)
     });
-    let periods =
-        [0.7, f64::INFINITY, 1.3, 0.21].into_iter().take(if kind % 5 < 3 { 0 } else { dimension });
+    let periods = [0.7, f64::INFINITY, 1.3, 0.21].into_iter().take(if kind % KINDS < 4 {
+        0
+    } else {
+        dimension
+    });
     let order = [1.0, 2.0, 1.5][random.usize(..3)];
     let case = Case { metric, order, periods: periods.collect(), ..Case::new(source, target, 0.0) };
     Case { lambda: sharpness * case.problem().default_lambda().0, ..case.clone() }
@@ -76,10 +84,10 @@ fn the_nfft_serves_periodic_axes_if_its_kernel_dies_out_in_half_a_period() {
 
 #[test]
 fn gradients_are_the_finite_differences() {
-    for kind in 0..10 {
+    for kind in 0..2 * KINDS {
         let mut random = Rng::with_seed(kind);
         let case = draw(&mut random, kind, 40, 1.0, true);
-        let case = Case { rho: (kind >= 5).then_some(30.0 / case.lambda), ..case };
+        let case = Case { rho: (kind >= KINDS).then_some(30.0 / case.lambda), ..case };
         println!("{:?}", case.cost());
         gradients::check(
             &case,

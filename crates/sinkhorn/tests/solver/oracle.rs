@@ -23,6 +23,7 @@ pub(crate) fn costs(case: &Case) -> Array2<f64> {
         match case.metric {
             Metric::Euclidean => lengths.map(|length| length * length).sum::<f64>().sqrt(),
             Metric::Cityblock => lengths.sum(),
+            Metric::Chebyshev => lengths.fold(0.0, f64::max),
             Metric::Cosine => (1.0 - x.dot(&y) / (x.dot(&x) * y.dot(&y)).sqrt()).max(0.0),
             _ => {
                 let [a, b, turn] = [x[0], y[0], x[1] - y[1]].map(f64::to_radians);

@@ -7,7 +7,7 @@ const fn is_shareable<T: Send + Sync>() {}
 const _: () = {
     is_shareable::<(Measure, Problem, MatrixProblem, Cost, Lambda, Side, Floats)>();
     is_shareable::<(Sinkhorn, Wasserstein, Method, Product, Progress, Stage, StopReason)>();
-    is_shareable::<(Solution, Plan, Gradient, Bracket, Barycenter, Pairwise, Error)>();
+    is_shareable::<(Solution, Plan, Gradient, Bracket, Barycenter, Pairwise, WarmStart, Error)>();
 };
 
 type Borrowing<'a> =

@@ -131,3 +131,21 @@ fn the_divergence_separates_masses_that_differ_only_in_total() {
     // A minimum, so the growth is quadratic.
     assert_close(divergence(1.02) / divergence(1.01), 4.0, 0.05);
 }
+
+/// Between single points of mass `m` at the cost `c`, the plan has the mass
+/// `π(c) = m^((2ε + 2ρ)/k) exp(−c/k)` with `k = ε + 2ρ`, and the divergence is `k (π(0) − π(c))`.
+#[test]
+fn the_divergence_of_heavy_measures_keeps_its_digits() {
+    let (epsilon, rho) = (0.01, 0.25);
+    let k = epsilon + 2.0 * rho;
+    for mass in [1.0, 2e6, 1e18, 1e100_f64] {
+        let [source, target] = [0.0, 0.1].map(|x| Sample::Cloud(array![[x]], array![mass]));
+        let case = Case { rho: Some(rho), ..Case::new(source, target, 1.0 / epsilon) };
+        let (solution, at_rest) = (case.solve(1e-9), mass.powf(1.0 + epsilon / k));
+        let expected = -k * at_rest * (-0.01 / k).exp_m1();
+        assert_close(solution.divergence().unwrap() / expected, 1.0, 1e-9);
+        let gradient = solution.divergence_gradient(sinkhorn::Side::Source).unwrap();
+        let slope = (1.0 + epsilon / k) * expected / mass / 2.0;
+        assert_close(gradient.weights()[0] / slope, 1.0, 1e-6);
+    }
+}

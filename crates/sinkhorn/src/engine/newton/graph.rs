@@ -53,9 +53,9 @@ impl Graph {
     pub(super) fn within(geometry: Geometry, budget: f64, dual: f64) -> Self {
         let mut graph = Self::new(geometry, 1.0);
         // Below order 2, mass that travels far spreads over a beam that is many reaches wide.
-        let is_low = |_: &f64| geometry.clouds.source.dimension() <= 3;
-        let power = geometry.cost.euclidean_power().filter(is_low).unwrap_or(2.0);
-        let beam = dual.max(1.0).powf(power.recip() - 0.5);
+        let has_beams =
+            geometry.cost.euclidean_power().is_some() && geometry.clouds.source.dimension() <= 3;
+        let beam = geometry.cost.metric().filter(|_| has_beams).map_or(1.0, |cost| cost.beam(dual));
         while graph.pairs() > budget.max(FEW_PAIRS) && 2.0 * graph.side <= beam {
             graph = Self::new(geometry, 2.0 * graph.side);
             graph.entries = graph.pairs();

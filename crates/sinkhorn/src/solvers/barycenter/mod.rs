@@ -10,6 +10,7 @@ use crate::cost::{Cost, Ground, Metric};
 use crate::engine::{Control, JointCorrection, Outcome, iterate};
 use crate::measure::{Cloud, Measure, Total};
 use crate::operator::{Geometry, Operator};
+use crate::problem::Lambda;
 use crate::start::{self, STEP_TOLERANCE};
 use crate::support::{Error, Pair, Stage, StopReason, blocks, check};
 
@@ -25,6 +26,8 @@ const PRODUCT_SHARE: f64 = 1.0 / 32.0;
 pub struct Barycenter {
     weights: Array1<f64>,
     outcome: Outcome,
+    lambda: Lambda,
+    mean_cost: f64,
 }
 
 impl Barycenter {
@@ -52,6 +55,16 @@ impl Barycenter {
     /// Whether the marginal error is within the tolerance.
     pub fn converged(&self) -> bool {
         self.stop_reason() == StopReason::Converged
+    }
+
+    /// The lambda of the solve.
+    pub fn lambda(&self) -> Lambda {
+        self.lambda
+    }
+
+    /// Epsilon as a share of the mean cost between two different measures, if that is positive.
+    pub fn relative_epsilon(&self) -> Option<f64> {
+        self.lambda.relative_to(self.mean_cost)
     }
 }
 
@@ -109,11 +122,26 @@ impl Sinkhorn<'_> {
         // Each measure has a product of its own with the support.
         let all = measures.iter().flat_map(|measure| [measure, support]).chain([support; 2]);
         let taken = footprint::check(all, Ground::Metric(cost), f64::INFINITY, self.memory_limit)?;
-        let (clouds, shares): (Vec<_>, Vec<_>) = (measures.iter().zip(shares))
+        let (measures, shares): (Vec<_>, Vec<_>) = (measures.iter().zip(shares))
             .filter(|(_, share)| **share > 0.0)
-            .map(|(measure, share)| Ok((Cloud::of(&cost.embed(measure)?), share / total)))
+            .map(|(measure, share)| Ok((cost.embed(measure)?, share / total)))
             .collect::<Result<_, Error>>()?;
         let support = Cloud::support_of(&cost.embed(support)?);
+        let mean_cost = Ground::Metric(cost).mean_among(&measures, &shares);
+        let solver = self.in_units_of(|| mean_cost)?;
+        let clouds: Vec<Cloud> = measures.iter().map(Cloud::of).collect();
+        let (weights, outcome) = solver.weights_on(support, &clouds, shares, cost, taken)?;
+        Ok(Barycenter { weights, outcome, lambda: Lambda(solver.lambda), mean_cost })
+    }
+
+    fn weights_on(
+        &self,
+        support: Cloud,
+        clouds: &[Cloud],
+        shares: Vec<f64>,
+        cost: &Cost,
+        taken: u64,
+    ) -> Result<(Array1<f64>, Outcome), Error> {
         let geometries = |lambda: f64, tolerance: f64| {
             let (support, memory_limit) = (&support, self.memory_limit);
             let (room, observer) = (self.room(taken) / (clouds.len() + 1) as u64, self.observer);
@@ -171,6 +199,6 @@ impl Sinkhorn<'_> {
                 largest_cost: stiffness / self.lambda,
             });
         }
-        Ok(Barycenter { weights: logs.iter().map(|log| (log - total).exp()).collect(), outcome })
+        Ok((logs.iter().map(|log| (log - total).exp()).collect(), outcome))
     }
 }

@@ -16,8 +16,9 @@
 //! `e/2`, from the columns that hold too much and shipping it in any way gives a feasible plan
 //! (Altschuler, Weed and Rigollet, 2017), at no more than `e/2` times the largest cost.
 
-use crate::measure::Weights;
+use crate::measure::{Extent, Measure, Weights};
 use crate::operator::{Geometry, LogSums, Operator};
+use crate::problem::Instance;
 use crate::support::blocks::{self, BLOCK};
 use crate::support::{Error, Side};
 
@@ -89,6 +90,26 @@ impl<'c> Bounds<'c> {
         let cost = weights.target.mean(v) - weights.source.mean(&slopes);
         Ok((cost + summation / SECANT + rounding + repair) / geometry.lambda)
     }
+}
+
+/// What the exact cost can differ by because shares of the mass underflow when they are normalised.
+/// Each such share is off by less than the least normal number, and the cost of moving it is at
+/// most that across the box around all points that have any weight.
+pub(super) fn lost_to_underflow(problem: &Instance) -> f64 {
+    let count = |measure: &Measure| {
+        let is_lost =
+            |weight: &&f64| **weight > 0.0 && **weight / measure.mass() < f64::MIN_POSITIVE;
+        measure.given_weights().map_or(0, |weights| weights.iter().filter(is_lost).count())
+    };
+    let lost: usize = problem.measures.as_ref().into_iter().map(count).sum();
+    if lost == 0 {
+        return 0.0;
+    }
+    let extents = problem.measures.as_ref().map(|measure| {
+        let weights = measure.weights();
+        measure.stored.with_listed(|points| Extent::of(points, |index| weights[index].min(1.0)))
+    });
+    2.0 * lost as f64 * f64::MIN_POSITIVE * problem.ground().range(extents.as_ref()).largest
 }
 
 /// The values, with `−∞` where there is no mass.

@@ -3,7 +3,7 @@
 mod bounds;
 mod equality;
 
-use ndarray::Array1;
+use ndarray::ArcArray1;
 
 use self::bounds::Bounds;
 use super::{Sinkhorn, footprint, stages};
@@ -37,8 +37,9 @@ const USEFUL_STIFFNESS: f64 = 1e12;
 
 /// The solver that brackets the exact transport cost, choosing lambda itself.
 ///
-/// It iterates on every point. The crate `ot-bracket` proves the same bounds far faster on large
-/// measures, and for any metric.
+/// Prefer the crate [`ot-bracket`](https://docs.rs/ot-bracket), which proves such bounds far faster
+/// on large measures, and for any metric. This solver iterates on every point, and serves the
+/// Euclidean metric only.
 ///
 /// ```
 /// use ndarray::array;
@@ -123,6 +124,21 @@ impl<'s> Wasserstein<'s> {
     /// one; the costs are beyond double precision.
     pub fn solve(&self, problem: &Problem) -> Result<Bracket, Error> {
         self.check(problem)?;
+        let mut bracket = self.between_normal_weights(problem)?;
+        if bracket.iterations > 0 {
+            let allowance = bounds::lost_to_underflow(&problem.0);
+            (bracket.lower, bracket.upper) =
+                ((bracket.lower - allowance).max(0.0), bracket.upper + allowance);
+            bracket.converged = bracket.gap() <= self.accuracy * bracket.upper;
+        }
+        if !(bracket.lower <= bracket.upper && bracket.upper.is_finite()) {
+            return Err(problem.0.out_of_range(bracket.lambda));
+        }
+        Ok(bracket)
+    }
+
+    /// The bracket for the weights as they are once normalised.
+    fn between_normal_weights(&self, problem: &Problem) -> Result<Bracket, Error> {
         let (order, problem) = (problem.cost().power(), &problem.0);
         let range = problem.cost_range();
         // The diameter has a rounding for each axis, which its power multiplies.
@@ -141,7 +157,7 @@ impl<'s> Wasserstein<'s> {
         }
         let most_lambda = USEFUL_STIFFNESS / largest_cost;
         bracket.lambda = lambda.min(most_lambda);
-        let mut start: Option<Array1<f64>> = None;
+        let mut start: Option<ArcArray1<f64>> = None;
         // The cost that the accuracy is taken of, as far as it is known.
         let mut estimate = range.typical;
         loop {
@@ -150,10 +166,10 @@ impl<'s> Wasserstein<'s> {
                 lambda: bracket.lambda,
                 tolerance: tolerance.clamp(TIGHTEST_TOLERANCE, LOOSEST_TOLERANCE),
                 max_iterations: self.solver.max_iterations - bracket.iterations,
-                warm_start: start.as_ref().map(|g| g.view()),
                 ..self.solver
             };
-            let transport = stages::solve(&solver, problem, Stage::Main)?;
+            let transport =
+                stages::solve(&solver, problem, Stage::Main, start.as_ref().map(|g| g.view()))?;
             let last_gap = bracket.gap();
             bracket.narrow(problem, order, &transport)?;
             bracket.converged = bracket.gap() <= self.accuracy * bracket.upper;

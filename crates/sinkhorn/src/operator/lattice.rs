@@ -4,21 +4,13 @@
 //! is a fraction of the sum of all scalings. Once that is too much, a finer lattice takes over, or
 //! a sum with relative accuracy.
 
-use ndarray::Array2;
+use fastsum::LatticeSum;
 
-use super::stencil::NODES;
-use super::{Lattice, along_axes};
-use crate::operator::absolute::take_logs;
-use crate::operator::backend::{self, Sums};
-use crate::operator::{ErrorNorm, Geometry};
+use super::absolute::take_logs;
+use super::backend::{self, Sums};
+use super::{ErrorNorm, Geometry};
 use crate::support::blocks::{self, BLOCK};
 use crate::support::{Error, Pair, Side};
-
-/// Interpolating on the other side too amplifies the error by the Lebesgue constant of eight nodes.
-const LEBESGUE: f64 = 2.3;
-
-/// The widest cell, in units of the kernel's reach.
-const WIDEST_CELL: f64 = 0.8;
 
 /// A sum is seldom above this share of all scalings, so a coarser lattice is not worth a try.
 const USUAL_SHARE: f64 = 0.02;
@@ -32,8 +24,8 @@ struct Limits {
     /// The share of all scalings that the first lattice expects of a sum. In the plane it serves
     /// DOTmark and blobs at the default lambda; in space, where nodes are dear, uniform clouds.
     first_share: f64,
-    /// What the monomial basis adds by rounding: its coefficients reach 60 on each axis.
-    rounding: f64,
+    /// The least error to ask of the first lattice: a little above its rounding.
+    least_error: f64,
     /// A table has to stay near the second-level cache; in space, with sorted batches, the third.
     most_nodes: f64,
     /// With fewer points for each node, the matrices between the nodes take longer than the boxes.
@@ -43,20 +35,26 @@ struct Limits {
 impl Limits {
     fn of(dimension: usize) -> Self {
         match dimension {
-            3 => Self { first_share: 0.02, rounding: 3e-10, most_nodes: 3e6, points_per_node: 1.0 },
-            _ => {
-                Self { first_share: 1e-3, rounding: 4e-12, most_nodes: 13e4, points_per_node: 8.0 }
-            }
+            3 => Self {
+                first_share: 0.02,
+                least_error: 1.5e-10,
+                most_nodes: 3e6,
+                points_per_node: 1.0,
+            },
+            _ => Self {
+                first_share: 1e-3,
+                least_error: 3e-11,
+                most_nodes: 13e4,
+                points_per_node: 8.0,
+            },
         }
     }
 }
 
-pub(in crate::operator) struct LatticeSums {
-    lattice: Lattice,
+pub(super) struct LatticeSums {
+    lattice: LatticeSum,
     /// The error of a sum of scalings that add up to 1.
     error: f64,
-    /// The kernel between the nodes, for each axis.
-    kernel: Vec<Array2<f64>>,
     /// Those of the last sums over the target, and of any sums over the source that followed them.
     last: Pair<Option<Scalings>>,
     successor: Option<Box<dyn Sums>>,
@@ -71,9 +69,9 @@ struct Scalings {
 
 impl LatticeSums {
     /// For a squared distance in up to three dimensions. `None` unless a lattice pays.
-    pub(in crate::operator) fn new(geometry: &Geometry) -> Option<Self> {
+    pub(super) fn new(geometry: &Geometry) -> Option<Self> {
         let limits = Limits::of(geometry.clouds.source.dimension());
-        let error = (limits.first_share * geometry.tolerance).max(6.0 * limits.rounding);
+        let error = (limits.first_share * geometry.tolerance).max(limits.least_error);
         // Only under the mean are all points known to have mass, and so to lie within the extent.
         let applies = geometry.norm == ErrorNorm::Mean && error <= USUAL_SHARE * geometry.tolerance;
         applies.then(|| Self::with_error(geometry, error))?
@@ -82,49 +80,23 @@ impl LatticeSums {
     fn with_error(geometry: &Geometry, error: f64) -> Option<Self> {
         let Pair { source, target } = geometry.clouds;
         let limits = Limits::of(source.dimension());
-        // By Lagrange's remainder, `exp(−t²)` errs by `2 (side/4)^8 / 4!` between the nodes of a cell.
-        const { assert!(NODES == 8) };
-        let of_axis = (error - limits.rounding) / (source.dimension() as f64 * (1.0 + LEBESGUE));
-        if of_axis <= 0.0 {
-            return None;
-        }
-        let side = (4.0 * (12.0 * of_axis).powf(0.125)).min(WIDEST_CELL) * geometry.reach()?;
-
-        let extent = source.extent.join(&target.extent);
-        let lens = extent.widths().map(|width| (width / side).ceil().max(1.0) * NODES as f64);
-        // A matrix along one axis is as large as the table of a square.
-        let nodes = lens.clone().product::<f64>().max(lens.fold(0.0, f64::max).powi(2));
+        let bounds = source.extent.join(&target.extent).bounds();
+        let lattice = LatticeSum::new(&bounds, geometry.lambda, error).ok()?;
         let points = (source.len() + target.len()) as f64;
         // The separable sum is as quick for a volume as for an image.
         let is_volume = source.dimension() == 3 && geometry.shape().grids;
         let each = if is_volume { Limits::of(2) } else { limits }.points_per_node;
-        (nodes <= limits.most_nodes.min(points / each)).then(|| {
-            let lattice = Lattice::new(&extent, side);
-            let kernel = lattice.matrices(|t| (-geometry.lambda * t * t).exp());
-            Self { lattice, error, kernel, last: Pair::new(None, None), successor: None }
-        })
+        let pays = lattice.entries() <= limits.most_nodes.min(points / each);
+        pays.then(|| Self { lattice, error, last: Pair::new(None, None), successor: None })
     }
 
     fn compress(&self, geometry: &Geometry, side: Side, exponents: &[f64]) -> Scalings {
         let shift = blocks::largest(exponents);
-        let table = self.lattice.compress_with(geometry.clouds[side], &|range, part| {
+        let table = self.lattice.compress(geometry.clouds[side].sites(), &|range, part| {
             part.iter_mut().zip(&exponents[range]).for_each(|(x, exponent)| *x = exponent - shift);
             fastsum::elementwise::exp(part);
         });
         Scalings { table, shift }
-    }
-
-    /// At each node, the sum of the kernel times the cost.
-    fn costs(&self, geometry: &Geometry, Scalings { table, .. }: &Scalings) -> Vec<f64> {
-        let weighted = self.lattice.matrices(|t| t * t * (-geometry.lambda * t * t).exp());
-        let (mut costs, mut scratch) = (vec![0.0; table.len()], vec![0.0; table.len()]);
-        for (axis, weighted) in weighted.into_iter().enumerate() {
-            let (mut matrices, mut part) = (self.kernel.clone(), table.clone());
-            matrices[axis] = weighted;
-            along_axes(&matrices, &mut part, &mut scratch);
-            costs.iter_mut().zip(part).for_each(|(cost, part)| *cost += part);
-        }
-        costs
     }
 
     fn successor(&mut self, geometry: &Geometry) -> Result<&mut dyn Sums, Error> {
@@ -146,8 +118,8 @@ impl Sums for LatticeSums {
             let scalings = self.compress(geometry, side.other(), exponents);
             let mut table = scalings.table.clone();
             let noise = self.error * table.iter().sum::<f64>();
-            along_axes(&self.kernel, &mut table, &mut vec![0.0; self.lattice.len()]);
-            self.lattice.interpolate(table, geometry.clouds[side], sums);
+            self.lattice.convolve(&mut table, &mut Vec::new());
+            self.lattice.interpolate(table, geometry.clouds[side].sites(), sums);
             let error = take_logs(geometry, side, noise, scalings.shift, sums);
             self.last.source = None;
             self.last[side.other()] = Some(scalings);
@@ -175,7 +147,8 @@ impl Sums for LatticeSums {
             return successor.mean_costs(geometry, exponents, sums, means);
         }
         let scalings = self.compress(geometry, Side::Target, exponents);
-        self.lattice.interpolate(self.costs(geometry, &scalings), geometry.clouds.source, means);
+        let costs = self.lattice.convolve_with_costs(&scalings.table);
+        self.lattice.interpolate(costs, geometry.clouds.source.sites(), means);
         let shift = scalings.shift;
         blocks::update(means, |range, means| {
             let mut buffer = [0.0; BLOCK];
@@ -189,15 +162,17 @@ impl Sums for LatticeSums {
         Ok(())
     }
 
-    fn last_cost(&self, geometry: &Geometry) -> Option<f64> {
+    fn last_cost(&self) -> Option<f64> {
         let (source, target) = (self.last.source.as_ref()?, self.last.target.as_ref()?);
-        let cost = blocks::dot(&source.table, &self.costs(geometry, target));
+        let cost = blocks::dot(&source.table, &self.lattice.convolve_with_costs(&target.table));
         Some(cost * (source.shift + target.shift).exp())
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use ndarray::Array2;
+
     use super::*;
     use crate::cost::{Cost, Ground};
     use crate::measure::{Cloud, Weights};
@@ -233,10 +208,10 @@ mod tests {
             assert!(lattice.successor.is_none() && gap(&found, &expected) <= error);
             assert!(gap(&means, &right_means) <= 6.0 * error / 3.9);
 
-            assert_eq!(lattice.last_cost(&geometry), None);
+            assert_eq!(lattice.last_cost(), None);
             let rows = clouds.source.weights.tilted(-1.0, &expected);
             lattice.log_sums(&geometry, Side::Target, &rows, &mut vec![0.0; LENS.target]).unwrap();
-            let cost = lattice.last_cost(&geometry).unwrap();
+            let cost = lattice.last_cost().unwrap();
             assert!((cost - clouds.source.weights.mean(&right_means)).abs() <= 6.0 * error / 3.9);
 
             // First a finer lattice, and then the boxes, once rounding rules a lattice out.
@@ -245,7 +220,7 @@ mod tests {
                 lattice.log_sums(&finer, Side::Source, &exponents, &mut found).unwrap();
                 assert_eq!(lattice.successor.is_some(), hands_over);
                 assert!(gap(&found, &expected) <= tolerance + 1e-12 + error / 99.0);
-                assert_eq!(lattice.last_cost(&geometry), None);
+                assert_eq!(lattice.last_cost(), None);
             }
         }
     }
