@@ -127,8 +127,10 @@ pub(super) fn classes(lab: &mut Lab) -> Result<()> {
     }
     if lab.has_dotmark() {
         lab.report.paragraph(format_args!(
-            "Reproduced to {AGREEMENT:e}: {} exact values, and {} Sinkhorn values. At lambda 20 the \
-             blur keeps `transport_cost` well above the exact cost, unlike the published figures.",
+            "Reproduced to {AGREEMENT:e}: {} exact values, and {} Sinkhorn values. No single \
+             lambda gives the published Sinkhorn column. At order 1, `transport_cost` has its excess \
+             over the exact cost at lambda 139 for GRFsmooth, at 338 to 1,222 for seven classes, and \
+             only above 2,500 for CauchyDensity and ClassicImages.",
             reproduced(&exact_cells, "cost"),
             reproduced(&sinkhorn_cells, "transport_cost"),
         ))?;
