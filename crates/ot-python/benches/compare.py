@@ -1,9 +1,11 @@
 """Times the package against POT and GeomLoss, and on one Dask worker against two.
 
-Run it in the environment that `cargo xtask test-python` leaves; `blobs` also needs `pykeops`.
+Run it in the environment that `cargo xtask test-python` leaves; `blobs` also needs `pykeops`,
+and the last case of `flows` uses it if it is there.
 """
 
 import argparse
+import importlib.util
 import resource
 import time
 import timeit
@@ -110,6 +112,40 @@ def losses(name: str, clouds: list[np.ndarray], blur: float, **tuning: Any) -> N
     report(name, *times)
 
 
+def flows(rng: np.random.Generator) -> None:
+    """200 steps of a gradient flow, with both losses at their defaults."""
+    import geomloss
+    import torch
+
+    from sinkhorn.torch import SamplesLoss
+
+    def flow(loss: torch.nn.Module, clouds: list[np.ndarray], steps: int) -> float:
+        """The seconds for 200 steps, from so many."""
+        x, y = (torch.tensor(cloud, dtype=torch.float32) for cloud in clouds)
+        x.requires_grad_()
+        loss(x[:32], y[:32]).backward()
+        start = time.perf_counter()
+        for _ in range(steps):
+            (slope,) = torch.autograd.grad(loss(x, y), x)
+            x.data -= 0.05 * len(x) * slope
+        return (time.perf_counter() - start) * 200 / steps
+
+    sphere = rng.standard_normal((10_000, 3))
+    sphere /= 2 * np.linalg.norm(sphere, axis=1, keepdims=True)
+    # GeomLoss runs the same schedule in every step, so in the last case a few steps stand for all.
+    for clouds, peer_steps, target in (
+        ([blobs(64, rng), ring(64, rng)], 200, 10),
+        ([blobs(512, rng), ring(512, rng)], 200, 15),
+        (mixtures(512, 128, rng), 200, 10),
+        ([rng.random((10_000, 3)), sphere], 2, 30),
+    ):
+        size, dimension = clouds[0].shape
+        backend = "online" if size > 5000 and importlib.util.find_spec("pykeops") else "tensorized"
+        ours = flow(SamplesLoss(), clouds, 200)
+        peer = flow(geomloss.SamplesLoss(backend=backend), clouds, peer_steps)
+        report(f"{size} in {dimension}-D, {backend}; target {target}", ours, peer)
+
+
 def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
 
@@ -144,7 +180,9 @@ def cluster(size: int, chunk: int = 4_000_000) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", choices=["small", "batches", "blobs", "mixture", "cluster"])
+    parser.add_argument(
+        "case", choices=["small", "batches", "blobs", "mixture", "flows", "cluster"]
+    )
     parser.add_argument("--points", type=float, default=1e9, help="of each measure, on the cluster")
     options, rng = parser.parse_args(), np.random.default_rng(0)
     match options.case:
@@ -157,6 +195,8 @@ def main() -> None:
             losses("blobs 2-D 1e5", clouds, 0.016, scaling=0.9, backend="multiscale")
         case "mixture":
             losses("mixture 50-D 4e3", mixtures(4000, 50, rng), 0.05**0.5, scaling=0.9)
+        case "flows":
+            flows(rng)
         case "cluster":
             cluster(int(options.points))
 
