@@ -13,7 +13,7 @@ from .._inputs import Reader, matrix_tasks
 from .._settings import number
 
 #: POT takes totals for equal if they agree to six decimals.
-_EQUAL_MASSES = 1.5e-6
+EQUAL_MASSES = 1.5e-6
 
 _SINGLE, _HALF = np.finfo(np.float32), np.finfo(np.float16)
 
@@ -169,7 +169,7 @@ def masses_differ(a: Array, b: Array, coarsest: float) -> bool:
     What is not finite is left to the solver, which names it.
     """
     first, second = a.sum(-1), b.sum(-1)
-    allowed = _EQUAL_MASSES * np.maximum(first, 1) if first.ndim else _EQUAL_MASSES * max(first, 1)
+    allowed = EQUAL_MASSES * np.maximum(first, 1) if first.ndim else EQUAL_MASSES * max(first, 1)
     if coarsest >= _SINGLE.eps:
         allowed = allowed + total_rounding(first, a.shape[-1] + b.shape[-1], coarsest)
     differ = abs(first - second) > allowed

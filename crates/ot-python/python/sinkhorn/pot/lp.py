@@ -5,10 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, double_points, floats, is_sparse, is_tensor, rounding
+from .._arrays import Array, Entries, double_points, floats, is_sparse, is_tensor, rounding
+from .._exact import optima
+from .._settings import SQUARED_DISTANCE
 from .._warnings import warn
 from . import _exact
-from ._conventions import Mismatch, Style, by_label, cost_matrix, histogram, unsupported_gradient
+from ._conventions import (
+    EQUAL_MASSES,
+    Mismatch,
+    Style,
+    by_label,
+    cost_matrix,
+    histogram,
+    unsupported_gradient,
+)
 from ._line import PlanTuple, emd2_1d, emd_1d, wasserstein_1d, wasserstein_circle
 
 __all__ = [
@@ -23,6 +33,8 @@ __all__ = [
 ]
 
 _DEFAULT_PIVOTS = 100_000
+
+_DOUBLE = np.dtype(float)
 
 
 def emd(
@@ -46,6 +58,11 @@ def emd(
     array([[1., 0.],
            [1., 2.]])
     """
+    if not log and (plain := _solve_plain(a, b, M, numItermax, numThreads, potentials_init)):
+        mass, _, (rows, columns, shares) = plain
+        plan = np.zeros(M.shape)
+        plan[rows, columns] = mass * shares
+        return plan
     problem = _Problem(a, b, M, 1, numItermax, numThreads)
     found = problem.solve(check_marginals, log and center_dual, potentials_init)
     plan = problem.plan(found[0])
@@ -72,8 +89,10 @@ def emd2(
     >>> emd2([1, 3], [[2, 0], [2, 4]], [[0, 1], [1, 0]])
     [1.0, 1.0]
     """
-    problem = _Problem(a, b, M, 2, numItermax, numThreads)
     has_log = log or return_matrix
+    if not has_log and (plain := _solve_plain(a, b, M, numItermax, numThreads, potentials_init)):
+        return plain[0] * plain[1]
+    problem = _Problem(a, b, M, 2, numItermax, numThreads)
     found = problem.solve(check_marginals, has_log and center_dual, potentials_init)
     answers = problem.costs(found)
     if has_log:
@@ -84,6 +103,30 @@ def emd2(
         for (_, details), one in zip(answers, found, strict=True):
             details["G"] = problem.plan(one)
     return answers if problem.b.ndim == 2 else answers[0]
+
+
+def _solve_plain(
+    a: Any, b: Any, costs: Any, pivots: float, threads: Any, start: Any
+) -> tuple[float, float, Entries] | None:
+    """The total mass, and the cost and plan of a unit of it; or `None` if anything needs care.
+
+    Most calls are of this kind, and on a few dozen points `_Problem` takes longer than the solve.
+    """
+    if not (
+        type(a) is type(b) is type(costs) is np.ndarray
+        and a.dtype is b.dtype is _DOUBLE
+        and a.ndim == b.ndim == 1
+        and costs.shape == a.shape + b.shape
+        and pivots >= _DEFAULT_PIVOTS
+        and threads == 1
+        and start is None
+    ):
+        return None
+    mass = float(np.add.reduce(a))
+    if not abs(mass - float(np.add.reduce(b))) < EQUAL_MASSES * mass:
+        return None
+    (found,) = optima([(floats(costs, "M"), floats(a, "a"), floats(b, "b"))], SQUARED_DISTANCE)
+    return mass, found.cost, found.entries
 
 
 class _Problem:
