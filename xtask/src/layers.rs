@@ -1,4 +1,4 @@
-//! A test that no import cycle joins two top-level modules of a crate.
+//! A test that no import cycle joins the modules of any one folder of a crate.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -54,33 +54,45 @@ fn sources(path: PathBuf) -> Vec<PathBuf> {
     }
 }
 
-fn imports(src: &Path) -> Imports {
-    let stem = |path: &Path| path.file_stem().unwrap().to_string_lossy().into_owned();
-    let modules: Vec<PathBuf> =
-        entries(src).filter(|path| !["lib", "main"].contains(&&*stem(path))).collect();
+fn stem(path: &Path) -> String {
+    path.file_stem().unwrap().to_string_lossy().into_owned()
+}
+
+/// The imports among the modules in `folder`, whose own path is `module`, such as `crate::a::`.
+fn imports(folder: &Path, module: &str) -> Imports {
+    let is_root = |path: &PathBuf| ["lib", "main", "mod"].contains(&&*stem(path));
+    let (roots, modules): (Vec<_>, Vec<_>) = entries(folder).partition(is_root);
     // The root's `use` items give further names to what the modules hold.
-    let root = code(&src.join("lib.rs"));
     let mut homes: BTreeMap<String, String> = BTreeMap::new();
-    for item in root.split("use ").skip(1).filter_map(|rest| rest.split(';').next()) {
-        let path: Vec<&str> =
-            words(item).filter(|word| !["self", "crate"].contains(word)).collect();
-        homes.extend(path.iter().map(|name| (name.to_string(), path[0].to_string())));
+    for root in roots.iter().map(|root| code(root)) {
+        for item in root.split("use ").skip(1).filter_map(|rest| rest.split(';').next()) {
+            let path: Vec<&str> = words(item).filter(|&word| word != "self").collect();
+            homes.extend(path.iter().map(|name| (name.to_string(), path[0].to_string())));
+        }
     }
     homes.extend(modules.iter().map(|path| (stem(path), stem(path))));
 
     let mut imports = Imports::new();
-    for module in modules {
-        let (name, files) = (stem(&module), sources(module));
-        for code in files.iter().filter(|file| stem(file) != "tests").map(|file| code(file)) {
-            let named =
-                names_after(&code, "crate::").into_iter().filter_map(|name| homes.get(name));
-            imports
-                .entry(name.clone())
-                .or_default()
-                .extend(named.filter(|&home| *home != name).cloned());
+    for child in modules {
+        let name = stem(&child);
+        for file in sources(child).iter().filter(|file| stem(file) != "tests") {
+            let depth = file.strip_prefix(folder).unwrap().iter().count();
+            let upwards = "super::".repeat(depth - usize::from(stem(file) == "mod"));
+            let code = code(file).replace(&format!(" {upwards}"), &format!(" {module}"));
+            let named = names_after(&code, module).into_iter().filter_map(|name| homes.get(name));
+            let others = named.filter(|&home| *home != name).cloned();
+            imports.entry(name.clone()).or_default().extend(others);
         }
     }
     imports
+}
+
+/// The cycles in a folder and in all below it.
+fn tangles(folder: &Path, module: &str) -> Vec<(PathBuf, Imports)> {
+    let below = entries(folder).filter(|path| path.is_dir());
+    let below = below.flat_map(|path| tangles(&path, &format!("{module}{}::", stem(&path))));
+    let own = (folder.to_owned(), cycles(imports(folder, module)));
+    below.chain([own]).filter(|(_, cycles)| !cycles.is_empty()).collect()
 }
 
 /// What is left once every module that imports nothing else has been taken out in turn.
@@ -95,11 +107,12 @@ fn cycles(mut imports: Imports) -> Imports {
 
 #[test]
 fn each_crate_is_layered() {
-    for folder in entries(&workspace::root().join("crates")) {
-        let imports = imports(&folder.join("src"));
-        assert!(imports.values().any(|used| !used.is_empty()), "nothing was found in {folder:?}");
-        assert_eq!(cycles(imports), Imports::new(), "in {folder:?}");
-    }
+    let crates = workspace::root().join("crates");
+    let nested = imports(&crates.join("fastsum/src/log/gaussian"), "crate::log::gaussian::");
+    assert!(nested["gridding"].contains("matrix") && nested["bounds"].contains("frame"));
+    let found: Vec<_> =
+        entries(&crates).flat_map(|folder| tangles(&folder.join("src"), "crate::")).collect();
+    assert!(found.is_empty(), "{found:#?}");
 }
 
 #[test]

@@ -1,14 +1,16 @@
-//! The project's chores: `cargo xtask bench-paper`, `bench-peers` and `test-python`.
+//! The project's chores, behind `cargo xtask`.
 
 mod chart;
 mod inputs;
 #[cfg(test)]
 mod layers;
 mod markdown;
+mod packages;
 mod paper;
 mod peers;
 mod process;
 mod python;
+mod releases;
 mod workspace;
 
 use clap::Parser;
@@ -21,14 +23,23 @@ enum Task {
     BenchPaper(paper::Options),
     /// Compare with other libraries, and check the targets for scaling and memory
     BenchPeers(peers::Options),
+    /// Run programs that call POT, with and without the patch
+    BenchPot(python::PatchOptions),
+    /// Package the crates, and run their tests and those of the releases outside the workspace
+    TestPackages,
     /// Build the Python wheel, install it into a fresh `target/python`, and run pytest
     TestPython(python::Options),
+    /// Run the releases' Python tests on the wheel that `test-python` installed
+    TestReleasedPython,
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::BenchPaper(options) => paper::run(&options),
         Task::BenchPeers(options) => peers::run(&options),
+        Task::BenchPot(options) => python::run_patched(&options),
+        Task::TestPackages => packages::run(),
         Task::TestPython(options) => python::run(&options),
+        Task::TestReleasedPython => releases::test_python(),
     }
 }

@@ -33,8 +33,12 @@ pub(crate) fn prepare(command: &mut Command) -> Result<()> {
     Ok(())
 }
 
+pub(crate) fn cargo() -> Command {
+    Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+}
+
 fn build(arguments: &[&str], product: &str) -> Result<PathBuf> {
-    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    let mut cargo = cargo();
     cargo.current_dir(root()).args(["build", "--release", "--target-dir"]).arg(target()?);
     prepare(cargo.args(arguments))?;
     Ok(target()?.join("release").join(product).with_extension(env::consts::EXE_EXTENSION))

@@ -1,0 +1,113 @@
+//! `cargo xtask test-packages`: the crates as they would be published, outside the workspace.
+//!
+//! `cargo-semver-checks` does not see through a re-export from another crate, nor into behaviour. So
+//! the tests and the examples of each release are also built against these packages, and run.
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+use anyhow::{Context, Result};
+
+use crate::releases::{self, Release};
+use crate::workspace::{self, cargo, prepare};
+
+/// The members of the workspace that are not published as crates.
+const UNPUBLISHED: [&str; 3] = ["benches", "ot-python", "xtask"];
+
+/// The command's tests compare its wording, which is not promised. `tests/command/release.rs` pins
+/// what is.
+const COMMAND: &str = "ot-cli";
+
+pub(crate) fn run() -> Result<()> {
+    let outside = env::temp_dir().join("ot-test-packages");
+    if outside.exists() {
+        fs::remove_dir_all(&outside)?;
+    }
+    let outside = workspace::folder(outside)?;
+    let packages = unpack(&outside)?;
+    let build = workspace::target()?.join("packages");
+    let cargo = |arguments: &[&str]| {
+        let mut cargo = cargo();
+        cargo.current_dir(&outside).env("CARGO_TARGET_DIR", &build).args(arguments);
+        cargo
+    };
+
+    // Alone, a crate gets no feature of a dependency from the others.
+    for (name, _) in &packages {
+        prepare(&mut cargo(&["check", "--quiet", "--all-targets", "--package", name]))?;
+    }
+    // The unit tests would compile each library a second time, and open no file.
+    prepare(&mut cargo(&["test", "--quiet", "--test", "*"]))?;
+    prepare(&mut cargo(&["test", "--quiet", "--doc"]))?;
+
+    for release in Release::all() {
+        let (tests, examples) = adopt(&release, &outside, &packages)?;
+        let mut test = cargo(&["test", "--quiet"]);
+        test.args(tests.iter().flat_map(|test| ["--test", test])).arg("--");
+        prepare(test.args(release.unpromised.iter().flat_map(|test| ["--skip", test])))?;
+        prepare(&mut cargo(&["build", "--quiet", "--examples"]))?;
+        // Those that only time something are built, but not run.
+        for example in examples.iter().filter(|example| !example.contains("_time_")) {
+            let program = build.join("debug/examples").join(example);
+            prepare(Command::new(program).current_dir(&outside))?;
+        }
+    }
+    Ok(fs::remove_dir_all(outside)?)
+}
+
+/// Packages the crates and unpacks them side by side. Returns the name and the folder of each.
+fn unpack(outside: &Path) -> Result<Vec<(String, PathBuf)>> {
+    let (root, target) = (workspace::root(), workspace::target()?);
+    let mut package = cargo();
+    package.current_dir(root).args(["package", "--quiet", "--workspace", "--no-verify"]);
+    package.arg("--allow-dirty").args(UNPUBLISHED.iter().flat_map(|name| ["--exclude", name]));
+    prepare(package.arg("--target-dir").arg(&target))?;
+
+    let own = fs::read_to_string(root.join("Cargo.toml"))?;
+    let version = own.lines().find_map(|line| line.strip_prefix("version = "));
+    let version = version.context("the workspace has no version")?.trim_matches('"');
+    let profiles = &own[own.find("[profile.").context("the workspace has no profile")?..];
+    let (mut packages, mut members, mut patches) = (Vec::new(), Vec::new(), String::new());
+    for entry in fs::read_dir(root.join("crates"))? {
+        let name = entry?.file_name().to_string_lossy().into_owned();
+        if !UNPUBLISHED.contains(&&*name) {
+            let folder = format!("{name}-{version}");
+            let archive = target.join(format!("package/{folder}.crate"));
+            // Without -m the files would carry one fixed date, and cargo would see no change.
+            prepare(Command::new("tar").arg("-xmzf").arg(archive).current_dir(outside))?;
+            writeln!(patches, "{name} = {{ path = {folder:?} }}")?;
+            packages.push((name, outside.join(&folder)));
+            members.push(folder);
+        }
+    }
+    let manifest = format!(
+        "[workspace]\nresolver = \"3\"\nmembers = {members:?}\n[patch.crates-io]\n{patches}{}",
+        profiles.replace("xtask.opt-level", "# ")
+    );
+    fs::write(outside.join("Cargo.toml"), manifest)?;
+    fs::copy(root.join("Cargo.lock"), outside.join("Cargo.lock"))?;
+    Ok(packages)
+}
+
+/// Adds a release's tests and examples to the manifests of the libraries, and returns their names.
+fn adopt(
+    release: &Release,
+    outside: &Path,
+    packages: &[(String, PathBuf)],
+) -> Result<(Vec<String>, Vec<String>)> {
+    let (tree, mut tests, mut examples) = (release.check_out(outside)?, Vec::new(), Vec::new());
+    for (package, folder) in packages.iter().filter(|(name, _)| name != COMMAND) {
+        let mut manifest = fs::read_to_string(folder.join("Cargo.toml"))?;
+        for (kind, names) in [("test", &mut tests), ("example", &mut examples)] {
+            for (name, path) in releases::targets(&tree.join(format!("crates/{package}/{kind}s"))) {
+                let name = format!("{}_{package}_{name}", release.name());
+                writeln!(manifest, "[[{kind}]]\nname = {name:?}\npath = {path:?}")?;
+                names.push(name);
+            }
+        }
+        fs::write(folder.join("Cargo.toml"), manifest)?;
+    }
+    Ok((tests, examples))
+}
