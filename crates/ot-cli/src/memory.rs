@@ -1,6 +1,6 @@
-//! How much memory the process can still get, and allocations that fail with a message.
+//! Limits on sizes, and allocations that fail with a message.
 
-use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
+pub(crate) use ot_core::memory::available;
 
 use crate::failure::{Failure, Result, refuse};
 
@@ -10,42 +10,9 @@ pub(crate) const MAX_POINTS: usize = i32::MAX as usize;
 /// Requests below this many bytes are not worth the millisecond that asking the system takes.
 const NEGLIGIBLE: f64 = 16e6;
 
-/// The least of the free memory, the room in the control group, and the address space left.
-pub(crate) fn available() -> u64 {
-    let Ok(mut system) = System::new() else { return address_limit().unwrap_or(u64::MAX) };
-    system.refresh_memory();
-    // On macOS the figure for available memory counts the pages that programs are using.
-    let unused = system.total_memory().saturating_sub(system.used_memory());
-    let free = if cfg!(target_os = "macos") { unused } else { system.available_memory() };
-    // Zero is what a system that cannot be asked reports.
-    let free = Some(free).filter(|&bytes| bytes > 0);
-    let process = sysinfo::get_current_pid().ok().and_then(|id| {
-        let memory = ProcessRefreshKind::nothing().with_memory();
-        let this = ProcessesToUpdate::Some(&[id]);
-        system.refresh_processes_specifics(this, false, memory);
-        system.process(id)
-    });
-    // The group's own "free" figure counts the page cache as used, though it is given back.
-    let group = process.and_then(|process| process.cgroup_limits());
-    let group = group.map(|limits| limits.total_memory.saturating_sub(limits.rss));
-    let mapped = process.map_or(0, |process| process.virtual_memory());
-    let addresses = address_limit().map(|limit| limit.saturating_sub(mapped));
-    [free, group, addresses].into_iter().flatten().min().unwrap_or(u64::MAX)
-}
-
 /// What a solve among so many points may take. For a few, even a matrix is negligible.
 pub(crate) fn limit_for(points: usize) -> u64 {
     if 8.0 * (points as f64).powi(2) > NEGLIGIBLE { available() } else { u64::MAX }
-}
-
-#[cfg(target_os = "linux")]
-fn address_limit() -> Option<u64> {
-    rlimit::Resource::AS.get().ok().map(|(soft, _)| soft)
-}
-
-#[cfg(not(target_os = "linux"))]
-fn address_limit() -> Option<u64> {
-    None
 }
 
 /// Refuses `what` unless `bytes` are available. Sizes from headers overflow integers, not floats.

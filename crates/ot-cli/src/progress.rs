@@ -42,9 +42,11 @@ impl Meter {
         Self { bar, tolerance, history: None }
     }
 
-    /// Says how many of the pairs of a matrix are done.
-    pub(crate) fn count_pairs(&self, done: usize, pairs: usize) {
-        self.bar.set_message(format!("{done} of {pairs} pairs"));
+    /// Says how many of the `things` are done.
+    pub(crate) fn count(&self, done: usize, total: usize, things: &str) {
+        if !self.bar.is_hidden() {
+            self.bar.set_message(format!("{done} of {total} {things}"));
+        }
     }
 
     pub(crate) fn keep_history(self, keep: bool) -> Self {

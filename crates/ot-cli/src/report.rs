@@ -13,8 +13,10 @@ pub(crate) struct Report {
     object: Map<String, Value>,
     /// Labels and their texts.
     lines: Vec<(String, String)>,
-    /// For standard error.
-    notes: Vec<String>,
+    /// How many of the lines describe the files.
+    files: usize,
+    /// For standard error, each after its level.
+    notes: Vec<(&'static str, String)>,
     /// What the text says about the files: beside JSON it goes to standard error.
     remarks: Vec<String>,
     /// Why the result misses its tolerance, if it does.
@@ -29,6 +31,7 @@ impl Report {
         Self {
             object: Map::new(),
             lines: Vec::new(),
+            files: 0,
             notes: Vec::new(),
             remarks: Vec::new(),
             shortfall: None,
@@ -69,8 +72,11 @@ impl Report {
                 }
             }
         }
-        self.notes
-            .extend(doubts.into_iter().map(|(text, names)| format!("{}: {text}", listed(names))));
+        for (text, mut names) in doubts {
+            names.dedup();
+            self.note(format!("{}: {text}", listed(names)));
+        }
+        self.files = self.lines.len();
         self.field("inputs", Value::from_iter(accounts.iter().map(|file| file.facts.clone())));
         self.read_seconds = self.lap_start.elapsed().as_secs_f64();
         self.lap_start = Instant::now();
@@ -107,7 +113,19 @@ impl Report {
     }
 
     pub(crate) fn note(&mut self, note: String) {
-        self.notes.push(note);
+        self.notes.push(("note", note));
+    }
+
+    /// For a result that is right, but is unlikely to be what was wanted.
+    pub(crate) fn warn(&mut self, warning: String) {
+        self.notes.push(("warning", warning));
+    }
+
+    /// Puts the lines that `describe` adds first, after those about the files.
+    pub(crate) fn lead_with(&mut self, describe: impl FnOnce(&mut Self)) {
+        let others = self.lines.split_off(self.files);
+        describe(self);
+        self.lines.extend(others);
     }
 
     /// Records whether the result met its tolerance, after what, and the remedy if it did not.
@@ -132,7 +150,7 @@ impl Report {
             }
         }
         console::print(text.as_bytes())?;
-        self.notes.iter().for_each(|note| console::tell("note", note));
+        self.notes.iter().for_each(|(level, note)| console::tell(level, note));
         self.shortfall.map_or(Ok(Status::Success), |shortfall| Err(Failure::unreached(shortfall)))
     }
 }

@@ -2,13 +2,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 use image::{DynamicImage, ImageBuffer, Luma};
-use ndarray::{ArrayD, ArrayView1, ArrayView2, Axis, Ix2, concatenate};
+use ndarray::{ArrayD, Ix2};
 use sinkhorn::{Lambda, Measure};
 
 use super::describe;
-use super::transport::blame;
+use super::outputs::write_points;
 use crate::failure::{Result, refuse};
-use crate::flags::{self, Cost, Entropic, Format, Metric};
+use crate::flags::{self, Cost, Entropic, Format, Many};
 use crate::memory;
 use crate::progress::Meter;
 use crate::read::{Content, Input, Selection, shaped};
@@ -36,9 +36,8 @@ Examples:
 )]
 #[command(mut_arg("lambda", |flag| flag.help("Larger is sharper [default: a blur of about half the spacing of the support]")))]
 pub(crate) struct Barycenter {
-    /// Two or more measures
-    #[arg(value_name = "FILE", num_args = 2.., required = true)]
-    files: Vec<PathBuf>,
+    #[command(flatten)]
+    files: Many,
     /// A grid as .npy, .csv, .png or .tif; points and their weights as .csv, .npz or .npy
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
@@ -63,16 +62,16 @@ impl Barycenter {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
         let kinds = [Kind::Npy, Kind::Npz, Kind::Csv, Kind::Png, Kind::Tiff];
         let output = Output::prepare(&self.output, &kinds)?;
-        let count = self.files.len();
+        let files = self.files.paths(2)?;
+        let count = files.len();
         let shares = if self.shares.is_empty() { vec![1.0; count] } else { self.shares.clone() };
         if shares.len() != count {
             refuse!("--shares needs one number for each of the {count} files");
         }
         let cost = self.cost.for_sinkhorn()?;
-        let meter = Meter::towards(self.entropic.tolerance);
-        let inputs = self
-            .format
-            .read(&self.files.iter().chain(&self.support).collect::<Vec<_>>(), self.cost.space())?;
+        let meter = Meter::towards(self.entropic.tolerance());
+        let inputs =
+            self.format.read(&files.iter().chain(&self.support).collect::<Vec<_>>(), &self.cost)?;
         report.finish_reading(&inputs);
 
         let (inputs, given) = inputs.split_at(count);
@@ -89,11 +88,12 @@ impl Barycenter {
             }
         };
         ensure_holds(&output, support)?;
-        let at_fault = |error| blame(error, inputs.iter().chain([support]), &cost);
         let places = support.measure()?;
-        let fitting = Lambda::for_support(&places, &cost).map_err(at_fault)?;
-        let lambda = self.entropic.lambda(self.cost.order, fitting)?;
-        if lambda.0 < DETERMINING * fitting.0 {
+        let fitting = Lambda::for_support(&places, &cost)?;
+        let points = places.len() + measures.iter().map(Measure::len).sum::<usize>();
+        let solver = self.entropic.solver(self.cost.order(), fitting, points)?.observer(&meter);
+        let mean = solver.barycenter_with_cost(&measures, &shares, &places, &cost)?;
+        if mean.lambda().0 < DETERMINING * fitting.0 {
             report.note(format!(
                 "the blur is wider than the spacing of the support, which leaves the weights \
                  undetermined: they can be far off even after convergence. Use --lambda {:.3e} or \
@@ -101,12 +101,8 @@ impl Barycenter {
                 DETERMINING * fitting.0
             ));
         }
-        let points = places.len() + measures.iter().map(Measure::len).sum::<usize>();
-        let solver = self.entropic.solver(lambda, points).observer(&meter);
-        let mean =
-            solver.barycenter_with_cost(&measures, &shares, &places, &cost).map_err(at_fault)?;
 
-        report.number("lambda", lambda.0, "")?;
+        self.entropic.regularisation.describe(report, mean.lambda(), mean.relative_epsilon())?;
         describe::cost(report, &self.cost)?;
         describe::convergence(report, mean.stop_reason(), mean.iterations(), mean.marginal_error());
         report.finish_solving();
@@ -128,9 +124,9 @@ fn grid(input: &Input) -> Option<&[usize]> {
     }
 }
 
-/// The centres of square cells that cover the box around `measures`, and each period.
+/// The centres of square cells that cover the box around the mass of `measures`, and each period.
 fn lattice(measures: &[Measure], cost: &Cost, resolution: Option<usize>) -> Result<Input> {
-    if matches!(cost.metric, Some(Metric::Cosine | Metric::GreatCircle)) {
+    if cost.metric().radius().is_some() {
         refuse!(
             "under this metric a barycentre can leave the box around the inputs; name points with --support"
         );
@@ -141,9 +137,10 @@ fn lattice(measures: &[Measure], cost: &Cost, resolution: Option<usize>) -> Resu
     };
     let mut bounds = vec![(f64::INFINITY, f64::NEG_INFINITY); dimension];
     for measure in measures {
-        for ((low, high), values) in bounds.iter_mut().zip(measure.points().columns()) {
-            (*low, *high) =
-                values.fold((*low, *high), |(l, h), &value| (l.min(value), h.max(value)));
+        let weights = measure.weights();
+        for (bound, values) in bounds.iter_mut().zip(measure.points().columns()) {
+            let with_mass = values.iter().zip(&weights).filter(|&(_, &weight)| weight > 0.0);
+            *bound = with_mass.fold(*bound, |(l, h), (&value, _)| (l.min(value), h.max(value)));
         }
     }
     for (bound, &period) in bounds.iter_mut().zip(cost.periods.iter().cycle()) {
@@ -199,25 +196,4 @@ fn write_grid(file: &mut Writer, kind: Kind, cells: ArrayD<f64>) -> Result<()> {
             formats::picture(file, &DynamicImage::ImageLuma16(picture), kind)
         }
     }
-}
-
-fn write_points(
-    file: &mut Writer,
-    kind: Kind,
-    axes: Option<Vec<String>>,
-    points: ArrayView2<f64>,
-    weights: ArrayView1<f64>,
-) -> Result<()> {
-    if kind == Kind::Npz {
-        let arrays = [("points", points.view().into_dyn()), ("weights", weights.view().into_dyn())];
-        return formats::npz(file, &arrays);
-    }
-    let rows = concatenate![Axis(1), points.view(), weights.view().insert_axis(Axis(1))];
-    if kind == Kind::Npy {
-        return formats::npy(file, rows.view().into_dyn());
-    }
-    let mut header =
-        axes.unwrap_or_else(|| (1..=points.ncols()).map(|n| format!("x{n}")).collect());
-    header.push("weight".into());
-    formats::csv(file, &header, &[], rows.view())
 }

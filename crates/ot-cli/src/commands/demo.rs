@@ -15,7 +15,7 @@ use crate::{flags, memory};
 /// The bracket takes a fraction of this, unless the order is extreme. It holds whenever it stops.
 const BRACKET_SECONDS: f64 = 10.0;
 
-/// Transport a million generated points onto a million others, and bracket the exact cost
+/// The Wasserstein distance and entropic transport between two generated clouds of a million points
 #[derive(Args)]
 #[command(
     allow_negative_numbers = true,
@@ -34,7 +34,8 @@ pub(crate) struct Demo {
 
 impl Demo {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
-        self.transport.run(report, None, |_| self.clouds().map(Operands::Measures))?;
+        self.transport
+            .run(report, self.transport.outputs()?, |_| self.clouds().map(Operands::Measures))?;
         // The outputs are written by now, so the run must not fail any more.
         if self.transport.balance.is_balanced()
             && let Err(failure) = self.bracket(report)
@@ -53,8 +54,13 @@ impl Demo {
             .observer(&observer);
         let bracket = shards::bracket(solver, clouds.each_ref(), &self.transport.cost)?;
         let seconds = start.elapsed().as_secs_f64();
-        report.line("bracket", format!("proven in {seconds:.3} seconds, as by `ot wasserstein`:"));
-        wasserstein::describe_bounds(report, &bracket);
+        report.lead_with(|report| {
+            wasserstein::describe_bounds(report, &bracket);
+            report
+                .line("bracket", format!("proven in {seconds:.3} seconds, as by `ot wasserstein`"));
+            report.line("", "");
+            report.line("Sinkhorn", "entropic transport, as by `ot distance`:");
+        });
         Ok(())
     }
 

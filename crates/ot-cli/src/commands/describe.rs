@@ -1,6 +1,5 @@
 //! The parts of a report that several commands share.
 
-use clap::ValueEnum;
 use sinkhorn::{Solution, StopReason};
 
 use crate::failure::{Result, counted};
@@ -11,9 +10,9 @@ use crate::report::{Report, significant};
 const EQUAL_MASSES: f64 = 1e-6;
 
 pub(super) fn cost(report: &mut Report, cost: &Cost) -> Result<()> {
-    report.number("order", cost.order, "")?;
-    if let Some(metric) = cost.metric.and_then(|metric| metric.to_possible_value()) {
-        report.word("metric", metric.get_name());
+    report.number("order", cost.order(), "")?;
+    if let Some(metric) = cost.metric {
+        report.word("metric", metric);
     }
     if !cost.periods.is_empty() {
         list(report, "periods", &cost.periods, "");

@@ -10,11 +10,11 @@ use crate::report::Report;
 #[command(
     allow_negative_numbers = true,
     after_help = "\
-The default lambda blurs by a sixth of the domain. For the Wasserstein distance itself, use
-`ot wasserstein` or `ot exact`.
+The default lambda blurs by a sixth of the box around the data; --relative-epsilon follows the data
+themselves. For the Wasserstein distance, use `ot wasserstein` or `ot exact`.
 
 Examples:
-  ot distance a.csv b.csv --divergence
+  ot distance a.csv b.csv --relative-epsilon 0.01 --divergence
   ot distance a.png b.png --blur 0.01 --plot transport.svg
   ot distance a.npy b.npy --lambda 2000 --potentials fg.npz --json
   ot distance supply.csv demand.csv --costs costs.npy --epsilon 0.1 --plan plan.npz"
@@ -29,6 +29,6 @@ pub(crate) struct Distance {
 
 impl Distance {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
-        self.transport.run(report, None, |space| self.operands.read(space))
+        self.transport.run(report, self.transport.outputs()?, |cost| self.operands.read(cost))
     }
 }

@@ -3,13 +3,13 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use ndarray::Array2;
 use ot_bracket::{StopReason, Wasserstein};
-use ot_exact::{Exact, Problem};
+use ot_exact::Exact;
 use sinkhorn::Lambda;
 
-use super::transport::blame;
 use super::{describe, pairs, shards, wasserstein};
 use crate::failure::{Result, counted, refuse};
-use crate::flags::{self, Balance, Cost, Entropic, Format};
+use crate::flags::{self, Balance, Cost, Entropic, Format, Many};
+use crate::plot::{Figure, HeatMap};
 use crate::progress::Meter;
 use crate::read::Input;
 use crate::report::{Report, ensure_finite, significant};
@@ -29,12 +29,14 @@ Examples:
   ot matrix wells/*.csv --value wasserstein --order 1"
 )]
 pub(crate) struct Matrix {
-    /// Two or more measures
-    #[arg(value_name = "FILE", num_args = 2.., required = true)]
-    files: Vec<PathBuf>,
+    #[command(flatten)]
+    files: Many,
     /// Write the matrix (.csv with the file names, or .npy) instead of printing it
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
+    /// Draw the matrix as a heat map (.svg or .png)
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
     /// The quantity that is printed or written
     #[arg(long, value_name = "V", value_enum, default_value_t = Quantity::Divergence)]
     value: Quantity,
@@ -60,12 +62,26 @@ enum Quantity {
     Wasserstein,
 }
 
+impl Quantity {
+    fn title(self) -> &'static str {
+        match self {
+            Self::Divergence => "Sinkhorn divergence",
+            Self::TransportCost => "Transport cost",
+            Self::KlCost => "KL cost",
+            Self::Exact => "Exact cost",
+            Self::Wasserstein => "Upper bound on the exact cost",
+        }
+    }
+}
+
 /// A matrix under its key in the JSON.
 type Named = (&'static str, Array2<f64>);
 
 impl Matrix {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
         let output = Output::optional(self.output.as_deref(), &[Kind::Csv, Kind::Npy])?;
+        let plot = Output::optional(self.plot.as_deref(), &[Kind::Svg, Kind::Png])?;
+        let files = self.files.paths(2)?;
         let is_entropic = !matches!(self.value, Quantity::Exact | Quantity::Wasserstein);
         if !(is_entropic || self.balance.is_balanced()) {
             refuse!("exact costs and their brackets are balanced; leave out --marginal-penalty");
@@ -75,8 +91,8 @@ impl Matrix {
         }
         let meter = Meter::spinner();
         let inputs = match self.value {
-            Quantity::Wasserstein => self.format.open(&self.files, self.cost.space())?,
-            _ => self.format.read(&self.files, self.cost.space())?,
+            Quantity::Wasserstein => self.format.open(&files, &self.cost)?,
+            _ => self.format.read(&files, &self.cost)?,
         };
         report.finish_reading(&inputs);
         let names: Vec<String> = inputs.iter().map(|input| input.name.clone()).collect();
@@ -101,6 +117,11 @@ impl Matrix {
                 _ => formats::npy(file, matrix.view().into_dyn()),
             })?;
         }
+        if let Some(output) = &plot {
+            let figure =
+                HeatMap { title: self.value.title(), names: &names, values: matrix.view() };
+            batch.add_diagnostic(output, |file| figure.write(file, output.kind))?;
+        }
         batch.commit()
     }
 
@@ -108,10 +129,12 @@ impl Matrix {
         let Table { inputs, meter, .. } = table;
         let (cost, penalty) = (self.cost.for_sinkhorn()?, self.balance.common_penalty()?);
         let measures = inputs.iter().map(Input::measure).collect::<Result<Vec<_>>>()?;
-        let default = Lambda::default_for_cost(&measures, &cost)
-            .map_err(|error| blame(error, inputs, &cost))?;
-        let lambda = self.entropic.lambda(self.cost.order, default)?;
-        let solver = self.entropic.solver(lambda, inputs.iter().map(Input::len).sum());
+        let default = Lambda::default_for_cost(&measures, &cost)?;
+        let solver = self.entropic.solver(
+            self.cost.order(),
+            default,
+            inputs.iter().map(Input::len).sum(),
+        )?;
         let all = solver.observer(meter).pairwise_with_cost(&measures, &cost, penalty)?;
 
         // In the order of `Quantity`.
@@ -123,7 +146,7 @@ impl Matrix {
         record(report, &matrices)?;
         let (key, matrix) = &matrices[self.value as usize];
         table.print(report, key, matrix, significant);
-        report.number("lambda", lambda.0, "")?;
+        self.entropic.regularisation.describe(report, all.lambda(), all.relative_epsilon())?;
         describe::cost(report, &self.cost)?;
         describe::penalties(report, &self.balance)?;
         let remedy = "raise --max-iter or --tol, or lower lambda";
@@ -134,18 +157,15 @@ impl Matrix {
     fn exact(&self, report: &mut Report, table: Table) -> Result<Array2<f64>> {
         let Table { inputs, meter, .. } = table;
         let measures = inputs.iter().map(Input::measure).collect::<Result<Vec<_>>>()?;
-        // This names the file of a point that the metric cannot place.
-        let cost = self.cost.for_sinkhorn()?;
-        Lambda::default_for_cost(&measures, &cost).map_err(|error| blame(error, inputs, &cost))?;
         let costs = pairs::each(inputs, meter, |[a, b], memory_limit| {
             let (a, b) = (&measures[a], &measures[b]);
             let (x, p, y, q) = (a.points(), a.weights(), b.points(), b.weights());
-            let problem = self.cost.for_exact(Problem::from_points(x.view(), y.view())?)?;
+            let problem = self.cost.for_exact([x.view(), y.view()])?;
             let problem = problem.with_source_weights(p.view())?.with_target_weights(q.view())?;
             Ok(Exact::new().memory_limit(memory_limit).solve(&problem)?.cost())
         })?;
         let costs = pairs::symmetric(inputs.len(), costs);
-        let distances = costs.powf(self.cost.order.recip());
+        let distances = costs.powf(self.cost.order().recip());
         record(report, &[("cost", costs.clone()), ("distance", distances)])?;
         table.print(report, "cost", &costs, significant);
         describe::cost(report, &self.cost)?;

@@ -7,6 +7,7 @@ mod distance;
 mod exact;
 mod map;
 mod matrix;
+mod outputs;
 mod pairs;
 mod recolor;
 mod shards;

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ndarray::Array2;
-use rayon::prelude::*;
+use ot_core::Batch;
 
 use crate::failure::Result;
 use crate::memory;
@@ -22,27 +22,17 @@ pub(super) fn each<T: Send>(
     solve: impl Fn([usize; 2], u64) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     let pairs: Vec<[usize; 2]> = above_diagonal(inputs.len()).collect();
-    // A fixed number of workers bounds the memory. As plain rayon tasks, a thread that waits inside
-    // one solve would begin another.
-    let workers = rayon::current_num_threads().min(pairs.len());
-    let memory_limit = memory::available() / workers as u64;
-    let (next, done) = (AtomicUsize::new(0), AtomicUsize::new(0));
-    let work = |_| {
-        let mut results = Vec::new();
-        loop {
-            let index = next.fetch_add(1, Ordering::Relaxed);
-            let Some(&pair) = pairs.get(index) else { return results };
-            let result = solve(pair, memory_limit).map_err(|failure| {
-                next.store(pairs.len(), Ordering::Relaxed);
-                failure.at(format!("{} against {}", inputs[pair[0]].name, inputs[pair[1]].name))
-            });
-            results.push((index, result));
-            meter.count_pairs(done.fetch_add(1, Ordering::Relaxed) + 1, pairs.len());
-        }
+    let (batch, done) = (Batch::new(pairs.len()), AtomicUsize::new(0));
+    let memory_limit = batch.share(memory::available());
+    let job = |index: usize| {
+        let result = solve(pairs[index], memory_limit);
+        meter.count(done.fetch_add(1, Ordering::Relaxed) + 1, pairs.len(), "pairs");
+        result
     };
-    let mut results: Vec<_> = (0..workers).into_par_iter().flat_map_iter(work).collect();
-    results.sort_by_key(|&(index, _)| index);
-    results.into_iter().map(|(_, result)| result).collect()
+    batch.run(job).map_err(|(index, failure)| {
+        let [a, b] = pairs[index].map(|file| &inputs[file].name);
+        failure.at(format!("{a} against {b}"))
+    })
 }
 
 /// The matrix with zeros on its diagonal and a value for each pair, in the order of [`each`].

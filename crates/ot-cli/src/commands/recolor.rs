@@ -4,10 +4,9 @@ use clap::Args;
 use image::{ColorType, DynamicImage, ImageBuffer, Rgba};
 use ndarray::ArrayView2;
 use rayon::prelude::*;
-use sinkhorn::Lambda;
+use sinkhorn::{Lambda, Problem};
 
 use super::describe;
-use super::transport::problem;
 use crate::failure::{Result, counted};
 use crate::flags::Entropic;
 use crate::progress::Meter;
@@ -51,21 +50,25 @@ pub(crate) struct Recolor {
 impl Recolor {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
         let output = Output::prepare(&self.output, &[Kind::Png, Kind::Jpeg, Kind::Tiff])?;
-        let meter = Meter::towards(self.entropic.tolerance);
+        let meter = Meter::towards(self.entropic.tolerance());
         let (mut photograph, source) = Photograph::read(&self.a)?;
         let inputs = [source, Photograph::read(&self.b)?.1];
         report.finish_reading(&inputs);
 
-        let problem = problem(&inputs, sinkhorn::Cost::default())?;
-        let lambda = self.entropic.lambda(ORDER, Lambda::from_blur(DEFAULT_BLUR, ORDER))?;
-        let solver = self.entropic.solver(lambda, inputs.iter().map(Input::len).sum());
+        let problem = Problem::new(inputs[0].measure()?, inputs[1].measure()?)?;
+        let default = Lambda::from_blur(DEFAULT_BLUR, ORDER);
+        let solver = self.entropic.solver(ORDER, default, inputs.iter().map(Input::len).sum())?;
         let solution = solver.observer(&meter).solve(&problem)?;
         let images = solution.plan().barycentric_map()?;
         ensure_finite("a colour", &images)?;
         photograph.repaint(images.view());
 
         report.number("transport_cost", solution.transport_cost(), "")?;
-        report.number("lambda", lambda.0, "")?;
+        self.entropic.regularisation.describe(
+            report,
+            solution.lambda(),
+            solution.relative_epsilon(),
+        )?;
         report.number("order", ORDER, "")?;
         describe::solve(report, &solution);
         report.finish_solving();

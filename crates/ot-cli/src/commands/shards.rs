@@ -19,8 +19,8 @@ pub(super) fn bracket(
     cost: &Cost,
 ) -> Result<Bracket> {
     let solve = || {
-        let problem = Problem::new(a, b).with_order(cost.order)?;
-        solver.solve(&problem.with_metric(cost.exact_metric())?.with_periods(&cost.periods)?)
+        let problem = Problem::new(a, b).with_order(cost.order())?;
+        solver.solve(&problem.with_metric(cost.metric())?.with_periods(&cost.periods)?)
     };
     solve().map_err(|error| match error {
         Error::Measure { cause: ShardError::Other(message), .. } => Failure::bad_input(message),

@@ -3,17 +3,18 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use ndarray::{Array1, ArrayView1, ArrayView2};
-use sinkhorn::{Floats, Lambda, MatrixProblem, Problem, Side, Sinkhorn, Solution};
+use ndarray::Array1;
+use sinkhorn::{Lambda, MatrixProblem, Problem, Side, Sinkhorn, Solution};
 
 use super::describe;
+use super::outputs::{Outputs, write_potentials};
 use crate::failure::{Failure, Result};
 use crate::flags::{self, Balance, Cost, Entropic};
-use crate::plot::Figure;
+use crate::plot::{Displacement, Figure};
 use crate::progress::Meter;
-use crate::read::{Costs, Input, Matrix, Operands, Space};
+use crate::read::{Costs, Input, Operands};
 use crate::report::Report;
-use crate::write::{Batch, Kind, Output, Writer, formats};
+use crate::write::{Batch, formats};
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -45,28 +46,37 @@ pub(super) struct Transport {
 impl Transport {
     /// The flags that need points, beside those of the [cost](Cost::FLAGS).
     pub(super) const POINT_FLAGS: [&str; 3] = ["blur", "divergence", "plot"];
+    /// The flags that exact transport leaves without a meaning, beside those of the [solver](Entropic::FLAGS).
+    pub(super) const ENTROPIC_FLAGS: [&str; 3] = ["penalties", "divergence", "plan_threshold"];
 
-    /// Solves the problem that `load` gives. `map` receives the barycentric map.
+    pub(super) fn outputs(&self) -> Result<Outputs> {
+        Outputs::prepare(self.potentials.as_deref(), self.plan.as_deref(), self.plot.as_deref())
+    }
+
+    /// Solves the problem that `load` gives.
     pub(super) fn run(
         &self,
         report: &mut Report,
-        map: Option<Output>,
-        load: impl FnOnce(Space) -> Result<Operands>,
+        Outputs { potentials, plan, plot, map }: Outputs,
+        load: impl FnOnce(&Cost) -> Result<Operands>,
     ) -> Result<()> {
-        let potentials = Output::optional(self.potentials.as_deref(), &[Kind::Npz])?;
-        let plan = Output::optional(self.plan.as_deref(), &[Kind::Npz, Kind::Csv])?;
-        let plot = Output::optional(self.plot.as_deref(), &[Kind::Svg, Kind::Png])?;
-        let meter = Meter::towards(self.entropic.tolerance).keep_history(plot.is_some());
-        let operands = load(self.cost.space())?;
+        let meter = Meter::towards(self.entropic.tolerance()).keep_history(plot.is_some());
+        let operands = load(&self.cost)?;
         let (solution, inputs) = match &operands {
             Operands::Measures(inputs) => (self.solve(report, inputs, &meter)?, Some(inputs)),
             Operands::Costs(costs) => (self.solve_matrix(report, costs, &meter)?, None),
         };
-        let wants_images = map.is_some() || plot.is_some();
-        let images = wants_images.then(|| solution.plan().barycentric_map()).transpose()?;
-        let history = meter.into_history();
-
         self.describe(report, &solution, inputs.is_some())?;
+        let images = || Ok(solution.plan().barycentric_map()?);
+        let drawn = plot.as_ref().map(|_| images()).transpose()?;
+        let moved = map.as_ref().zip(inputs).map(|(map, [source, _])| {
+            let images = || drawn.clone().map_or_else(images, Ok);
+            map.compute(report, (source, &self.cost), images, |time| {
+                Ok(solution.plan().interpolate(time)?)
+            })
+        });
+        let moved = moved.transpose()?;
+        let history = meter.into_history();
         let plan = plan.filter(|_| solution.converged());
         let entries = plan.as_ref().map(|_| self.sparse_plan(report, &solution)).transpose()?;
         report.finish_solving();
@@ -82,13 +92,15 @@ impl Transport {
                 formats::plan(file, output.kind, entries.iter().copied())
             })?;
         }
-        if let (Some(output), Some(images), Some(inputs)) = (&plot, &images, inputs) {
-            let tolerance = self.entropic.tolerance;
-            let figure = Figure { inputs, images: images.view(), history: &history, tolerance };
-            batch.add_diagnostic(output, |file| figure.write(file, output.kind))?;
+        if let (Some(output), Some(images), Some(inputs)) = (&plot, &drawn, inputs) {
+            let tolerance = self.entropic.tolerance();
+            batch.add_diagnostic(output, |file| {
+                Displacement::new(inputs, images.view(), &history, tolerance)?
+                    .write(file, output.kind)
+            })?;
         }
-        if let (Some(output), Some(images), Some([source, _])) = (&map, &images, inputs) {
-            batch.add_result(output, |file| write_map(file, output.kind, source, images.view()))?;
+        if let (Some(map), Some(moved), Some([source, _])) = (&map, &moved, inputs) {
+            batch.add_result(&map.output, |file| map.write(file, source, moved))?;
         }
         batch.commit()
     }
@@ -101,8 +113,10 @@ impl Transport {
     ) -> Result<Solution<'a>> {
         report.finish_reading(inputs);
         let [source, target] = self.balance.penalties();
-        let problem =
-            problem(inputs, self.cost.for_sinkhorn()?)?.with_marginal_penalties(source, target)?;
+        let problem = Problem::new(inputs[0].measure()?, inputs[1].measure()?)?;
+        let problem = problem
+            .with_cost(self.cost.for_sinkhorn()?)?
+            .with_marginal_penalties(source, target)?;
         self.describe_masses(
             report,
             [Side::Source, Side::Target].map(|side| problem.measure(side).mass()),
@@ -118,13 +132,10 @@ impl Transport {
         meter: &Meter,
     ) -> Result<Solution<'a>> {
         report.finish_reading_costs(costs);
-        let matrix: Floats = match &costs.matrix {
-            Matrix::F32(matrix) => matrix.view().into(),
-            Matrix::F64(matrix) => matrix.view().into(),
-        };
         let [p, q] = costs.weights.each_ref().map(|weights| weights.as_ref().map(|w| w.view()));
         let [source, target] = self.balance.penalties();
-        let problem = MatrixProblem::new(matrix, p, q)?.with_marginal_penalties(source, target)?;
+        let problem = MatrixProblem::new(costs.matrix.floats(), p, q)?
+            .with_marginal_penalties(source, target)?;
         self.describe_masses(report, [p, q].map(|weights| weights.map_or(1.0, |w| w.sum())));
         let (rows, columns) = costs.matrix.dim();
         Ok(self
@@ -134,8 +145,7 @@ impl Transport {
     }
 
     fn solver<'s>(&self, default: Lambda, points: usize) -> Result<Sinkhorn<'s>> {
-        let lambda = self.entropic.lambda(self.cost.order, default)?;
-        Ok(self.entropic.solver(lambda, points).divergence(self.divergence))
+        Ok(self.entropic.solver(self.cost.order(), default, points)?.divergence(self.divergence))
     }
 
     fn describe_masses(&self, report: &mut Report, masses: [f64; 2]) {
@@ -157,7 +167,11 @@ impl Transport {
         if let Some(divergence) = solution.divergence() {
             report.number("divergence", divergence, "")?;
         }
-        report.number("lambda", solution.lambda().0, "")?;
+        self.entropic.regularisation.describe(
+            report,
+            solution.lambda(),
+            solution.relative_epsilon(),
+        )?;
         if has_points {
             describe::cost(report, &self.cost)?;
         }
@@ -177,7 +191,7 @@ impl Transport {
             true => 1.0,
             false => plan.apply(Array1::ones(columns).view())?.sum(),
         };
-        let negligible = self.entropic.tolerance * mass / rows as f64 / columns as f64;
+        let negligible = self.entropic.tolerance() * mass / rows as f64 / columns as f64;
         let threshold = self.plan_threshold.unwrap_or(negligible.max(f64::MIN_POSITIVE));
         let entries = plan.to_sparse(threshold).map_err(|error| match error {
             sinkhorn::Error::Memory { bytes, .. } => Failure::unreached(format!(
@@ -195,39 +209,5 @@ impl Transport {
         )?;
         report.number("plan_left_out", (mass - kept).max(0.0), "the mass of the others")?;
         Ok(entries)
-    }
-}
-
-pub(super) fn problem([a, b]: &[Input; 2], cost: sinkhorn::Cost) -> Result<Problem<'_>> {
-    let problem = Problem::new(a.measure()?, b.measure()?)?.with_cost(cost.clone());
-    problem.map_err(|error| blame(error, [a, b], &cost))
-}
-
-/// Puts the name of its file before an error about a point that the cost cannot place.
-pub(super) fn blame<'i>(
-    error: sinkhorn::Error,
-    inputs: impl IntoIterator<Item = &'i Input>,
-    cost: &sinkhorn::Cost,
-) -> Failure {
-    let sinkhorn::Error::OutsideMetric { index, reason } = error else { return error.into() };
-    let is_at_fault = |input: &&Input| {
-        input.measure().is_ok_and(|measure| Lambda::default_for_cost(&[measure], cost).is_err())
-    };
-    let name = inputs.into_iter().find(is_at_fault).map_or("a file", |input| &input.name);
-    Failure::bad_input(format!("{name}: point {} {reason}", index + 1))
-}
-
-pub(super) fn write_potentials<'a>(
-    file: &mut Writer,
-    f: ArrayView1<'a, f64>,
-    g: ArrayView1<'a, f64>,
-) -> Result<()> {
-    formats::npz(file, &[("f", f.into_dyn()), ("g", g.into_dyn())])
-}
-
-fn write_map(file: &mut Writer, kind: Kind, source: &Input, images: ArrayView2<f64>) -> Result<()> {
-    match kind {
-        Kind::Csv => formats::csv(file, source.axes.as_deref().unwrap_or_default(), &[], images),
-        _ => formats::npy(file, images.into_dyn()),
     }
 }

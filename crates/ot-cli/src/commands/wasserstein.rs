@@ -1,12 +1,17 @@
+use std::path::PathBuf;
+
 use clap::Args;
+use ndarray::Array2;
 use ot_bracket::{Bracket, Side, StopReason};
 
 use super::{describe, shards};
 use crate::failure::{Result, counted};
 use crate::flags::{self, Cost, Pair};
+use crate::plot::{Figure, Pairs};
 use crate::progress::{Meter, Narrowing};
-use crate::read::{Content, Input};
+use crate::read::{Content, Input, Selection};
 use crate::report::{Report, significant};
+use crate::write::{Batch, Kind, Output};
 use crate::{memory, write};
 
 /// The accuracy of a bracket, unless a flag gives another.
@@ -17,6 +22,9 @@ pub(super) const ACCURACY: f64 = 0.01;
 #[command(
     allow_negative_numbers = true,
     after_help = "\
+The bounds hold for the points in the files. They are no confidence interval: they leave out the
+sampling error, which in many dimensions can be most of the distance. `ot test` gives that baseline.
+
 Large files of points are read in passes, and need not fit in memory. A run that stops early, also
 at Ctrl-C, still prints a true bracket, with exit code 3.
 
@@ -28,6 +36,9 @@ pub(crate) struct Wasserstein {
     /// Stop once upper - lower <= A upper
     #[arg(long, value_name = "A", default_value_t = ACCURACY, value_parser = flags::positive)]
     accuracy: f64,
+    /// Draw the cells of both measures, and the plan between them (.svg or .png)
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
     #[command(flatten)]
     cost: Cost,
     /// Stop after N rounds of refinement, with exit code 3 [default: no limit]
@@ -43,8 +54,9 @@ pub(crate) struct Wasserstein {
 
 impl Wasserstein {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
+        let plot = Output::optional(self.plot.as_deref(), &[Kind::Svg, Kind::Png])?;
         let meter = Meter::spinner();
-        let inputs = self.pair.open(self.cost.space())?;
+        let inputs = self.pair.open(&self.cost)?;
         report.finish_reading(&inputs);
 
         let observer =
@@ -63,7 +75,7 @@ impl Wasserstein {
         describe_bounds(report, &bracket);
         // Sinkhorn's cost exceeds the exact one by about dimension / (order × lambda).
         let gap = bracket.upper() - bracket.lower();
-        let lambda = inputs[0].dimension() as f64 / self.cost.order / gap;
+        let lambda = inputs[0].dimension() as f64 / self.cost.order() / gap;
         report.field("lambda", lambda.min(f64::MAX));
         describe::cost(report, &self.cost)?;
 
@@ -78,8 +90,43 @@ impl Wasserstein {
         report.field("stop_reason", reason);
         report.field("passes", bracket.passes());
         report.finish_solving();
-        Ok(())
+
+        let Some(output) = &plot else { return Ok(()) };
+        if bracket.plan().is_none() && inputs.iter().any(|input| input.stream().is_some()) {
+            report.note(format!("{} was not written: this bracket has no cells", output.name));
+            return Ok(());
+        }
+        let mut batch = Batch::new(report);
+        batch.add_diagnostic(output, |file| cells(&inputs, &bracket)?.write(file, output.kind))?;
+        batch.commit()
     }
+}
+
+/// The figure of the plan that proves the upper bound. Pictures are drawn as they are.
+fn cells(inputs: &[Input; 2], bracket: &Bracket) -> Result<Pairs> {
+    let Some(plan) = bracket.plan() else {
+        let nothing = Array2::zeros((0, inputs[0].dimension()));
+        return Pairs::new(inputs.each_ref(), [nothing.view(); 2], &[], "shipment");
+    };
+    let as_measure = |input: &Input, side| -> Result<Input> {
+        let (centres, masses) =
+            (plan.centres(side).as_standard_layout().into_owned(), plan.masses(side).to_owned());
+        let mut cells =
+            Input::from_rows(centres.into_dyn(), Some(masses.into_dyn()), &Selection::default())?;
+        cells.name = format!("{}, in {}", input.name, counted(cells.len(), "cell"));
+        cells.axes.clone_from(&input.axes);
+        Ok(cells)
+    };
+    let cells = [as_measure(&inputs[0], Side::Source)?, as_measure(&inputs[1], Side::Target)?];
+    let shown =
+        [0, 1].map(|side| if inputs[side].is_grid() { &inputs[side] } else { &cells[side] });
+    let entries: Vec<_> = plan.shipments().iter().map(|s| (s.source, s.target, s.mass)).collect();
+    Pairs::new(
+        shown,
+        [Side::Source, Side::Target].map(|side| plan.centres(side)),
+        &entries,
+        "shipment",
+    )
 }
 
 fn is_weighted(input: &Input) -> bool {
@@ -102,14 +149,17 @@ pub(super) fn explained(reason: StopReason) -> (&'static str, &'static str) {
 
 /// Reports the bounds on the cost and on the distance.
 pub(super) fn describe_bounds(report: &mut Report, bracket: &Bracket) {
+    let (least, most) = (bracket.distance_lower(), bracket.distance_upper());
+    report.line(
+        "distance",
+        format!("{} to {} (sampling error is not included)", down(least), up(most)),
+    );
     report.field("lower", bracket.lower());
     report.line("lower", format!("{:<16} the exact cost is at least this", down(bracket.lower())));
     report.field("upper", bracket.upper());
     report.line("upper", format!("{:<16} and at most this", up(bracket.upper())));
-    let (least, most) = (bracket.distance_lower(), bracket.distance_upper());
     report.field("distance_lower", least);
     report.field("distance_upper", most);
-    report.line("distance", format!("{} to {}", down(least), up(most)));
 }
 
 /// Printing to ten digits moves a number by at most this share, which must not be inwards.

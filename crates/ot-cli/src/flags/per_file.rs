@@ -28,10 +28,9 @@ impl<P: TypedValueParser> TypedValueParser for ForFile<P> {
         text: &OsStr,
     ) -> std::result::Result<Self::Value, clap::Error> {
         // The last sign, since paths have them too; but `=` is also a delimiter.
-        let split = text.to_str().and_then(|text| {
-            let sign = text.strip_suffix('=').unwrap_or(text).rfind('=')?;
-            Some((&text[..sign], &text[sign + 1..]))
-        });
+        let whole = text.to_string_lossy();
+        let sign = whole.strip_suffix('=').unwrap_or(&whole).rfind('=');
+        let split = sign.map(|sign| (&whole[..sign], &whole[sign + 1..]));
         let value =
             self.0.parse_ref(command, flag, split.map_or(text, |(_, value)| value.as_ref()))?;
         Ok(PerFile { file: split.map(|(file, _)| file.into()), value })
@@ -48,8 +47,9 @@ pub(super) struct Files<'a>(pub(super) Vec<&'a Path>);
 impl Files<'_> {
     /// Whether `name` is the path of `file`, or else its letter or its number from 1.
     fn is_called(&self, file: usize, name: &str) -> bool {
-        if self.0.contains(&Path::new(name)) {
-            return self.0[file] == Path::new(name);
+        let has_name = |path: &&Path| Path::new(&*path.to_string_lossy()) == Path::new(name);
+        if self.0.iter().any(has_name) {
+            return has_name(&self.0[file]);
         }
         ["A", "B"].get(file) == Some(&name) || name.parse() == Ok(file + 1)
     }

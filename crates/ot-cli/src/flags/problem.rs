@@ -1,45 +1,44 @@
 //! The flags that define the problem: the ground cost and the marginals.
 
-use clap::{Args, ValueEnum};
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use ndarray::ArrayView2;
+use ot_core::{Metric, SpaceError};
 
 use super::{Parsed, positive};
-use crate::failure::{Result, refuse};
-use crate::read::Space;
+use crate::failure::{Failure, Result, refuse};
+use crate::read::{Content, Input, Space};
 
 /// The ground cost.
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Problem")]
 pub(crate) struct Cost {
-    /// The cost is distance^R, R >= 1
-    #[arg(long, value_name = "R", default_value_t = 2.0, value_parser = order)]
-    pub(crate) order: f64,
-    /// How distance is measured [default: euclidean]
-    #[arg(long, value_name = "M", value_enum)]
+    /// The cost is distance^R, R >= 1 [default: 2]
+    #[arg(long, value_name = "R", value_parser = order)]
+    pub(crate) order: Option<f64>,
+    /// How distance is measured. cosine is 1 - cos, which the default order squares; great-circle
+    /// is in kilometres, from degrees [default: euclidean]
+    #[arg(long, value_name = "M", value_parser = metric())]
     pub(crate) metric: Option<Metric>,
     /// The axes wrap around: one length for all, or one for each, with inf for one that does not
     #[arg(long = "period", value_name = "L,M", value_delimiter = ',', value_parser = positive_or_infinite)]
     pub(crate) periods: Vec<f64>,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
-pub(crate) enum Metric {
-    /// The straight line
-    #[default]
-    Euclidean,
-    /// The sum of the differences along the axes
-    Cityblock,
-    /// 1 - the cosine of the angle between two vectors
-    Cosine,
-    /// Kilometres on the globe, from latitude and longitude in degrees
-    GreatCircle,
-}
-
 impl Cost {
     /// The flags that a cost matrix leaves without a meaning.
     pub(crate) const FLAGS: [&str; 3] = ["order", "metric", "periods"];
 
+    pub(crate) fn order(&self) -> f64 {
+        self.order.unwrap_or(2.0)
+    }
+
+    pub(crate) fn metric(&self) -> Metric {
+        self.metric.unwrap_or_default()
+    }
+
     /// What the flags say about the coordinates in the files.
-    pub(crate) fn space(&self) -> Space {
+    pub(super) fn coordinates(&self) -> Space {
         match self.metric {
             Some(Metric::GreatCircle) => Space::Globe,
             None if self.periods.is_empty() => Space::Unstated,
@@ -47,32 +46,36 @@ impl Cost {
         }
     }
 
+    /// The metric space of `input`. A point that lies outside it is refused under the file's name.
+    pub(crate) fn space_of(&self, input: &Input) -> Result<ot_core::Space> {
+        let space = ot_core::Space::new(self.metric(), &self.periods, input.dimension());
+        let space = space.map_err(Failure::bad_input)?;
+        if let Content::Points { coordinates, .. } = &input.content {
+            space.check(coordinates.view().into()).map_err(|mut error| {
+                // Messages count points from 1.
+                if let SpaceError::ZeroVector { index } | SpaceError::Latitude { index, .. } =
+                    &mut error
+                {
+                    *index += 1;
+                }
+                Failure::bad_input(error).at(&input.name)
+            })?;
+        }
+        Ok(space)
+    }
+
     pub(crate) fn for_sinkhorn(&self) -> Result<sinkhorn::Cost> {
-        let metric = match self.metric.unwrap_or_default() {
-            Metric::Euclidean => sinkhorn::Metric::Euclidean,
-            Metric::Cityblock => sinkhorn::Metric::Cityblock,
-            Metric::Cosine => sinkhorn::Metric::Cosine,
-            Metric::GreatCircle => sinkhorn::Metric::GreatCircle,
-        };
-        let cost = sinkhorn::Cost::new(metric, self.order)?;
+        let cost = sinkhorn::Cost::new(self.metric(), self.order())?;
         Ok(if self.periods.is_empty() { cost } else { cost.with_periods(&self.periods)? })
     }
 
-    pub(crate) fn exact_metric(&self) -> ot_exact::Metric {
-        match self.metric.unwrap_or_default() {
-            Metric::Euclidean => ot_exact::Metric::Euclidean,
-            Metric::Cityblock => ot_exact::Metric::Cityblock,
-            Metric::Cosine => ot_exact::Metric::Cosine,
-            Metric::GreatCircle => ot_exact::Metric::GreatCircle,
-        }
-    }
-
-    /// A problem between points, at this cost.
+    /// The problem between these points, with equal weights.
     pub(crate) fn for_exact<'a>(
         &self,
-        problem: ot_exact::Problem<'a>,
+        [x, y]: [ArrayView2<'a, f64>; 2],
     ) -> Result<ot_exact::Problem<'a>> {
-        let problem = problem.with_order(self.order)?.with_metric(self.exact_metric())?;
+        let problem = ot_exact::Problem::from_points(x, y)?;
+        let problem = problem.with_order(self.order())?.with_metric(self.metric())?;
         Ok(if self.periods.is_empty() { problem } else { problem.with_periods(&self.periods)? })
     }
 }
@@ -107,7 +110,12 @@ impl Balance {
     }
 }
 
-fn order(text: &str) -> Parsed<f64> {
+fn metric() -> impl TypedValueParser<Value = Metric> {
+    PossibleValuesParser::new(Metric::ALL.iter().map(|metric| metric.name()))
+        .try_map(|name| name.parse::<Metric>())
+}
+
+pub(crate) fn order(text: &str) -> Parsed<f64> {
     positive(text).ok().filter(|&order| order >= 1.0).ok_or("it must be a finite number from 1 up")
 }
 

@@ -6,11 +6,11 @@ use clap::Args;
 use clap::builder::{BoolishValueParser, EnumValueParser, StringValueParser};
 
 use super::per_file::{Files, ForFile, PerFile};
-use super::{Parsed, count, positive};
-use crate::failure::Result;
+use super::{Cost, Parsed, count, positive};
+use crate::failure::{Result, refuse};
 use crate::read::{
     self, DateOrder, Delimiter, Dialect, Input, Mark, Operands, Purpose, Reading, Request,
-    Selection, Space,
+    Selection,
 };
 
 /// Two measures, and how to read them.
@@ -25,13 +25,13 @@ pub(crate) struct Pair {
 }
 
 impl Pair {
-    pub(crate) fn read(&self, space: Space) -> Result<[Input; 2]> {
-        self.format.read(&[&self.a, &self.b], space).map(two)
+    pub(crate) fn read(&self, cost: &Cost) -> Result<[Input; 2]> {
+        self.format.read(&[&self.a, &self.b], cost).map(two)
     }
 
     /// Reads the measures, but leaves large files of points on disk.
-    pub(crate) fn open(&self, space: Space) -> Result<[Input; 2]> {
-        self.format.open(&[&self.a, &self.b], space).map(two)
+    pub(crate) fn open(&self, cost: &Cost) -> Result<[Input; 2]> {
+        self.format.open(&[&self.a, &self.b], cost).map(two)
     }
 }
 
@@ -54,14 +54,40 @@ pub(crate) struct PairOrCosts {
 }
 
 impl PairOrCosts {
-    pub(crate) fn read(&self, space: Space) -> Result<Operands> {
+    pub(crate) fn read(&self, cost: &Cost) -> Result<Operands> {
         let paths: Vec<&PathBuf> = [&self.a, &self.b, &self.costs].into_iter().flatten().collect();
         if self.costs.is_none() {
-            return Ok(Operands::Measures(two(self.format.read(&paths, space)?)));
+            return Ok(Operands::Measures(two(self.format.read(&paths, cost)?)));
         }
         let mut requests = self.format.requests(&paths, Purpose::Weights)?;
         requests[paths.len() - 1].selection.purpose = Purpose::Costs;
         read::costs(&requests).map(Operands::Costs)
+    }
+}
+
+/// Any number of measures.
+#[derive(Args)]
+pub(crate) struct Many {
+    /// The measures. Patterns such as wells/*.csv also work where the shell does not expand them
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+}
+
+impl Many {
+    /// The files, of which there must be `fewest`. Windows leaves wildcards to the program.
+    pub(crate) fn paths(&self, fewest: usize) -> Result<Vec<PathBuf>> {
+        let expand = |path: &PathBuf| {
+            let pattern = path.to_str().filter(|text| text.contains(['*', '?']) && !path.exists());
+            // Brackets are common in names, and no wildcard on Windows.
+            let matches = pattern.and_then(|text| glob::glob(&text.replace('[', "[[]")).ok());
+            let found: Vec<PathBuf> = matches.into_iter().flatten().flatten().collect();
+            if found.is_empty() { vec![path.clone()] } else { found }
+        };
+        let paths: Vec<PathBuf> = self.files.iter().flat_map(expand).collect();
+        if paths.len() < fewest {
+            refuse!("this needs {fewest} or more files, but has only {}", paths[0].display());
+        }
+        Ok(paths)
     }
 }
 
@@ -109,13 +135,27 @@ pub(crate) struct Format {
 }
 
 impl Format {
-    pub(crate) fn read(&self, paths: &[impl AsRef<Path>], space: Space) -> Result<Vec<Input>> {
-        read::measures(&self.requests(paths, Purpose::Points(space))?, false)
+    pub(crate) fn read(&self, paths: &[impl AsRef<Path>], cost: &Cost) -> Result<Vec<Input>> {
+        self.measures(paths, cost, false)
     }
 
     /// Reads the measures, but leaves large files of points on disk.
-    pub(crate) fn open(&self, paths: &[impl AsRef<Path>], space: Space) -> Result<Vec<Input>> {
-        read::measures(&self.requests(paths, Purpose::Points(space))?, true)
+    pub(crate) fn open(&self, paths: &[impl AsRef<Path>], cost: &Cost) -> Result<Vec<Input>> {
+        self.measures(paths, cost, true)
+    }
+
+    fn measures(
+        &self,
+        paths: &[impl AsRef<Path>],
+        cost: &Cost,
+        may_stream: bool,
+    ) -> Result<Vec<Input>> {
+        let inputs = read::measures(
+            &self.requests(paths, Purpose::Points(cost.coordinates()))?,
+            may_stream,
+        )?;
+        inputs.iter().try_for_each(|input| cost.space_of(input).map(drop))?;
+        Ok(inputs)
     }
 
     fn requests(&self, paths: &[impl AsRef<Path>], purpose: Purpose) -> Result<Vec<Request>> {

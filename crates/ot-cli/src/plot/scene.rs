@@ -1,9 +1,8 @@
 //! What is drawn: a few thousand marks in the plane of the page, however large the measures are.
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 
-use ndarray::{ArrayView1, ArrayView2, Axis, Ix2};
+use ndarray::{ArrayView1, Axis, Ix2};
 use sinkhorn::Measure;
 
 use crate::failure::Result;
@@ -13,8 +12,6 @@ use crate::read::{Content, Input, block_sums};
 const DOTS: usize = 4000;
 /// Pictures are summed down to this many cells a side, and 1-D measures to this many bars.
 const CELLS: usize = 96;
-/// At most one arrow starts in each square of a lattice with this side.
-const ARROW_LATTICE: f64 = 16.0;
 
 /// Across and up.
 pub(super) type Place = (f64, f64);
@@ -52,7 +49,7 @@ impl Ruler {
     }
 
     /// Where `place` lies between the ends, from 0 to 1.
-    fn share(&self, place: f64) -> f64 {
+    pub(super) fn share(&self, place: f64) -> f64 {
         (place - self.range.start) / (self.range.end - self.range.start)
     }
 }
@@ -61,16 +58,17 @@ pub(super) struct Scene {
     /// Across and up, at one scale. In 1-D both are the one coordinate.
     pub(super) rulers: [Ruler; 2],
     pub(super) measures: [Marks; 2],
-    /// Points of the first measure and their images; in 1-D, the graph of the map.
-    pub(super) moves: Vec<[Place; 2]>,
+    pub(super) names: [String; 2],
+    /// The coordinates that run across and up.
+    coordinates: [usize; 2],
     pub(super) dimension: usize,
 }
 
 impl Scene {
     /// Projects onto the first two coordinates. Pictures stand upright: rows run downwards.
-    pub(super) fn new(inputs: &[Input; 2], images: ArrayView2<f64>) -> Result<Self> {
+    pub(super) fn new(inputs: [&Input; 2]) -> Result<Self> {
         let measures = [inputs[0].measure()?, inputs[1].measure()?];
-        let dimension = images.ncols();
+        let dimension = inputs[0].dimension();
         let is_picture =
             dimension > 1 && inputs.iter().any(|i| matches!(i.content, Content::Grid(_)));
         let axes = if is_picture { [1, 0] } else { [0, 1.min(dimension - 1)] };
@@ -79,7 +77,7 @@ impl Scene {
         let bounds = axes.map(|axis| {
             let values = points.iter().flat_map(|points| points.column(axis));
             let (low, high) = values.fold((f64::MAX, f64::MIN), |(l, h), &v| (l.min(v), h.max(v)));
-            let frame = inputs.iter().filter_map(frame).fold(0.0, f64::max);
+            let frame = inputs.into_iter().filter_map(frame).fold(0.0, f64::max);
             let (low, high) =
                 if is_picture { (low.min(0.0), high.max(frame)) } else { (low, high) };
             (low.midpoint(high), high / 2.0 - low / 2.0)
@@ -97,34 +95,42 @@ impl Scene {
             rulers[1].range = rulers[1].range.end..rulers[1].range.start;
         }
 
-        let place = |point: ArrayView1<f64>| {
-            (rulers[0].place(point[axes[0]]), rulers[1].place(point[axes[1]]))
-        };
         let weights = measures.each_ref().map(|measure| measure.weights() / measure.mass());
-        let samples = weights.each_ref().map(|weights| sample(weights.view()));
         let marks = [0, 1].map(|side| {
-            let at = |index| place(points[side].row(index));
+            let at = |index| place(&rulers, axes, points[side].row(index));
             match &inputs[side].content {
                 _ if dimension == 1 => bars(&rulers[0], weights[side].view(), |index| at(index).0),
-                Content::Grid(cells) => pixels(cells, &cell_sides(&inputs[side], cells), &rulers),
+                Content::Grid(cells) => pixels(cells, &cell_sides(inputs[side], cells), &rulers),
                 _ => Marks::Dots(
-                    samples[side].iter().map(|&(index, mass)| (at(index), mass)).collect(),
+                    sample(weights[side].view())
+                        .into_iter()
+                        .map(|(index, mass)| (at(index), mass))
+                        .collect(),
                 ),
             }
         });
 
-        let mut taken = BTreeSet::new();
-        let square = |side: usize, place| (rulers[side].share(place) * ARROW_LATTICE) as i64;
-        let moves = (samples[0].iter())
-            .map(|&(index, _)| [place(points[0].row(index)), place(images.row(index))])
-            .filter(|[(x, y), _]| dimension == 1 || taken.insert((square(0, *x), square(1, *y))))
-            .collect();
-        Ok(Self { rulers, measures: marks, moves, dimension })
+        let names = inputs.map(|input| input.name.clone());
+        Ok(Self { rulers, measures: marks, names, coordinates: axes, dimension })
+    }
+
+    pub(super) fn place(&self, point: ArrayView1<f64>) -> Place {
+        place(&self.rulers, self.coordinates, point)
+    }
+
+    /// The name and the range of the axis across, and of the one up.
+    pub(super) fn axes(&self) -> [(&str, Range<f64>); 2] {
+        self.rulers.each_ref().map(|ruler| (ruler.name.as_str(), ruler.range.clone()))
     }
 }
 
+fn place([across, up]: &[Ruler; 2], coordinates: [usize; 2], point: ArrayView1<f64>) -> Place {
+    (across.place(point[coordinates[0]]), up.place(point[coordinates[1]]))
+}
+
 /// Indices and their shares of the mass: all that have any, or [`DOTS`] drawn by weight.
-fn sample(weights: ArrayView1<f64>) -> Vec<(usize, f64)> {
+pub(super) fn sample(weights: ArrayView1<f64>) -> Vec<(usize, f64)> {
+    let weights = &weights / weights.sum();
     let mut random = fastrand::Rng::with_seed(0);
     let mut chosen: Vec<(usize, f64)> = if weights.len() <= DOTS {
         weights.iter().copied().enumerate().filter(|&(_, weight)| weight > 0.0).collect()
@@ -132,7 +138,7 @@ fn sample(weights: ArrayView1<f64>) -> Vec<(usize, f64)> {
         let count = |weight: f64| (weight * DOTS as f64 + random.f64()).floor() / DOTS as f64;
         weights.iter().copied().map(count).enumerate().filter(|&(_, mass)| mass > 0.0).collect()
     };
-    // The first in each lattice square gets the arrow: the order of the file must not choose it.
+    // A figure may take only the first few, which the order of the file must not choose.
     random.shuffle(&mut chosen);
     chosen
 }

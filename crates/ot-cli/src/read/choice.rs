@@ -1,6 +1,5 @@
 //! Which columns are coordinates and which is the weight, for every format that has columns.
 
-use super::guesses;
 use super::names::{self, is_among, same_name};
 use super::notes::Notes;
 use super::selection::{Column, Kind, Purpose, Selection, Space, is_position};
@@ -182,17 +181,14 @@ impl Choice {
         }
     }
 
-    /// Says which columns were left out and why, and which may have been given the wrong part.
-    pub(super) fn notes(&self, selection: &Selection) -> Notes {
+    /// Says which columns were left out and why, and which were converted.
+    pub(super) fn remarks(&self) -> Notes {
         let mut notes = Notes::default();
         notes.remarks.extend(self.omissions());
         let mut dates = self.coordinates.clone();
         dates.retain(|&column| self.columns[column].kind == Kind::Dates);
         if !dates.is_empty() {
             notes.remark(format!("counted {} in days", self.phrase(&dates)));
-        }
-        if let Purpose::Points(space) = selection.purpose {
-            notes.doubts = guesses::from_names(self, selection, space);
         }
         notes
     }

@@ -2,6 +2,7 @@
 
 use super::choice::Choice;
 use super::guard::guarded;
+use super::guesses;
 use super::notes::Notes;
 use super::selection::{Column, Purpose, Selection};
 use crate::failure::{Failure, Result, counted, refuse};
@@ -9,6 +10,8 @@ use crate::memory;
 
 /// The numbers in a block of rows: 256 kB, which stay in the second-level cache until they are used.
 const BLOCK: usize = 1 << 15;
+
+pub(super) const MASSLESS: &str = "every weight is zero, so there is no mass to move";
 
 #[derive(Debug)]
 pub(super) struct Cloud {
@@ -26,7 +29,10 @@ pub(super) struct Cloud {
 impl Cloud {
     pub(super) fn new(columns: Vec<Column>, selection: &Selection) -> Result<Self> {
         let choice = Choice::new(columns, selection)?;
-        let (notes, purpose) = (choice.notes(selection), selection.purpose);
+        let (mut notes, purpose) = (choice.remarks(), selection.purpose);
+        if let Purpose::Points(space) = purpose {
+            notes.doubts = guesses::from_names(&choice, selection, space);
+        }
         let row_labels = vec![Vec::new(); choice.row_labels.len()];
         Ok(Self {
             choice,

@@ -1,7 +1,6 @@
 //! Notes for columns whose part was guessed, and may be another. Each names the flag that settles it.
 
 use super::choice::Choice;
-use super::cloud::Cloud;
 use super::names::{self, is_among, is_coordinate};
 use super::selection::{Kind, Selection, Space};
 
@@ -108,12 +107,12 @@ fn plane(choice: &Choice) -> Option<String> {
     })
 }
 
-/// The doubt that the values under a header raise, where the names raise none.
-pub(super) fn from_values(cloud: &Cloud, selection: &Selection) -> Option<String> {
-    if !selection.columns.is_empty() || !cloud.notes.doubts.is_empty() {
+/// The doubt that the values under a header raise. `rows` are the coordinates of the first points.
+pub(super) fn from_values(choice: &Choice, rows: &[f64], selection: &Selection) -> Option<String> {
+    if !selection.columns.is_empty() {
         return None;
     }
-    let (choice, width) = (&cloud.choice, cloud.dimension());
+    let width = choice.coordinates.len();
     let labels: Vec<String> = choice.coordinates.iter().map(|&c| choice.label(c)).collect();
     if labels.iter().all(|label| is_coordinate(label)) {
         return None;
@@ -122,7 +121,7 @@ pub(super) fn from_values(cloud: &Cloud, selection: &Selection) -> Option<String
     if selection.weights.is_none()
         && choice.weight.is_none()
         && !is_coordinate(last)
-        && let Some(reason) = last_column_as_weight(&cloud.coordinates, width)
+        && let Some(reason) = last_column_as_weight(rows, width)
     {
         return Some(format!(
             "column {last} is a coordinate, but {reason}: if it is the weight, pass --weights \
@@ -130,8 +129,7 @@ pub(super) fn from_values(cloud: &Cloud, selection: &Selection) -> Option<String
         ));
     }
     // A table of records has a position among other numbers: `x, y, depth`, or flags of 0 and 1.
-    let is_flag =
-        |c| column(&cloud.coordinates, width, c).all(|value| value == 0.0 || value == 1.0);
+    let is_flag = |c| column(rows, width, c).all(|value| value == 0.0 || value == 1.0);
     let has_position = labels.iter().filter(|label| is_among(names::COORDINATE, label)).count() > 1;
     let has_flags = width > 3 && (1..width).contains(&(0..width).filter(|&c| is_flag(c)).count());
     (has_position || has_flags).then(|| {

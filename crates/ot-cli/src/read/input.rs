@@ -3,15 +3,13 @@
 use ndarray::{Array1, Array2, ArrayD, Axis, Ix2};
 use sinkhorn::Measure;
 
-use super::cloud::{self, Cloud};
+use super::cloud::{self, Cloud, MASSLESS};
 use super::notes::Notes;
 use super::request::Request;
 use super::selection::{Column, Kind, MAX_COLUMNS, Selection};
 use super::stream::Stream;
 use crate::failure::{Failure, Result, counted, refuse};
 use crate::memory;
-
-pub(super) const MASSLESS: &str = "every weight is zero, so there is no mass to move";
 
 #[derive(Debug)]
 pub(crate) enum Content {
@@ -203,7 +201,7 @@ impl Input {
         }
     }
 
-    pub(super) fn is_grid(&self) -> bool {
+    pub(crate) fn is_grid(&self) -> bool {
         matches!(self.content, Content::Grid(_))
     }
 }

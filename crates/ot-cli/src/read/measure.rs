@@ -119,7 +119,8 @@ fn from_cloud(mut cloud: Cloud, request: &Request) -> Result<Input> {
 /// A header says that the rows are points. Without one, their shape may leave a doubt.
 fn doubt_points(cloud: &mut Cloud, count: usize, request: &Request) {
     let doubt = match cloud.choice.has_header() {
-        true => guesses::from_values(cloud, &request.selection),
+        true if !cloud.notes.doubts.is_empty() => None,
+        true => guesses::from_values(&cloud.choice, &cloud.coordinates, &request.selection),
         false => shape::doubt_points(count, cloud.dimension(), &cloud.coordinates, request),
     };
     cloud.notes.doubts.extend(doubt);

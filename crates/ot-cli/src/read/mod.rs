@@ -39,7 +39,7 @@ use image::DynamicImage;
 use rayon::prelude::*;
 
 pub(crate) use self::account::Account;
-pub(crate) use self::costs::{Costs, Matrix};
+pub(crate) use self::costs::Costs;
 use self::format::Format;
 pub(crate) use self::input::{Content, Input, block_sums, shaped};
 pub(crate) use self::notes::Notes;
@@ -88,13 +88,13 @@ pub(crate) fn costs(requests: &[Request]) -> Result<Costs> {
 pub(crate) fn photograph(path: &Path, spare: f64) -> Result<(DynamicImage, Notes)> {
     let (file, channel) = request::split_member(path);
     let picture = guard::guarded(|| {
-        let source = Source::open(file)?;
+        let source = Source::open(&file)?;
         match Format::of(&source.head)? {
             Format::Picture(format) => picture::colours(source.seekable()?, format, channel, spare),
             _ => refuse!("this is not a PNG, JPEG or TIFF picture"),
         }
     });
-    picture.map_err(|failure| failure.at(name(file)))
+    picture.map_err(|failure| failure.at(name(&file)))
 }
 
 fn ensure_one_standard_input(requests: &[Request]) -> Result<()> {

@@ -25,13 +25,13 @@ pub(super) enum Opened {
 /// Opens a file for `read`, and puts its name before any failure.
 pub(super) fn with<T>(request: &Request, read: impl FnOnce(Opened) -> Result<T>) -> Result<T> {
     let outcome = guarded(|| read(open(request)?));
-    outcome.map_err(|failure| failure.at(name(split_member(&request.path).0)))
+    outcome.map_err(|failure| failure.at(name(&split_member(&request.path).0)))
 }
 
 pub(super) fn open(request: &Request) -> Result<Opened> {
     let (file, member) = split_member(&request.path);
     let (selection, dialect) = request.for_rows();
-    let mut source = Source::open(file)?;
+    let mut source = Source::open(&file)?;
     Ok(match Format::of(&source.head)? {
         Format::Picture(format) => Opened::Picture(source.seekable()?, format),
         Format::Npy => {

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::names::is_among;
 use super::selection::{Purpose, Selection};
 use super::source::is_standard_input;
 use super::table::Dialect;
@@ -51,16 +52,19 @@ pub(crate) fn name(path: &Path) -> String {
 }
 
 /// Splits `FILE.npz:NAME`, `FILE.xlsx:SHEET` or `FILE.tif:CHANNEL`, unless a file has that name.
-pub(super) fn split_member(path: &Path) -> (&Path, Option<&str>) {
-    let has_members = |file: &str| {
-        [".npz", ".xlsx", ".tif", ".tiff"]
-            .iter()
-            .any(|ending| file.to_lowercase().ends_with(ending))
-    };
-    match path.to_str().and_then(|text| text.rsplit_once(':')) {
-        Some((file, member)) if has_members(file) && !path.exists() => {
-            (file.as_ref(), Some(member))
+pub(super) fn split_member(path: &Path) -> (PathBuf, Option<&str>) {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    let split = || {
+        let colon = memchr::memrchr(b':', bytes)?;
+        let member = str::from_utf8(&bytes[colon + 1..]).ok()?;
+        // The name need not be UTF-8, so it is shortened by whole extensions.
+        let mut file = path.to_owned();
+        for _ in member.matches('.') {
+            file.set_extension("");
         }
-        _ => (path, None),
-    }
+        let extension = file.extension()?.to_str()?.split_once(':')?.0;
+        let has_members = is_among("npz xlsx tif tiff", extension) && !path.exists();
+        has_members.then(|| (file.with_extension(extension), Some(member)))
+    };
+    split().unwrap_or((path.into(), None))
 }

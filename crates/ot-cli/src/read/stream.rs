@@ -6,7 +6,7 @@ use std::{env, fs};
 
 use ndarray::{ArrayView1, ArrayView2};
 
-use super::cloud::Reader;
+use super::cloud::{MASSLESS, Reader};
 use super::numpy;
 use super::open::{self, Opened};
 use super::request::Request;
@@ -148,7 +148,7 @@ pub(super) fn survey(reader: &mut Reader, most: usize) -> Result<Option<usize>> 
         reader.cloud.truncate(kept);
     }
     if is_massless {
-        refuse!("{}", super::input::MASSLESS);
+        refuse!("{MASSLESS}");
     }
     Ok(Some(reader.announced.unwrap_or(count)))
 }

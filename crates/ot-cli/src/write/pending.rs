@@ -37,18 +37,31 @@ pub(crate) fn clean_up_on_signals() -> Result<()> {
             signal_hook::iterator::Signals::new(fatal.into_iter().filter(|&s| !is_ignored(s)))?;
         std::thread::Builder::new().spawn(move || {
             for signal in signals.forever() {
-                if signal == SIGINT && IS_PATIENT.swap(false, Ordering::Relaxed) {
-                    IS_INTERRUPTED.store(true, Ordering::Relaxed);
-                    continue;
-                }
-                // The lock is held to the end, so nothing is created or renamed meanwhile.
-                let mut pending = pending();
-                pending.clear();
-                let _ = signal_hook::low_level::emulate_default_handler(signal);
+                on_signal(signal == SIGINT, || {
+                    drop(signal_hook::low_level::emulate_default_handler(signal))
+                });
             }
         })?;
     }
+    #[cfg(windows)]
+    {
+        /// `STATUS_CONTROL_C_EXIT`, with which Windows itself would end the process.
+        const INTERRUPTED: i32 = 0xc000_013a_u32 as i32;
+        ctrlc::set_handler(|| on_signal(true, || std::process::exit(INTERRUPTED)))
+            .map_err(std::io::Error::other)?;
+    }
     Ok(())
+}
+
+/// Removes the temporary files and calls `end`, unless this is a Ctrl-C that is to be spared.
+fn on_signal(is_interrupt: bool, end: impl FnOnce()) {
+    if is_interrupt && IS_PATIENT.swap(false, Ordering::Relaxed) {
+        return IS_INTERRUPTED.store(true, Ordering::Relaxed);
+    }
+    // The lock is held to the end, so nothing is created or renamed meanwhile.
+    let mut pending = pending();
+    pending.clear();
+    end();
 }
 
 #[cfg(unix)]

@@ -9,6 +9,7 @@ mod guesses;
 mod labels;
 mod limits;
 mod malformed;
+mod maps;
 mod outputs;
 mod pictures;
 mod release;

@@ -6,12 +6,13 @@ mod table;
 use std::io::Read;
 
 use ndarray::{Array1, Array2, ArrayD, Axis};
+use ot_core::Floats;
 
 use self::labels::{Labels, Match};
 use self::table::{Expected, Table};
 use super::account::Account;
-use super::cloud::{self, check_entries};
-use super::input::{MASSLESS, spelled};
+use super::cloud::{self, MASSLESS, check_entries};
+use super::input::spelled;
 use super::notes::Notes;
 use super::numpy::{self, Header};
 use super::open::{self, Opened};
@@ -36,12 +37,16 @@ pub(crate) struct Costs {
 }
 
 impl Matrix {
+    pub(crate) fn floats(&self) -> Floats<'_> {
+        match self {
+            Self::F32(matrix) => matrix.view().into(),
+            Self::F64(matrix) => matrix.view().into(),
+        }
+    }
+
     /// The numbers of rows and of columns.
     pub(crate) fn dim(&self) -> (usize, usize) {
-        match self {
-            Self::F32(matrix) => matrix.dim(),
-            Self::F64(matrix) => matrix.dim(),
-        }
+        self.floats().dim()
     }
 }
 

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::labels::Sequence;
 use super::number::{is_hole, looks_numeric};
 use super::records::{COMMENT_MARKS, Delimiter};
 use super::sample::Row;
+use super::sequence::Sequence;
 use super::survey::Survey;
 use crate::failure::{Result, refuse};
 use crate::read::names::{self, is_among, is_identifier, is_saved_index};

@@ -4,13 +4,14 @@
 //! included, is then streamed through them, so that only the chosen numbers are ever held.
 
 mod checks;
+mod columns;
 mod date;
 mod header;
-mod labels;
 mod layout;
 mod number;
 mod records;
 mod sample;
+mod sequence;
 mod survey;
 mod titles;
 
@@ -82,7 +83,7 @@ pub(super) fn open(
         tally: Tally::default(),
     };
     cloud.notes.append(layout.notes);
-    cloud.notes.doubts.extend(labels::doubt(&cloud.choice, selection, &rows));
+    cloud.notes.doubts.extend(columns::doubt(&cloud.choice, selection, &rows));
     Ok(Reader::new(cloud, table, None))
 }
 

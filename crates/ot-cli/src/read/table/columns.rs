@@ -1,11 +1,10 @@
 //! What each column of a table is called, and which only label the rows.
 
-use std::collections::BTreeSet;
-
 use super::date::is_date;
 use super::header::{is_distance_matrix, numbers_its_columns};
 use super::number::{is_hole, looks_numeric};
 use super::sample::Row;
+use super::sequence::Sequence;
 use super::survey::Survey;
 use crate::read::choice::Choice;
 use crate::read::names::{is_identifier, is_saved_index};
@@ -16,35 +15,6 @@ const FEWEST_COUNTED: usize = 4;
 
 /// So many values decide whether a column of text holds dates, which are slow to try.
 const DATES_TRIED: usize = 16;
-
-/// How much a column looks like row labels. Each level implies those before it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Sequence {
-    Other,
-    Whole,
-    /// No two are equal, and none is negative.
-    Distinct,
-    /// 0, 1, 2, ... or 1, 2, 3, ...
-    Counting,
-}
-
-impl Sequence {
-    pub(super) fn of<'a>(fields: impl Iterator<Item = &'a str>) -> Self {
-        // pandas writes whole numbers as 7.0 once one of them is missing.
-        let whole = |field: &str| field.strip_suffix(".0").unwrap_or(field).parse::<i128>().ok();
-        let Some(values) = fields.filter(|f| !is_hole(f)).map(whole).collect::<Option<Vec<_>>>()
-        else {
-            return Self::Other;
-        };
-        let distinct: BTreeSet<_> = values.iter().filter(|&&value| value >= 0).collect();
-        let counts_from = |start| values.iter().copied().eq((start..).take(values.len()));
-        match distinct.len() == values.len() {
-            true if counts_from(0) || counts_from(1) => Self::Counting,
-            true => Self::Distinct,
-            false => Self::Whole,
-        }
-    }
-}
 
 impl Survey<'_> {
     /// The columns under `header`. `is_declared` says that `--header` was given.
