@@ -6,7 +6,6 @@ mod observer;
 
 mod cloud;
 
-mod distances;
 mod regularisation;
 
 mod barycenter;

@@ -5,7 +5,7 @@ use ot_core::Batch;
 use ot_exact::Exact;
 use sinkhorn::{Lambda, Measure, Problem, Sinkhorn};
 
-use crate::cloud::Cloud;
+use crate::cloud::{Cloud, squared_distance};
 use crate::error::{Error, check_converged};
 use crate::observer::{Observer, Quiet};
 
@@ -16,8 +16,15 @@ struct Warm {
     entropic: sinkhorn::WarmStart,
 }
 
-/// A plan's transport cost and barycentric map, and the start that it leaves.
-type Solved = (f64, Array2<f64>, Warm);
+/// What a barycentre needs of a plan, or the mean of that over its plans.
+pub(super) struct Plans {
+    /// `Σ π c`.
+    pub(super) cost: f64,
+    /// What the plan minimises: the same, plus the regularisation.
+    pub(super) objective: f64,
+    /// The barycentric image of each point.
+    pub(super) images: Array2<f64>,
+}
 
 pub(super) struct Transports<'a, 'm> {
     clouds: &'a [Cloud<'m>],
@@ -45,55 +52,61 @@ impl<'a, 'm> Transports<'a, 'm> {
         Self { clouds, shares, lambda, batch, memory_limit, observer: Quiet(observer), starts }
     }
 
-    /// The least gain that the plans resolve, as a share of the cost. An entropic map is off by
-    /// about the marginal error, 1e-6, and the gain is a squared length.
+    /// The least change of the objective that the plans resolve, as a share of their cost.
     pub(super) fn resolution(&self) -> f64 {
-        if self.lambda.is_some() { 1e-11 } else { 0.0 }
+        if self.lambda.is_some() { 1e-10 } else { 1e-13 }
     }
 
-    /// The mean cost, and the mean way from each point to its barycentric images. A point without
-    /// weight stays.
+    /// The mean of the plans from these points, by share. A point without weight is its own image.
     pub(super) fn solve(
         &mut self,
         points: &Array2<f64>,
         weights: &Array1<f64>,
-    ) -> Result<(f64, Array2<f64>), Error> {
+    ) -> Result<Plans, Error> {
         let solved = self.batch.run(|k| match self.lambda {
             None => self.exact(k, points, weights),
             Some(lambda) => self.entropic(k, points, weights, lambda),
         });
-        let (mut cost, mut steps) = (0.0, Array2::zeros(points.dim()));
-        for (k, (own_cost, map, start)) in
-            solved.map_err(|(_, error)| error)?.into_iter().enumerate()
-        {
-            cost += self.shares[k] * own_cost;
-            steps.scaled_add(self.shares[k], &(map - points));
+        let mut mean = Plans { cost: 0.0, objective: 0.0, images: Array2::zeros(points.dim()) };
+        for (k, (plan, start)) in solved.map_err(|(_, error)| error)?.into_iter().enumerate() {
+            mean.cost += self.shares[k] * plan.cost;
+            mean.objective += self.shares[k] * plan.objective;
+            mean.images.scaled_add(self.shares[k], &plan.images);
             self.starts[k] = start;
         }
-        for (mut step, &weight) in steps.outer_iter_mut().zip(weights) {
+        for (row, mut image) in mean.images.outer_iter_mut().enumerate() {
             // An exact plan gives no image to a point that is too light for it to hold.
-            if weight == 0.0 || step[0].is_nan() {
-                step.fill(0.0);
+            if weights[row] == 0.0 || image[0].is_nan() {
+                image.assign(&points.row(row));
             }
         }
-        Ok((cost, steps))
+        Ok(mean)
     }
 
+    /// An optimal plan maximises `Σ π x·y`, so it stays the same if an axis of `x` is stretched and
+    /// that of `y` shrunk. The solver is quickest when their spreads are then equal.
     fn exact(
         &self,
         k: usize,
         points: &Array2<f64>,
         weights: &Array1<f64>,
-    ) -> Result<Solved, Error> {
+    ) -> Result<(Plans, Warm), Error> {
         let cloud = &self.clouds[k];
-        let problem = ot_exact::Problem::from_points(points.view(), cloud.points.view())?
+        let ratios = weights.dot(&points.pow2()) / cloud.weights.dot(&cloud.points.pow2());
+        let factors = ratios.mapv(|ratio| if ratio.is_normal() { ratio.powf(0.25) } else { 1.0 });
+        let (x, y) = (points / &factors, &cloud.points * &factors);
+        let problem = ot_exact::Problem::from_points(x.view(), y.view())?
             .with_source_weights(weights.view())?
             .with_target_weights(cloud.weights.view())?;
         let exact = self.memory_limit.map_or_else(Exact::new, |b| Exact::new().memory_limit(b));
         let exact = exact.starting_from(&self.starts[k].exact);
         let solution = exact.solve_with(&problem, None, &self.observer)?;
+
+        let length = |i, j| squared_distance(points.row(i), cloud.points.row(j));
+        let cost = solution.plan().iter().map(|s| s.mass * length(s.source, s.target)).sum();
+        let images = solution.transfer(cloud.points.view())?;
         let start = Warm { exact: solution.warm_start(), ..Warm::default() };
-        Ok((solution.cost(), solution.barycentric_map(&problem)?, start))
+        Ok((Plans { cost, objective: cost, images }, start))
     }
 
     fn entropic(
@@ -102,7 +115,7 @@ impl<'a, 'm> Transports<'a, 'm> {
         points: &Array2<f64>,
         weights: &Array1<f64>,
         lambda: Lambda,
-    ) -> Result<Solved, Error> {
+    ) -> Result<(Plans, Warm), Error> {
         let cloud = &self.clouds[k];
         let problem = Problem::new(
             Measure::weighted(points.view(), weights.view())?,
@@ -113,6 +126,7 @@ impl<'a, 'm> Transports<'a, 'm> {
         let solution = solver.starting_from(&self.starts[k].entropic).solve(&problem)?;
         check_converged(&solution)?;
         let start = Warm { entropic: solution.warm_start(), ..Warm::default() };
-        Ok((solution.transport_cost(), solution.plan().barycentric_map()?, start))
+        let (cost, images) = (solution.transport_cost(), solution.plan().barycentric_map()?);
+        Ok((Plans { cost, objective: solution.kl_cost(), images }, start))
     }
 }

@@ -3,6 +3,7 @@
 //! With the points `z` of both measures and the signed weights `w = (p, −q)` it is the quadratic
 //! form `Σ w_i w_j K(|z_i − z_j|)`: one kernel sum.
 
+mod distances;
 mod profile;
 mod sums;
 
@@ -10,11 +11,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use fastsum::Kernel;
-use fastsum::kernels::{Distance, ExpPower, Gaussian, Slope};
+use fastsum::kernels::{Distance, ExpPower, Slope};
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, NewAxis, concatenate, s};
 use sinkhorn::Measure;
 
-use self::profile::{Profile, Scaled};
+use self::profile::{Decay, Profile, Scaled};
 pub(crate) use self::sums::Sums;
 use crate::cloud::{Cloud, Gradient, pooled, pooled_variance};
 use crate::error::{Error, check, check_dimensions, check_finite, check_positive};
@@ -78,19 +79,20 @@ impl Mmd {
     /// # Errors
     /// The name is another, or the blur is needed and is not positive and finite.
     pub fn named(name: &str, blur: f64) -> Result<Self, Error> {
-        let mmd = match name {
+        let (is_gaussian, lambda) = match name {
             "energy" => return Ok(Self::energy()),
-            "gaussian" => {
-                let lambda = 0.5 / (blur * blur);
-                // In this form the slope is smooth at 0, and so needs no near field.
-                let slope = Arc::new(Scaled::new(-2.0 * lambda, Gaussian::new(lambda)));
-                Self { slope, ..Self::new(Gaussian::new(lambda)) }
-            }
-            "laplacian" => Self::new(ExpPower::new(blur.recip(), 1.0)),
+            "gaussian" => (true, 0.5 / (blur * blur)),
+            "laplacian" => (false, blur.recip()),
             _ => return Err(Error::Name { name: name.into() }),
         };
         check_positive("the blur", blur)?;
-        Ok(Self { is_definite: true, ..mmd })
+        let kernel = Decay { factor: 1.0, lambda, is_gaussian };
+        let slope: Arc<dyn Profile> = match is_gaussian {
+            // In this form it is smooth at 0, and so needs no near field.
+            true => Arc::new(Decay { factor: -2.0 * lambda, ..kernel }),
+            false => Arc::new(Scaled::new(1.0, Slope(ExpPower::new(lambda, 1.0)))),
+        };
+        Ok(Self { kernel: Arc::new(kernel), slope, ..Self::energy() })
     }
 
     /// A blur for want of a better: the root mean square distance of all points from their common

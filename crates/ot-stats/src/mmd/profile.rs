@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use fastsum::{Error, FastSum, Kernel, Number};
-use ndarray::{ArrayView2, ArrayViewMut2};
+use fastsum::kernels::{ExpPower, Gaussian};
+use fastsum::{Error, FastSum, Kernel, Number, elementwise};
+use ndarray::ArrayView2;
 
 /// What the sums need of a kernel.
 pub(super) trait Profile: Send + Sync {
@@ -11,8 +12,8 @@ pub(super) trait Profile: Send + Sync {
     fn at(&self, distance: f64) -> f64;
 
     /// Replaces each distance by the value there.
-    fn evaluate(&self, mut distances: ArrayViewMut2<f64>) {
-        distances.mapv_inplace(|distance| self.at(distance));
+    fn evaluate(&self, distances: &mut [f64]) {
+        distances.iter_mut().for_each(|distance| *distance = self.at(*distance));
     }
 
     /// Plans the fast sums among the points.
@@ -63,5 +64,44 @@ impl<K: Kernel> Profile for Scaled<K> {
 
     fn validate(&self) -> Result<(), Error> {
         Kernel::validate(self)
+    }
+}
+
+/// `factor × exp(−λ r²)` or `factor × exp(−λ r)`, with a vectorised exponential.
+#[derive(Clone, Copy)]
+pub(super) struct Decay {
+    pub(super) factor: f64,
+    pub(super) lambda: f64,
+    pub(super) is_gaussian: bool,
+}
+
+impl Decay {
+    fn exponent(self, distance: f64) -> f64 {
+        -self.lambda * distance * if self.is_gaussian { distance } else { 1.0 }
+    }
+}
+
+impl Profile for Decay {
+    fn at(&self, distance: f64) -> f64 {
+        self.factor * self.exponent(distance).exp()
+    }
+
+    fn evaluate(&self, distances: &mut [f64]) {
+        distances.iter_mut().for_each(|distance| *distance = self.exponent(*distance));
+        elementwise::exp(distances);
+        distances.iter_mut().for_each(|value| *value *= self.factor);
+    }
+
+    fn plan(&self, points: ArrayView2<f64>, tolerance: f64) -> Result<FastSum, Error> {
+        match self.is_gaussian {
+            true => Scaled::new(self.factor, Gaussian::new(self.lambda)).plan(points, tolerance),
+            false => {
+                Scaled::new(self.factor, ExpPower::new(self.lambda, 1.0)).plan(points, tolerance)
+            }
+        }
+    }
+
+    fn validate(&self) -> Result<(), Error> {
+        Gaussian::new(self.lambda).validate()
     }
 }

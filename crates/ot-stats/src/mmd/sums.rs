@@ -3,12 +3,12 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fastsum::{Direction, FastSum};
-use ndarray::linalg::general_mat_mul;
+use ndarray::linalg::{general_mat_mul, general_mat_vec_mul};
 use ndarray::{Array2, ArrayView1, ArrayView2, Axis, s};
 use rayon::prelude::*;
 
+use super::distances::{Distances, TILE, distance};
 use super::profile::Profile;
-use crate::distances::{Distances, distance};
 use crate::error::Error;
 use crate::observer::{Observer, poll, report};
 
@@ -17,9 +17,6 @@ const FEW_POINTS: usize = 2048;
 
 /// Up to this many, all pairs take about a minute, and stand in for a fast sum that is refused.
 const AFFORDABLE_POINTS: usize = 200_000;
-
-/// The side of a tile of pairs, which then fits the second-level cache.
-const TILE: usize = 192;
 
 /// The number of points that serve as partners when the kernel's mean is estimated.
 const PARTNERS: usize = 256;
@@ -93,16 +90,23 @@ impl<'a> Sums<'a> {
             Method::Direct(kernel, distances) => {
                 let bands: Vec<_> = sums.axis_chunks_iter_mut(Axis(1), TILE).collect();
                 let (count, done) = (bands.len(), AtomicUsize::new(0));
-                let range = |band: usize| band * TILE..points.min((band + 1) * TILE);
                 let bands = bands.into_par_iter().enumerate().with_max_len(1);
                 bands.try_for_each(|(band, mut out)| {
+                    let mut buffer = Vec::new();
                     for other in 0..if may_fold { band + 1 } else { count } {
                         poll(observer)?;
-                        let mut tile = distances.tile(range(other), range(band));
-                        kernel.evaluate(tile.view_mut());
+                        let mut tile = distances.tile([band, other], &mut buffer);
+                        for row in tile.outer_iter_mut() {
+                            kernel.evaluate(row.into_slice().expect("a row is contiguous"));
+                        }
                         let factor = if may_fold && other < band { 2.0 } else { 1.0 };
-                        let weights = weights.slice(s![.., range(other)]);
-                        general_mat_mul(factor, &weights, &tile, 1.0, &mut out);
+                        let weights = weights.slice(s![.., distances.range(other)]);
+                        if rows == 1 {
+                            let (weights, mut out) = (weights.row(0), out.row_mut(0));
+                            general_mat_vec_mul(factor, &tile, &weights, 1.0, &mut out);
+                        } else {
+                            general_mat_mul(factor, &weights, &tile.t(), 1.0, &mut out);
+                        }
                     }
                     report(observer, done.fetch_add(1, Ordering::Relaxed) + 1, count)
                 })?;

@@ -76,7 +76,7 @@ fn plain_steps_are_those_of_cold_solves() {
 fn ends_near_a_fixed_point_and_reports_its_true_cost() {
     let samples = three_samples(3, &mut Rng::with_seed(2));
     for lambda in [None, Some(Lambda(30.0))] {
-        let solver = regularised(FreeSupport::count(25), lambda);
+        let solver = regularised(FreeSupport::count(25).tolerance(1e-6), lambda);
         let found = solve(solver.clone(), &samples, Some(&SHARES));
         let free = Sample { points: found.points.clone(), weights: found.weights.clone() };
         let (cost, next) = plain_step(&free, &samples, lambda);
