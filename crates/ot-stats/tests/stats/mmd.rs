@@ -7,8 +7,10 @@ use crate::{Sample, assert_close, assert_gradients, distance};
 
 const BLUR: f64 = 0.2;
 
+type Formula = fn(f64) -> f64;
+
 /// Each discrepancy, with its kernel written out.
-fn discrepancies() -> [(Mmd, fn(f64) -> f64); 4] {
+fn discrepancies() -> [(Mmd, Formula); 4] {
     let named = |name| Mmd::named(name, BLUR).unwrap();
     [
         (named("energy"), |r| -r),
@@ -19,13 +21,13 @@ fn discrepancies() -> [(Mmd, fn(f64) -> f64); 4] {
 }
 
 /// `Σ a_i b_j K(|x_i − y_j|)` with the weights as they are.
-fn product(x: &Sample, y: &Sample, kernel: fn(f64) -> f64) -> f64 {
+fn product(x: &Sample, y: &Sample, kernel: Formula) -> f64 {
     let term =
         |(i, j)| x.weights[i] * y.weights[j] * kernel(distance(x.points.row(i), y.points.row(j)));
     ndarray::indices((x.weights.len(), y.weights.len())).into_iter().map(term).sum()
 }
 
-fn direct([x, y]: &[Sample; 2], kernel: fn(f64) -> f64) -> f64 {
+fn direct([x, y]: &[Sample; 2], kernel: Formula) -> f64 {
     let mean = |x: &Sample, y: &Sample| product(x, y, kernel) / (x.weights.sum() * y.weights.sum());
     mean(x, x) + mean(y, y) - 2.0 * mean(x, y)
 }
