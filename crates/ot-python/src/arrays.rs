@@ -1,9 +1,19 @@
 //! NumPy's arrays, read in place from any thread.
 
-use numpy::ndarray::{ArrayView, Dimension, Ix1, Ix2, RawArrayView};
-use numpy::{Element, PyArray, PyArray1, PyArrayMethods, PyUntypedArrayMethods};
+use std::hash::{BuildHasher, Hasher};
+
+use foldhash::quality::FixedState;
+use numpy::ndarray::{ArrayView, Axis, Dimension, Ix1, Ix2, RawArrayView};
+use numpy::{Element, IntoPyArray, PyArray, PyArray1, PyArrayMethods, PyUntypedArrayMethods};
+use ot_core::Floats;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use rayon::prelude::*;
+
+use crate::failure::{Failure, Result};
+
+/// The entries that one task hashes: about a tenth of a millisecond's work.
+const HASHED_AT_A_TIME: usize = 1 << 17;
 
 pub(crate) type Vector = Held<f64, Ix1>;
 
@@ -14,10 +24,11 @@ pub(crate) type PyMatrix<'py> = Bound<'py, PyArray<f64, Ix2>>;
 /// The rows, columns and masses of a sparse plan.
 pub(crate) type Entries<'py> = (PyVector<'py, isize>, PyVector<'py, isize>, PyVector<'py>);
 
-/// An array that is kept alive, so that a job may outlast the call that started it.
+/// An array that a job reads in place.
 ///
-/// As with every extension that releases the GIL, Python code must not write to the array while a
-/// job reads it.
+/// As with every extension that releases the GIL, Python code must leave the array alone during
+/// the call. An array that is held beyond its call has passed through `_memory.kept`, so that its
+/// memory lasts as long as the reference to it.
 pub(crate) struct Held<T, D> {
     view: RawArrayView<T, D>,
     _owner: Py<PyAny>,
@@ -43,29 +54,36 @@ impl<T: Element, D: Dimension> Held<T, D> {
     }
 
     pub(crate) fn view(&self) -> ArrayView<'_, T, D> {
-        // SAFETY: the elements are aligned, and NumPy neither frees nor moves them while the owner
-        // is referenced.
+        // SAFETY: the elements are aligned. They stay in place during the call, which no job
+        // outlasts, and after it by the rule above.
         unsafe { self.view.clone().deref_into_view() }
     }
 }
 
 impl<T: Element + Copy + Into<f64>, D: Dimension> Held<T, D> {
-    /// A hash of a few entries along the diagonal: enough to notice `x -= step`.
+    /// A hash of every entry.
     pub(crate) fn fingerprint(&self) -> u64 {
-        const SAMPLES: usize = 16;
         let view = self.view();
-        let entry = |sample: usize| {
-            let mut index = view.raw_dim();
-            index.slice_mut().iter_mut().for_each(|len| *len = *len * sample / SAMPLES);
-            view.get(index).map_or(0, |&value| value.into().to_bits())
+        let hash = |block: ArrayView<T, D>| {
+            let mut hasher = FixedState::default().build_hasher();
+            block.for_each(|&entry| hasher.write_u64(entry.into().to_bits()));
+            hasher.finish()
         };
-        (0..SAMPLES).map(entry).fold(0, mix)
+        if view.len() <= HASHED_AT_A_TIME {
+            return hash(view);
+        }
+        let outer: Axis = view.max_stride_axis();
+        let rows = HASHED_AT_A_TIME.div_ceil(view.len() / view.len_of(outer));
+        let blocks: Vec<_> = view.axis_chunks_iter(outer, rows).collect();
+        combined(blocks.into_par_iter().map(hash).collect::<Vec<_>>())
     }
 }
 
-/// One step of Fibonacci hashing.
-pub(crate) fn mix(hash: u64, word: u64) -> u64 {
-    (hash ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29)
+/// One hash of several, which depends on their order.
+pub(crate) fn combined(hashes: impl IntoIterator<Item = u64>) -> u64 {
+    let mut hasher = FixedState::default().build_hasher();
+    hashes.into_iter().for_each(|hash| hasher.write_u64(hash));
+    hasher.finish()
 }
 
 impl<'py, T: Element, D: Dimension> FromPyObject<'_, 'py> for Held<T, D> {
@@ -83,21 +101,10 @@ pub(crate) enum Matrix {
 }
 
 impl Matrix {
-    /// The view that each library calls `Floats`.
-    pub(crate) fn floats<'a, F>(&'a self) -> F
-    where
-        F: From<ArrayView<'a, f32, Ix2>> + From<ArrayView<'a, f64, Ix2>>,
-    {
+    pub(crate) fn floats(&self) -> Floats<'_> {
         match self {
             Self::F32(held) => held.view().into(),
             Self::F64(held) => held.view().into(),
-        }
-    }
-
-    pub(crate) fn dim(&self) -> (usize, usize) {
-        match self {
-            Self::F32(held) => held.view().dim(),
-            Self::F64(held) => held.view().dim(),
         }
     }
 
@@ -125,10 +132,32 @@ pub(crate) fn entries<'py, T>(
     py: Python<'py>,
     plan: &[T],
     entry: impl Fn(&T) -> (usize, usize, f64),
-) -> Entries<'py> {
-    (
-        PyArray1::from_iter(py, plan.iter().map(|item| entry(item).0.cast_signed())),
-        PyArray1::from_iter(py, plan.iter().map(|item| entry(item).1.cast_signed())),
-        PyArray1::from_iter(py, plan.iter().map(|item| entry(item).2)),
-    )
+) -> Result<Entries<'py>> {
+    Ok((
+        listed(py, plan.iter().map(|item| entry(item).0.cast_signed()))?,
+        listed(py, plan.iter().map(|item| entry(item).1.cast_signed()))?,
+        listed(py, plan.iter().map(|item| entry(item).2))?,
+    ))
+}
+
+/// Indices, with -1 for none.
+pub(crate) fn indices(py: Python<'_>, found: Vec<Option<usize>>) -> Result<PyVector<'_, isize>> {
+    listed(py, found.into_iter().map(|index| index.map_or(-1, usize::cast_signed)))
+}
+
+fn listed<T: Element>(
+    py: Python<'_>,
+    items: impl ExactSizeIterator<Item = T>,
+) -> Result<PyVector<'_, T>> {
+    let mut list = reserved(items.len())?;
+    list.extend(items);
+    Ok(list.into_pyarray(py))
+}
+
+/// Room for a result. Where the address space is limited, a plain allocation would abort.
+pub(crate) fn reserved<T>(len: usize) -> Result<Vec<T>> {
+    let mut list = Vec::new();
+    let failure = |_| Failure::memory(format!("there is no memory for a result of {len} numbers"));
+    list.try_reserve_exact(len).map_err(failure)?;
+    Ok(list)
 }

@@ -2,8 +2,6 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use rayon::prelude::*;
-
 use crate::failure::{Failure, Result};
 use crate::runtime::Caller;
 
@@ -28,14 +26,18 @@ impl Batch {
         })
     }
 
-    fn is_parallel(self) -> bool {
-        self.len > 1 && self.largest <= LARGE
+    fn schedule(self) -> ot_core::Batch {
+        ot_core::Batch::new(self.len).at_most(if self.largest > LARGE { 1 } else { usize::MAX })
     }
 
-    /// The part of a memory limit that each problem may use.
-    pub(crate) fn share(self, bytes: u64) -> u64 {
-        let at_once = if self.is_parallel() { rayon::current_num_threads() } else { 1 };
-        bytes / at_once.min(self.len).max(1) as u64
+    /// The bytes that each problem may take.
+    pub(crate) fn memory_limit(self, caller: &Caller) -> u64 {
+        self.schedule().share(caller.memory_limit())
+    }
+
+    /// A watcher for each problem. One that is not alone leaves the progress bar to its batch.
+    pub(crate) fn watcher(self, caller: &Caller) -> Watcher<'_> {
+        Watcher { caller, is_alone: self.len == 1, tolerance: 0.0 }
     }
 
     /// Works on each problem, and names the first that fails.
@@ -47,25 +49,50 @@ impl Batch {
         if self.len == 1 {
             return Ok(vec![work(0)?]);
         }
-        let (done, first_failed) = (AtomicUsize::new(0), AtomicUsize::new(usize::MAX));
+        let done = AtomicUsize::new(0);
         let attempt = |index: usize| {
-            if index > first_failed.load(Ordering::Relaxed) || caller.has_left() {
-                return Err(Failure::unreached("the batch was cancelled"));
+            if caller.has_left() {
+                return Err(Failure::cancelled());
             }
-            let result = work(index).map_err(|failure| {
-                first_failed.fetch_min(index, Ordering::Relaxed);
-                failure.at(format_args!("problem {index}"))
-            });
+            let result = work(index);
             let done = done.fetch_add(1, Ordering::Relaxed) + 1;
             caller.show(|| {
                 (done as f64 / self.len as f64, format!("{done} of {} problems", self.len))
             });
             result
         };
-        if self.is_parallel() {
-            (0..self.len).into_par_iter().map(attempt).collect::<Vec<_>>().into_iter().collect()
-        } else {
-            (0..self.len).map(attempt).collect()
+        let results = self.schedule().run(attempt);
+        results.map_err(|(index, failure)| failure.at(format_args!("problem {index}")))
+    }
+}
+
+/// What each library's observer is made of.
+#[derive(Clone, Copy)]
+pub(crate) struct Watcher<'a> {
+    pub(crate) caller: &'a Caller,
+    is_alone: bool,
+    tolerance: f64,
+}
+
+impl<'a> Watcher<'a> {
+    pub(crate) fn alone(caller: &'a Caller) -> Self {
+        Self { caller, is_alone: true, tolerance: 0.0 }
+    }
+
+    /// For a solve that ends when its error is within `tolerance`.
+    pub(crate) fn towards(self, tolerance: f64) -> Self {
+        Self { tolerance, ..self }
+    }
+
+    /// The share that is done, if the error falls geometrically from 1 to the tolerance.
+    pub(crate) fn share_at(&self, error: f64) -> f64 {
+        error.ln() / self.tolerance.ln()
+    }
+
+    /// Shows the share that is done and a few words, if the bar is this problem's.
+    pub(crate) fn show(&self, status: impl FnOnce() -> (f64, String)) {
+        if self.is_alone {
+            self.caller.show(status);
         }
     }
 }

@@ -29,8 +29,17 @@ impl Failure {
         Self { kind: Kind::BadInput, message: message.to_string() }
     }
 
+    pub(crate) fn memory(message: impl Display) -> Self {
+        Self { kind: Kind::Memory, message: message.to_string() }
+    }
+
     pub(crate) fn unreached(message: impl Display) -> Self {
         Self { kind: Kind::Unreached, message: message.to_string() }
+    }
+
+    /// Nobody sees this: the caller raises what made it cancel.
+    pub(crate) fn cancelled() -> Self {
+        Self::unreached("the job was cancelled")
     }
 
     /// Says where the failure arose.
@@ -82,6 +91,31 @@ impl From<ot_bracket::Error> for Failure {
 impl From<ot_bracket::ShardError> for Failure {
     fn from(error: ot_bracket::ShardError) -> Self {
         Self::bad_input(error)
+    }
+}
+
+impl From<ot_gromov::Error> for Failure {
+    fn from(error: ot_gromov::Error) -> Self {
+        use ot_gromov::Error::{Entropic, Exact, Memory, Pair, Range};
+        match error {
+            Exact(error) => error.into(),
+            Entropic(error) => error.into(),
+            Pair { first, second, error } => {
+                Self::from(*error).at(format_args!("measures {first} and {second}"))
+            }
+            Memory { .. } => Self::memory(error),
+            _ => Self::sorted(&error, false, error.is_bad_input() || error == Range),
+        }
+    }
+}
+
+impl From<ot_stats::Error> for Failure {
+    fn from(error: ot_stats::Error) -> Self {
+        match error {
+            ot_stats::Error::Exact(error) => error.into(),
+            ot_stats::Error::Entropic(error) => error.into(),
+            _ => Self::sorted(&error, false, error.is_bad_input()),
+        }
     }
 }
 

@@ -1,10 +1,11 @@
 //! Measures, problems and costs, as the package's Python code states them.
 
 use numpy::ndarray::IxDyn;
+use ot_core::Metric;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
-use crate::arrays::{Held, Matrix, Vector, mix};
+use crate::arrays::{Held, Matrix, Vector, combined};
 use crate::failure::{Failure, Result};
 
 /// A vector instruction handles about this many coordinates in the time of one pair's bookkeeping.
@@ -33,7 +34,7 @@ impl Measure {
     /// The number of points, and of their coordinates.
     pub(crate) fn dim(&self) -> (usize, usize) {
         match self {
-            Self::Points(points, _) => points.dim(),
+            Self::Points(points, _) => points.floats().dim(),
             Self::Grid(masses, _) => (masses.view().len(), masses.view().ndim()),
         }
     }
@@ -47,8 +48,7 @@ impl Measure {
     pub(crate) fn for_sinkhorn(&self) -> Result<sinkhorn::Measure<'_>> {
         Ok(match self {
             Self::Points(points, weights) => {
-                let points: sinkhorn::Floats = points.floats();
-                sinkhorn::Measure::new(points, weights.as_ref().map(Held::view))?
+                sinkhorn::Measure::new(points.floats(), weights.as_ref().map(Held::view))?
             }
             Self::Grid(masses, spacing) if spacing.is_empty() => {
                 sinkhorn::Measure::grid(masses.view())?
@@ -62,7 +62,7 @@ impl Measure {
     pub(crate) fn shard(&self) -> Result<ot_bracket::Shard<'_>> {
         Ok(match self {
             Self::Points(points, weights) => {
-                let shard = ot_bracket::Shard::new(points.floats::<ot_exact::Floats>());
+                let shard = ot_bracket::Shard::new(points.floats());
                 weights.iter().map(Held::view).try_fold(shard, ot_bracket::Shard::with_weights)?
             }
             Self::Grid(masses, spacing) => ot_bracket::Shard::grid(masses.view(), spacing)?,
@@ -72,11 +72,26 @@ impl Measure {
     fn fingerprint(&self) -> u64 {
         match self {
             Self::Points(points, weights) => {
-                weights.iter().map(Held::fingerprint).fold(points.fingerprint(), mix)
+                combined(weights.iter().map(Held::fingerprint).chain([points.fingerprint()]))
             }
             Self::Grid(masses, _) => masses.fingerprint(),
         }
     }
+}
+
+/// Several measures for `sinkhorn`. A fault names its measure.
+pub(crate) fn lend(measures: &[Measure]) -> Result<Vec<sinkhorn::Measure<'_>>> {
+    let lent = measures.iter().map(Measure::for_sinkhorn).enumerate();
+    lent.map(|(index, lent)| lent.map_err(|failure| failure.at(format_args!("measure {index}"))))
+        .collect()
+}
+
+/// A source and a target for `sinkhorn`. A fault names its side.
+pub(crate) fn lend_pair<'a>(x: &'a Measure, y: &'a Measure) -> Result<[sinkhorn::Measure<'a>; 2]> {
+    Ok([
+        x.for_sinkhorn().map_err(|failure| failure.at("x"))?,
+        y.for_sinkhorn().map_err(|failure| failure.at("y"))?,
+    ])
 }
 
 /// From `(source, target)` or `(costs, source_weights, target_weights)`.
@@ -102,19 +117,19 @@ impl Task {
     pub(crate) fn size(&self) -> usize {
         match self {
             Self::Measures(source, target) => source.size_against(target.dim().0),
-            Self::Costs(costs, _) => costs.dim().0 * costs.dim().1,
+            Self::Costs(costs, _) => costs.floats().dim().0 * costs.floats().dim().1,
         }
     }
 
-    /// Changes when the arrays are overwritten.
+    /// Changes when any entry of the arrays does.
     pub(crate) fn fingerprint(&self) -> u64 {
         match self {
             Self::Measures(source, target) => {
-                mix(mix(0, source.fingerprint()), target.fingerprint())
+                combined([source.fingerprint(), target.fingerprint()])
             }
-            Self::Costs(costs, weights) => {
-                weights.iter().flatten().map(Held::fingerprint).fold(costs.fingerprint(), mix)
-            }
+            Self::Costs(costs, weights) => combined(
+                weights.iter().flatten().map(Held::fingerprint).chain([costs.fingerprint()]),
+            ),
         }
     }
 }
@@ -129,26 +144,14 @@ pub(crate) struct Cost {
 }
 
 impl Cost {
-    /// The metric as `ot-exact` and `ot-bracket` know it.
-    pub(crate) fn metric(&self) -> Result<ot_exact::Metric> {
-        self.metrics().map(|(metric, _)| metric)
+    pub(crate) fn metric(&self) -> Result<Metric> {
+        let names = || Metric::ALL.iter().map(|metric| metric.name()).collect::<Vec<_>>();
+        self.metric.parse().map_err(|_| unknown("metric", &self.metric, &names().join(", ")))
     }
 
     pub(crate) fn for_sinkhorn(&self) -> Result<sinkhorn::Cost> {
-        let cost = sinkhorn::Cost::new(self.metrics()?.1, self.order)?;
+        let cost = sinkhorn::Cost::new(self.metric()?, self.order)?;
         Ok(if self.periods.is_empty() { cost } else { cost.with_periods(&self.periods)? })
-    }
-
-    fn metrics(&self) -> Result<(ot_exact::Metric, sinkhorn::Metric)> {
-        Ok(match self.metric.as_str() {
-            "euclidean" => (ot_exact::Metric::Euclidean, sinkhorn::Metric::Euclidean),
-            "cityblock" => (ot_exact::Metric::Cityblock, sinkhorn::Metric::Cityblock),
-            "cosine" => (ot_exact::Metric::Cosine, sinkhorn::Metric::Cosine),
-            "great-circle" => (ot_exact::Metric::GreatCircle, sinkhorn::Metric::GreatCircle),
-            other => {
-                return Err(unknown("metric", other, "euclidean, cityblock, cosine, great-circle"));
-            }
-        })
     }
 }
 

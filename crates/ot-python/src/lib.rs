@@ -16,11 +16,15 @@ mod runtime;
 mod batch;
 
 mod inputs;
+mod plans;
 
 mod bracket;
 mod entropic;
 mod exact;
+mod statistics;
 mod sums;
+
+mod gromov;
 
 #[pyo3::pymodule(gil_used = true)]
 mod _native {
@@ -31,9 +35,15 @@ mod _native {
     #[pymodule_export]
     use crate::bracket::{Bracket, merge, summarise, wasserstein};
     #[pymodule_export]
-    use crate::entropic::{Plan, Solutions, barycenter, pairwise, solve};
+    use crate::entropic::{EntropicStart, Solutions, barycenter, pairwise, solve};
     #[pymodule_export]
-    use crate::exact::exact;
+    use crate::exact::{ExactStart, exact, sparse_coupling};
+    #[pymodule_export]
+    use crate::gromov::{GromovSolution, gromov, gromov_pairwise};
+    #[pymodule_export]
+    use crate::plans::{Coupling, Plan};
+    #[pymodule_export]
+    use crate::statistics::{free_barycenter, mmd, sliced, two_sample_test};
     #[pymodule_export]
     use crate::sums::{KernelSum, Nfft};
 

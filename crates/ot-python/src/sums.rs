@@ -1,6 +1,6 @@
 //! The nonequispaced FFT and fast kernel sums, planned once and applied many times.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use fastsum::{Direction, FastSum, kernels};
 use nfft_core::{Complex, Nodes, Plan};
@@ -17,7 +17,8 @@ const PAIRS_OF_A_POINT: usize = 8;
 
 #[pyclass(frozen, module = "sinkhorn._native")]
 pub(crate) struct Nfft {
-    bound: Arc<(Plan, Nodes)>,
+    plan: Plan,
+    nodes: Nodes,
     points: usize,
 }
 
@@ -31,11 +32,11 @@ impl Nfft {
         tolerance: f64,
         run: Run,
     ) -> PyResult<Self> {
-        run.job(py, usize::MAX, move |_| {
+        run.job(py, usize::MAX, |_| {
             let points = points.view();
             let plan = Plan::with_node_count(&modes, tolerance, points.nrows())?;
             let nodes = plan.bind(points)?;
-            Ok(Self { bound: Arc::new((plan, nodes)), points: points.nrows() })
+            Ok(Self { plan, nodes, points: points.nrows() })
         })
     }
 
@@ -47,14 +48,12 @@ impl Nfft {
         adjoint: bool,
         run: Run,
     ) -> PyResult<PyVector<'py, Complex<f64>>> {
-        let (bound, points, modes) =
-            (self.bound.clone(), self.points, self.bound.0.coefficient_count());
-        let output = run.job(py, PAIRS_OF_A_POINT * (points + modes), move |_| {
-            let ((plan, nodes), input) = (&*bound, input.view());
-            let input = input.to_slice().ok_or_else(not_contiguous)?;
+        let (plan, points, modes) = (&self.plan, self.points, self.plan.coefficient_count());
+        let output = run.job(py, PAIRS_OF_A_POINT * (points + modes), |_| {
+            let input = input.view().to_slice().ok_or_else(not_contiguous)?;
             let mut output = vec![Complex::ZERO; if adjoint { modes } else { points }];
             let transform = if adjoint { Plan::adjoint } else { Plan::forward };
-            transform(plan, nodes, input, &mut output, &mut plan.scratch())?;
+            transform(plan, &self.nodes, input, &mut output, &mut plan.scratch())?;
             Ok(output)
         })?;
         Ok(output.into_pyarray(py))
@@ -63,7 +62,8 @@ impl Nfft {
 
 #[pyclass(frozen, module = "sinkhorn._native")]
 pub(crate) struct KernelSum {
-    sum: Arc<Mutex<FastSum>>,
+    /// The package lends a plan to one call at a time, so nobody waits for this lock.
+    sum: Mutex<FastSum>,
     /// The numbers of targets and of sources.
     shape: (usize, usize),
     #[pyo3(get)]
@@ -82,7 +82,7 @@ impl KernelSum {
         tolerance: f64,
         run: Run,
     ) -> PyResult<Self> {
-        run.job(py, usize::MAX, move |_| {
+        run.job(py, usize::MAX, |_| {
             let (targets, sources) = (targets.view(), sources.view());
             macro_rules! plan {
                 ($kernel:expr) => {
@@ -106,7 +106,7 @@ impl KernelSum {
                 _ => return Err(Failure::bad_input(format!("there is no kernel {kernel:?}"))),
             };
             let (shape, error_bound) = ((targets.nrows(), sources.nrows()), sum.error_bound());
-            Ok(Self { sum: Arc::new(Mutex::new(sum)), shape, error_bound })
+            Ok(Self { sum: Mutex::new(sum), shape, error_bound })
         })
     }
 
@@ -117,16 +117,17 @@ impl KernelSum {
         transposed: bool,
         run: Run,
     ) -> PyResult<PyVector<'py>> {
-        let (sum, (targets, sources)) = (self.sum.clone(), self.shape);
+        let (targets, sources) = self.shape;
         let (direction, len) = if transposed {
             (Direction::Transposed, sources)
         } else {
             (Direction::Forward, targets)
         };
-        let sums = run.job(py, targets.saturating_mul(sources), move |_| {
+        let sums = run.job(py, targets.saturating_mul(sources), |_| {
             let (weights, mut sums) =
                 (weights.view().to_slice().ok_or_else(not_contiguous)?, vec![0.0; len]);
-            sum.lock()
+            self.sum
+                .lock()
                 .unwrap_or_else(PoisonError::into_inner)
                 .apply(direction, weights, &mut sums)?;
             Ok(sums)

@@ -4,7 +4,6 @@ import datetime
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -30,6 +29,10 @@ CALLS: dict[str, Callable[..., Any]] = {
     "map": lambda x, y, **options: sinkhorn.solve(x, y, **options).plan.barycentric_map(y),
     "potential": lambda x, y, **options: sinkhorn.solve(x, y, **options).potential("source", y),
     "proof": lambda x, y, **options: sinkhorn.wasserstein(x, y, **options).potential("source", y),
+    "mmd": sinkhorn.mmd,
+    "sliced": lambda x, y, **options: sinkhorn.sliced(x, y, **options).cost,
+    "test": lambda x, y, **options: sinkhorn.two_sample_test(x, y, permutations=9, **options).null,
+    "free": lambda x, y, **options: sinkhorn.barycenter([x], free=y, **options).points,
     "matrix": lambda x, y, **options: sinkhorn.matrix([x, y], **options),
     "support": lambda x, y, **options: sinkhorn.barycenter([x], support=y, **options).points,
 }

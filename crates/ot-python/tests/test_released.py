@@ -49,4 +49,9 @@ def test_a_released_pickle_holds_its_values(key: str, names: str) -> None:
 
 def test_a_released_pickle_has_the_new_uses() -> None:
     old, x, y = pickle.loads(RELEASE.with_suffix(".pickle").read_bytes()), record.X, record.Y
-    assert_allclose(old["exact"].plan.sum(0), 0.5)
+    assert_allclose(old["exact"].transfer(np.double(y)), [[0, 3], [0.5, 3], [1, 3]])
+    assert_allclose(
+        sinkhorn.exact([x, y], y, warm_start=old["exact batch"]).cost, old["exact batch"].cost
+    )
+    assert sinkhorn.solve(x, y, lam=0.5, warm_start=old["solve"]).iterations <= 2
+    assert old["solve"].relative_epsilon is old["barycenter"].cost is None

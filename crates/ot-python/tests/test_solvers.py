@@ -27,6 +27,7 @@ def on_circle(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         ({"order": 1}, cdist),
         ({"order": 3, "metric": "cityblock"}, lambda x, y: cdist(x, y, "cityblock") ** 3),
         ({"order": 1, "metric": "cosine"}, lambda x, y: cdist(x, y, "cosine")),
+        ({"metric": "chebyshev"}, lambda x, y: cdist(x, y, "chebyshev") ** 2),
         ({"period": [0.5, np.inf]}, on_circle),
     ],
 )
@@ -141,6 +142,11 @@ def test_the_default_barycentre_of_two_discs_is_a_disc() -> None:
     left, middle, right = (np.hypot(rows - 8, columns - centre) < 5 for centre in (8, 16, 24))
     found = sinkhorn.barycenter([1.0 * left, 1.0 * right], as_="grid")
     assert abs(found.weights - middle / middle.sum()).sum() < 5e-3
+
+
+def test_a_point_without_mass_does_not_stretch_the_lattice() -> None:
+    found = sinkhorn.barycenter([[0, 1, 1e4], [2, 3]], weights=[[1, 1, 0], None], resolution=60)
+    assert_allclose(found.weights @ found.points, 1.5, 1e-2)
 
 
 def test_a_matrix_holds_each_pair(rng: np.random.Generator) -> None:

@@ -82,6 +82,7 @@ class _Rows(Chunks):
             raise ValueError(f"{name} has {rows.ndim} axes, but points need 1 or 2")
         rows = rows[:, None] if rows.ndim == 1 else rows
         rows = rows.rechunk({1: -1}) if rows.numblocks[1] > 1 else rows
+        self._weights: Any
         self._rows, self._weights = (
             (rows, None) if weights is None else _beside(rows, weights, name)
         )

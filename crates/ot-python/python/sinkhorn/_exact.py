@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from . import _native, _settings
-from ._arrays import Array, Entries, sparse
-from ._inputs import Kinds, Reader, Task
-from ._results import Result
+from ._arrays import Array, Entries, rounding, sparse, vector
+from ._inputs import Kinds, Reader, Task, weight_pair
+from ._memory import copied
 from ._run import Progress, Run
 from ._settings import Cost, Lengths, Metric
+from ._transport import Transport, starts_for
 
 
 class _Part(NamedTuple):
@@ -17,10 +18,17 @@ class _Part(NamedTuple):
     f: Array
     g: Array
     entries: Entries
+    start: _native.ExactStart | None = None
+    #: A copy of the measures, and the cost between them.
+    space: tuple[Task, Cost] | None = None
+    labels: Any = None
 
 
-class ExactSolution(Result[_Part]):
-    """An optimal plan, with the potentials that prove it optimal. `exact` returns it."""
+class ExactSolution(Transport[_Part]):
+    """An optimal plan, with the potentials that prove it optimal. `exact` returns it.
+
+    It has a copy of the points, and keeps all its uses when it is pickled.
+    """
 
     @property
     def cost(self) -> Any:
@@ -52,6 +60,12 @@ class ExactSolution(Result[_Part]):
         """The plan without SciPy: the arrays `(source, target, mass)`, sorted by source."""
         return self._gather(lambda part: part.entries)
 
+    def _coupling(self, part: _Part) -> _native.Coupling:
+        return _native.sparse_coupling(((len(part.f), len(part.g)), part.entries), part.space)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_parts": [part._replace(start=None) for part in self._parts]}
+
     def __repr__(self) -> str:
         return self._describe("cost")
 
@@ -66,6 +80,7 @@ def exact(
     metric: Metric = "euclidean",
     period: Lengths | None = None,
     mass: float | None = None,
+    warm_start: Any = None,
     as_: Kinds = "points",
     spacing: Lengths | None = None,
     columns: Sequence[Any] | None = None,
@@ -79,6 +94,8 @@ def exact(
         mass: Move only this much, in the units of the weights, which are then not normalised.
             A point without a weight weighs 1, so `mass=1` then moves one point's worth. (In the
             `ot` command such a measure weighs 1 in all, and `--mass 1` moves all of it.)
+        warm_start: The result of a problem with the same rows, after the points, weights or costs
+            have moved. A batch takes one for each problem.
 
     The other arguments are those of `solve`.
 
@@ -91,10 +108,22 @@ def exact(
     array([1., 1.])
     """
     cost = _settings.cost(order, metric, period, costs)
-    tasks, is_batch = Reader(as_, spacing, columns, metric).tasks(x, y, weights, costs)
+    reader = Reader(as_, spacing, columns, metric)
+    tasks, is_batch = reader.tasks(x, y, weights, costs)
     moved = None if mass is None else _settings.positive(mass, "mass")
+    starts = starts_for(warm_start, len(tasks), is_batch)
+    if not all(isinstance(start, Transport) for start in starts):
+        raise TypeError("warm_start must be an earlier result, or a list of them")
     run = Run(threads, progress, memory_limit)
-    return ExactSolution(optima(tasks, cost, moved, run=run), is_batch)
+    coarseness = rounding(*weight_pair(x, y, weights, costs))
+    parts = optima(tasks, cost, moved, [start._parts[0] for start in starts], coarseness, run)
+    if costs is None:
+        spaces = zip(parts, copied(tasks), strict=True)
+        parts = [_Part(*part[:6], (task, cost)) for part, task in spaces]
+    solution = ExactSolution(parts, is_batch)
+    solution._run = run
+    solution._remember(reader, tasks)
+    return solution
 
 
 def optima(
@@ -105,8 +134,18 @@ def optima(
     rounding: float = 0.0,
     run: Run | None = None,
 ) -> list[_Part]:
-    with run or Run() as run:
-        return list(map(_Part._make, _native.exact(tasks, cost, mass, run)))
+    """A start is a part of an earlier result, or the potentials `(f, g)`."""
+    ready = [_start(start) for start in starts]
+    with run or Run() as running:
+        return [_Part(*own) for own in _native.exact(tasks, cost, mass, ready, rounding, running)]
+
+
+def _start(start: Any) -> _native.ExactStart:
+    if isinstance(start, _Part):
+        shipments = (len(start.f), len(start.g)), start.entries
+        return start.start or _native.ExactStart(start.f, start.g, shipments)
+    f, g = (start.f, start.g) if hasattr(start, "g") else start
+    return _native.ExactStart(vector(f, "the potential f"), vector(g, "the potential g"), None)
 
 
 def wasserstein_distance_nd(

@@ -79,7 +79,8 @@ def as_numbers(values: NDArray[Any], counts_days: bool) -> NDArray[Any] | None:
         except (TypeError, ValueError):
             return None
     if counts_days and values.dtype.kind in "Mm":
-        return (values - np.datetime64(0, "D") if values.dtype.kind == "M" else values) / _DAY
+        spans = values - np.datetime64(0, "D") if values.dtype.kind == "M" else values
+        return np.asarray(spans / _DAY)
     return values if values.dtype.kind in REAL else None
 
 

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ._arrays import Array, doubles, floats, is_lazy, points, vector
+from ._batches import Argument, broadcast, grid_members, members, zipped
 from ._columns import Columns
 from ._frames import is_frame, row_labels
 from ._labels import Table, in_order
@@ -56,12 +57,15 @@ class Reader:
             return points(values, name), _weights(weights, name), None
         labels = row_labels(values)
         values, weights = self.columns.split(values, weights, name)
-        coordinates, masses = points(values, name), _weights(weights, name)
-        if masses is not None:
-            masses = in_order(masses, row_labels(weights), labels, f"the weights of {name}")
+        coordinates, own = points(values, name), _weights(weights, name)
+        if own is not None:
+            own = in_order(own, row_labels(weights), labels, f"the weights of {name}")
         if labels is not None:
             self._labels[id(coordinates)] = labels
-        return coordinates, masses, None
+        return coordinates, own, None
+
+    def has_labels(self) -> bool:
+        return bool(self._labels)
 
     def target_labels(self, task: Task) -> Any:
         """The labels of a problem's targets, if they have any."""
@@ -80,33 +84,26 @@ class Reader:
 
     def collection(self, measures: Any, weights: Any) -> list[Measure]:
         """Several measures, each with its own weights."""
-        if not hasattr(measures, "__iter__") or is_frame(measures):
-            raise TypeError("measures must be a list of measures")
-        values = list(measures)
-        if not values:
-            raise ValueError("there are no measures")
-        each = [weights] * len(values) if weights is None or isinstance(weights, str) else weights
-        if len(each) != len(values):
-            raise ValueError(f"there are {len(each)} vectors of weights for {len(values)} measures")
-        parts = zip(values, each, self.grids(len(values)), strict=True)
-        return [self.measure(*part, f"measure {index}") for index, part in enumerate(parts)]
+        rows = one_for_each(measures, weights=weights)
+        parts = enumerate(zip(rows, self.grids(len(rows)), strict=True))
+        return [self.measure(own, a, is_grid, f"measure {k}") for k, ((own, a), is_grid) in parts]
 
     def pairs(self, x: Any, y: Any, weights: Any, lazy: bool = False) -> tuple[list[Any], bool]:
         """The pairs of measures, and whether they are a batch."""
         read = self.source if lazy else self.measure
         sides = []
         for values, own, is_grid, name in zip(
-            (x, y), _pair(weights), self.grids(2), "xy", strict=True
+            (x, y), both_weights(weights), self.grids(2), "xy", strict=True
         ):
-            several = _grids(values) if is_grid else _split(values, 2, name)
-            weightings = _split(own, 1, f"the weights of {name}")
+            several = grid_members(values) if is_grid else members(values, 2, name)
+            weightings = members(own, 1, f"the weights of {name}")
             if several is None and weightings is None:
-                sides.append(_Side(read(values, own, is_grid, name), None))
+                sides.append(Argument(read(values, own, is_grid, name), None))
                 continue
-            parts = _broadcast(_Side(values, several), _Side(own, weightings))
+            parts = zipped(Argument(values, several), Argument(own, weightings))
             batch = [read(v, w, is_grid, f"{name}[{k}]") for k, (v, w) in enumerate(parts)]
-            sides.append(_Side(None, batch))
-        return _broadcast(*sides), any(side.several is not None for side in sides)
+            sides.append(Argument(None, batch))
+        return zipped(*sides), any(side.several is not None for side in sides)
 
     def tasks(self, x: Any, y: Any, weights: Any, costs: Any) -> tuple[list[Task], bool]:
         """The problems, and whether they are a batch."""
@@ -114,13 +111,29 @@ class Reader:
             return self.pairs(x, y, weights)
         if any(self.grids(2)) or not self._is_plain:
             raise ValueError("as_ and columns apply to measures, not to a cost matrix")
-        return matrix_tasks(costs, *weight_pair(x, y, weights, costs), self._labels)
+        a, b = weight_pair(x, y, weights, costs)
+        return matrix_tasks(costs, a, b, self._labels)
+
+
+def one_for_each(measures: Any, **others: Any) -> list[Any]:
+    """Each measure with its own of the other arguments. `None` and a column's name serve all."""
+    if not hasattr(measures, "__iter__") or is_frame(measures):
+        raise TypeError("measures must be a list of measures")
+    lists = [list(measures)]
+    size = len(lists[0])
+    if not size:
+        raise ValueError("there are no measures")
+    for name, values in others.items():
+        lists.append([values] * size if values is None or isinstance(values, str) else values)
+        if len(lists[-1]) != size:
+            raise ValueError(f"there are {len(lists[-1])} arrays of {name} for {size} measures")
+    return list(zip(*lists, strict=True))
 
 
 def weight_pair(x: Any, y: Any, weights: Any, costs: Any) -> Sequence[Any]:
     """The weights of both sides. Beside a cost matrix they may stand in the place of the points."""
     if costs is None or (x is None and y is None):
-        return _pair(weights)
+        return both_weights(weights)
     if weights is not None:
         raise ValueError("beside costs, x and y are the weights; do not give weights as well")
     return x, y
@@ -130,19 +143,17 @@ def matrix_tasks(
     costs: Any, a: Any, b: Any, labels: dict[int, Any] | None = None
 ) -> tuple[list[Task], bool]:
     """The problems, and whether they are a batch. `labels` receives those of the columns."""
-    sides = (
-        _Side(costs, _split(costs, 2, "costs")),
-        _Side(a, _split(a, 1, "the weights of x")),
-        _Side(b, _split(b, 1, "the weights of y")),
+    problems, is_batch = broadcast(
+        (costs, 2, "costs"), (a, 1, "the weights of x"), (b, 1, "the weights of y")
     )
-    shared = _matrix(costs) if sides[0].several is None else None
+    shared = labelled_matrix(costs, "costs") if problems and problems[0][0] is costs else None
     tasks: list[Task] = []
-    for own, a, b in _broadcast(*sides):
-        matrix, rows, columns = shared or _matrix(own)
+    for own, p, q in problems:
+        matrix, rows, columns = shared or labelled_matrix(own, "costs")
         if labels is not None and columns is not None:
             labels[id(matrix)] = columns
-        tasks.append((matrix, beside(a, "x", rows, columns), beside(b, "y", columns, rows)))
-    return tasks, any(side.several is not None for side in sides)
+        tasks.append((matrix, beside(p, "x", rows, columns), beside(q, "y", columns, rows)))
+    return tasks, is_batch
 
 
 def beside(weights: Any, name: str, labels: Any, other_side: Any = None) -> Array | None:
@@ -154,58 +165,18 @@ def beside(weights: Any, name: str, labels: Any, other_side: Any = None) -> Arra
     return in_order(values, own, labels, name, other_side)
 
 
-class _Side:
-    """An argument that is one thing for all problems, or has one for each."""
-
-    __slots__ = ("one", "several")
-
-    def __init__(self, one: Any, several: Sequence[Any] | None) -> None:
-        self.one, self.several = one, several
-
-
-def _broadcast(*sides: _Side) -> list[Any]:
-    lengths = {len(side.several) for side in sides if side.several is not None}
-    if len(lengths) > 1:
-        raise ValueError(f"the batches have different lengths: {sorted(lengths)}")
-    length = lengths.pop() if lengths else 1
-    columns = [[side.one] * length if side.several is None else side.several for side in sides]
-    return list(zip(*columns, strict=True))
-
-
-def _pair(weights: Any) -> Sequence[Any]:
-    if weights is None or isinstance(weights, str):
+def both_weights(weights: Any) -> Sequence[Any]:
+    if isinstance(weights, str):
         return weights, weights
-    if not isinstance(weights, tuple | list) or len(weights) != 2:
-        raise TypeError("weights must be a pair, for x and for y, or the name of a column")
-    return weights
+    return pair(weights, "weights", ", or the name of a column")
 
 
-def _depth(values: Any) -> int:
-    if isinstance(values, list | tuple):
-        return 1 + (_depth(values[0]) if values else 0)
-    if type(values) is np.ndarray or is_lazy(values):
-        return int(values.ndim)
-    return 2 if is_frame(values) else len(getattr(values, "shape", ()))
-
-
-def _split(values: Any, axes: int, name: str) -> Sequence[Any] | None:
-    """The members of a batch of things with so many axes, or `None` if it is one such thing."""
-    if values is None or _depth(values) != axes + 1 or _is_labelled_column(values):
-        return None
-    return values if isinstance(values, list | tuple) else list(floats(values, name))
-
-
-def _is_labelled_column(values: Any) -> bool:
-    """Whether a frame holds one weight in each row, and not a batch with a problem in each."""
-    if not is_frame(values) or is_lazy(values):
-        return False
-    return Table.with_margins(values, "the weights").values.shape[1] == 1
-
-
-def _grids(values: Any) -> Sequence[Any] | None:
-    """Grids may have any number of axes, so only a list of arrays is a batch of them."""
-    is_batch = isinstance(values, list | tuple) and values and getattr(values[0], "ndim", 0) > 0
-    return values if is_batch else None
+def pair(values: Any, name: str, otherwise: str = "") -> Sequence[Any]:
+    if values is None:
+        return None, None
+    if not isinstance(values, tuple | list) or len(values) != 2:
+        raise TypeError(f"{name} must be a pair, for x and for y{otherwise}")
+    return values
 
 
 def _weights(weights: Any, name: str) -> Array | None:
@@ -221,8 +192,8 @@ def _labelled(weights: Any, name: str) -> Table:
     return Table(vector(table.values[:, 0] if is_column else table.values, name), table.rows)
 
 
-def _matrix(costs: Any) -> Table:
-    table = Table.of(costs, "costs") if is_frame(costs) else Table(floats(costs, "costs"))
+def labelled_matrix(values: Any, name: str) -> Table:
+    table = Table.of(values, name) if is_frame(values) else Table(floats(values, name))
     if table.values.ndim != 2:
-        raise ValueError(f"costs has the shape {table.values.shape}, but must be a matrix")
+        raise ValueError(f"{name} has the shape {table.values.shape}, but must be a matrix")
     return table

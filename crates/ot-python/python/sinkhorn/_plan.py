@@ -1,6 +1,7 @@
 """An entropic plan as a linear operator."""
 
 import copy
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,15 @@ from ._settings import positive
 #: The mass that a sparse plan leaves out at most, unless a threshold is given.
 _LEFT_OUT = 1e-6
 
+#: Rows are computed in blocks of so many entries, which bounds the memory of `plan[rows, columns]`.
+_ENTRIES_AT_A_TIME = 1 << 22
+
 
 class Plan:
     """A transport plan that takes linear memory. `Solution.plan` gives it.
 
     Its products are as fast as an iteration, and about as accurate as the solve's tolerance. It
-    reads the arrays that were given to `solve`, so those must stay as they are.
+    reads the arrays that were given to `solve`, and raises `ValueError` if they were edited.
 
     >>> import sinkhorn
     >>> plan = sinkhorn.solve([0, 1], [5, 3], epsilon=0.01).plan
@@ -38,6 +42,7 @@ class Plan:
     __array_ufunc__ = None
 
     dtype = np.dtype(np.float64)
+    ndim = 2
 
     def __init__(
         self, native: _native.Plan, shape: tuple[int, int], run: Run, columns: Columns
@@ -80,6 +85,8 @@ class Plan:
         dense = self._native.to_dense(self._run)
         return dense.T if self._is_transposed else dense
 
+    toarray = to_dense
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.asarray(self.to_dense(), dtype)
 
@@ -97,21 +104,66 @@ class Plan:
 
     def __getitem__(self, key: Any) -> Any:
         """`plan[rows]` or `plan[rows, columns]`, with the two chosen independently."""
-        rows, columns = key if isinstance(key, tuple) else (key, slice(None))
-        if self._is_transposed:
-            return self.T[columns, rows].T
-        chosen = np.arange(self._shape[0])[rows]
-        if np.ndim(chosen) == 0:
-            return np.asarray(self._native.row(int(chosen), self._run))[columns]
-        shape = np.shape(np.empty(self._shape[1])[columns])
-        return np.array([self[row, columns] for row in chosen]).reshape(len(chosen), *shape)
+        keys = key if isinstance(key, tuple) else (key,)
+        if not 1 <= len(keys) <= 2:
+            raise IndexError(f"a plan has 2 axes, not {len(keys)}")
+        keys += (slice(None),) * (2 - len(keys))
+        rows, columns = (np.arange(size)[own] for size, own in zip(self.shape, keys, strict=True))
+        # Whole rows are computed, or whole columns if those have fewer entries.
+        if rows.size * self.shape[1] <= columns.size * self.shape[0]:
+            entries = self._block(rows.ravel(), columns.ravel())
+        else:
+            entries = self.T._block(columns.ravel(), rows.ravel()).T
+        return entries.reshape(rows.shape + columns.shape)[()]
+
+    def _block(self, rows: Array, columns: Array) -> Array:
+        block = np.empty((len(rows), len(columns)))
+        for start, entries in self._rows(rows):
+            np.take(entries, columns, 1, block[start : start + len(entries)], "clip")
+        return block
+
+    def _rows(self, rows: Array) -> Iterator[tuple[int, Array]]:
+        """The chosen rows, a few at a time, each with its place among them."""
+        width = self.shape[1]
+        step = max(1, _ENTRIES_AT_A_TIME // width)
+        for start in range(0, len(rows), step):
+            chosen = rows[start : start + step].tolist()
+            flat = self._native.rows(chosen, width, self._is_transposed, self._run)
+            yield start, flat.reshape(-1, width)
+
+    def sum(self, axis: int | None = None, dtype: Any = None, out: None = None) -> Any:
+        """The total mass, or a marginal: `sum(1)` has one entry for each row. It is one product."""
+        plan = self._along(axis, out)
+        sums = (plan @ np.ones(plan.shape[1])).astype(dtype, copy=False)
+        return sums.sum() if axis is None else sums
+
+    def argmax(self, axis: int | None = None, out: None = None) -> Any:
+        """The place of the largest entry of each row for `axis=1`, of each column, or of all."""
+        plan = self._along(axis, out)
+        if axis is not None and not plan._is_transposed:
+            return np.maximum(self._native.coupling().partners(self._run), 0)
+        blocks = (entries for _, entries in plan._rows(np.arange(plan.shape[0])))
+        found = [(entries.argmax(1), entries.max(1)) for entries in blocks]
+        places, peaks = (np.concatenate(own) for own in zip(*found, strict=True))
+        row = peaks.argmax()
+        return row * plan.shape[1] + places[row] if axis is None else places
+
+    def _along(self, axis: int | None, out: None) -> "Plan":
+        """The plan whose rows run along `axis`. NumPy's functions pass `out`."""
+        if out is not None:
+            raise TypeError("a plan does not write to out")
+        if axis not in (None, 0, 1, -1, -2):
+            raise ValueError(f"axis is {axis!r}, but a plan has 2 axes")
+        return self.T if axis in (0, -2) else self
 
     def barycentric_map(self, points: Any = None) -> Array:
         """The mean destination of each source's mass, or of mass at other `points`."""
         if self._is_transposed:
             raise ValueError("the map leads from the sources; solve with x and y exchanged")
-        new = None if points is None else doubles(self._columns.further(points, "points"), "points")
-        return self._native.map(new, self._run)
+        if points is None:
+            return self._native.coupling().barycentric_map(self._run)
+        new = doubles(self._columns.further(points, "points"), "points")
+        return self._native.map_at(new, self._run)
 
     def __repr__(self) -> str:
         return describe(self, shape=self.shape)

@@ -54,6 +54,11 @@ class Result(Generic[Part]):
             return np.array(values) if is_regular else values
         return np.array(values) if isinstance(first, float | int | str) else values
 
+    def _collect_pairs(self, pairs: Sequence[tuple[Any, Any]]) -> tuple[Any, Any]:
+        return self._collect([pair[0] for pair in pairs]), self._collect(
+            [pair[1] for pair in pairs]
+        )
+
     def _describe(self, *names: str) -> str:
         size = {"problems": len(self)} if self._is_batch else {}
         return describe(self, **size, **{name: getattr(self, name) for name in names})

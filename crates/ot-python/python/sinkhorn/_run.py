@@ -2,11 +2,9 @@
 
 import math
 import operator
-import os
 import sys
 import time
 from collections.abc import Callable
-from functools import cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
@@ -16,7 +14,6 @@ Progress: TypeAlias = bool | Callable[[float, str], object]
 
 _MOST_THREADS = 1024
 _BAR_WIDTH = 24
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def count(value: Any, name: str, most: int = sys.maxsize) -> int:
@@ -31,22 +28,6 @@ def count(value: Any, name: str, most: int = sys.maxsize) -> int:
         bounds = "at least 1" if most == sys.maxsize else f"from 1 to {most}"
         raise ValueError(f"{name} is {whole}, but must be {bounds}")
     return whole
-
-
-@cache
-def _default_memory_limit() -> int | None:
-    """Half of the machine's or the container's memory: the rest is for the caller's own data."""
-    try:
-        limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    except (AttributeError, OSError, ValueError):
-        return None
-    for path in _CONTAINER_LIMITS:
-        try:
-            with open(path) as file:
-                limits.append(int(file.read()))
-        except (OSError, ValueError):
-            continue
-    return min(limits) // 2
 
 
 class _Bar:
@@ -75,9 +56,7 @@ class Run:
         memory_limit: int | None = None,
     ) -> None:
         self.threads = 0 if threads is None else count(threads, "threads", _MOST_THREADS)
-        self.memory_limit = (
-            _default_memory_limit() if memory_limit is None else count(memory_limit, "memory_limit")
-        )
+        self.memory_limit = None if memory_limit is None else count(memory_limit, "memory_limit")
         self._show = progress if callable(progress) else _Bar() if progress else None
         self.progress = self._report if self._show else None
 

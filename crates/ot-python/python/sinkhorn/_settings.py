@@ -1,16 +1,20 @@
 """The cost and the solver's settings, checked under the names that the caller used."""
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from ._run import count
 
-Metric: TypeAlias = Literal["euclidean", "cityblock", "cosine", "great-circle"]
+Metric: TypeAlias = Literal["euclidean", "cityblock", "chebyshev", "cosine", "great-circle"]
 Method: TypeAlias = Literal["auto", "dense", "dense-log", "nfft", "nfft-log"]
 Lengths: TypeAlias = float | Sequence[float]
 
 BALANCED = (math.inf, math.inf)
+
+#: The default marginal error. A solver that measures its progress otherwise has its own default.
+TOLERANCE = 1e-6
 
 
 class Cost(NamedTuple):
@@ -27,6 +31,11 @@ class Settings(NamedTuple):
     plain: bool = False
     divergence: bool = False
     penalties: tuple[float, float] = BALANCED
+    relative_epsilon: float | None = None
+
+    def is_default(self) -> bool:
+        """Whether the solver chooses the regularisation."""
+        return self.lam is None and self.relative_epsilon is None
 
 
 SQUARED_DISTANCE = Cost("euclidean", 2.0, [])
@@ -88,6 +97,30 @@ def strength(
         return math.pow(positive(blur, "blur"), -order) / positive(order, "order")
     except OverflowError:
         raise ValueError(f"blur is {blur}, which is beyond double precision") from None
+
+
+def share(relative_epsilon: float | None, lam: float | None) -> float | None:
+    """`relative_epsilon`, given what `strength` has made of the other forms."""
+    if relative_epsilon is None:
+        return None
+    if lam is not None:
+        raise ValueError("give only one of relative_epsilon, epsilon, blur and lam")
+    return positive(relative_epsilon, "relative_epsilon")
+
+
+def seed(value: Any) -> int:
+    try:
+        whole = operator.index(value)
+    except TypeError:
+        raise TypeError(f"seed is {value!r}, but must be a whole number") from None
+    if not 0 <= whole < 1 << 64:
+        raise ValueError(f"seed is {whole}, but must be from 0 to 2**64 - 1")
+    return whole
+
+
+def own_tolerance(tol: float) -> float | None:
+    """`tol` if the caller gave it, for a solver with a default of its own."""
+    return None if tol is TOLERANCE else number(tol, "tol")
 
 
 def iteration_cap(max_iter: Any, name: str = "max_iter") -> int | None:

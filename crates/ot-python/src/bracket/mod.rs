@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 use self::passes::Remote;
 pub(crate) use self::passes::{merge, summarise};
 use crate::arrays::{Entries, PyMatrix, PyVector, entries};
-use crate::batch::Batch;
+use crate::batch::{Batch, Watcher};
 use crate::failure::Result;
 use crate::inputs::{Cost, Measure};
 use crate::runtime::{Caller, Run};
@@ -59,12 +59,11 @@ pub(crate) fn wasserstein(
     run: Run,
 ) -> PyResult<Vec<Bracket>> {
     let batch = Batch::of(pairs.iter().map(|pair| size(pair).unwrap_or(usize::MAX)));
-    let memory_limit = run.memory_limit;
-    run.job(py, batch.size, move |caller| {
-        let watcher = Watcher { caller, accuracy, is_alone: batch.len == 1 };
+    run.job(py, batch.size, |caller| {
+        let watcher = batch.watcher(caller).towards(accuracy);
         let solver = Wasserstein::new(accuracy)
             .max_rounds(max_rounds.unwrap_or(usize::MAX))
-            .memory_limit(batch.share(memory_limit.unwrap_or(u64::MAX)))
+            .memory_limit(batch.memory_limit(caller))
             .observer(&watcher);
         batch.map(caller, |index| {
             let pair = &pairs[index];
@@ -76,30 +75,21 @@ pub(crate) fn wasserstein(
             if !cost.periods.is_empty() {
                 problem = problem.with_periods(&cost.periods)?;
             }
-            Ok(Bracket(Arc::new(solver.cells_only(size(pair).is_none()).solve(&problem)?)))
+            Ok(Bracket(solver.cells_only(size(pair).is_none()).solve(&problem)?))
         })
     })
 }
 
-struct Watcher<'a> {
-    caller: &'a Caller,
-    accuracy: f64,
-    is_alone: bool,
-}
-
 impl Observer for Watcher<'_> {
     fn observe(&self, &Progress { stage, lower, upper, .. }: &Progress) {
-        if self.is_alone {
-            self.caller.show(|| {
-                let doing = match stage {
-                    Stage::Cells(cells) => format!("{cells} cells"),
-                    Stage::Points => "the points themselves".into(),
-                    _ => "a pass over the points".into(),
-                };
-                let share = (1.0 - lower / upper).ln() / self.accuracy.ln();
-                (share, format!("{lower:.4e} to {upper:.4e}, {doing}"))
-            });
-        }
+        self.show(|| {
+            let doing = match stage {
+                Stage::Cells(cells) => format!("{cells} cells"),
+                Stage::Points => "the points themselves".into(),
+                _ => "a pass over the points".into(),
+            };
+            (self.share_at(1.0 - lower / upper), format!("{lower:.4e} to {upper:.4e}, {doing}"))
+        });
     }
 
     fn is_cancelled(&self) -> bool {
@@ -108,7 +98,7 @@ impl Observer for Watcher<'_> {
 }
 
 #[pyclass(frozen, module = "sinkhorn._native")]
-pub(crate) struct Bracket(Arc<ot_bracket::Bracket>);
+pub(crate) struct Bracket(ot_bracket::Bracket);
 
 /// The centres and masses of one side's cells.
 type Cells<'py> = (PyMatrix<'py>, PyVector<'py>);
@@ -123,11 +113,14 @@ impl Bracket {
         (found.lower(), found.upper(), near, far, reason, found.rounds(), found.passes())
     }
 
-    fn plan<'py>(&self, py: Python<'py>) -> Option<(Cells<'py>, Cells<'py>, Entries<'py>)> {
-        let plan = self.0.plan()?;
+    fn plan<'py>(
+        &self,
+        py: Python<'py>,
+    ) -> PyResult<Option<(Cells<'py>, Cells<'py>, Entries<'py>)>> {
+        let Some(plan) = self.0.plan() else { return Ok(None) };
         let cells = |side| (plan.centres(side).to_pyarray(py), plan.masses(side).to_pyarray(py));
         let entry = |&Shipment { source, target, mass, .. }: &Shipment| (source, target, mass);
-        Some((cells(Side::Source), cells(Side::Target), entries(py, plan.shipments(), entry)))
+        Ok(Some((cells(Side::Source), cells(Side::Target), entries(py, plan.shipments(), entry)?)))
     }
 
     fn potential<'py>(
@@ -137,9 +130,9 @@ impl Bracket {
         points: Measure,
         run: Run,
     ) -> PyResult<PyVector<'py>> {
-        let (found, side) = (self.0.clone(), if is_target { Side::Target } else { Side::Source });
+        let side = if is_target { Side::Target } else { Side::Source };
         let values =
-            run.job(py, usize::MAX, move |_| Ok(found.potential(side, &points.shard()?)?))?;
+            run.job(py, usize::MAX, |_| Ok(self.0.potential(side, &points.shard()?)?))?;
         Ok(values.into_pyarray(py))
     }
 }

@@ -7,17 +7,14 @@ use sinkhorn::Lambda;
 use super::settings::Settings;
 use super::solutions::{Outcome, stop_reason};
 use crate::arrays::{PyMatrix, PyVector};
-use crate::failure::Result;
-use crate::inputs::{Cost, Measure};
+use crate::batch::Watcher;
+use crate::inputs::{Cost, Measure, lend};
 use crate::runtime::Run;
 
-fn lend(measures: &[Measure]) -> Result<Vec<sinkhorn::Measure<'_>>> {
-    let lent = measures.iter().map(Measure::for_sinkhorn).enumerate();
-    lent.map(|(index, lent)| lent.map_err(|failure| failure.at(format_args!("measure {index}"))))
-        .collect()
-}
+/// Lambda, and its inverse as a share of the mean cost.
+type Strength = (f64, Option<f64>);
 
-/// The barycentre's weights, the points of its support, the outcome and lambda.
+/// The barycentre's weights, the points of its support, the outcome and the strength.
 #[pyfunction]
 pub(crate) fn barycenter(
     py: Python<'_>,
@@ -27,22 +24,22 @@ pub(crate) fn barycenter(
     cost: Cost,
     settings: Settings,
     run: Run,
-) -> PyResult<(PyVector<'_>, PyMatrix<'_>, Outcome, f64)> {
-    let memory_limit = run.memory_limit;
-    let (found, points, lambda) = run.job(py, usize::MAX, move |caller| {
+) -> PyResult<(PyVector<'_>, PyMatrix<'_>, Outcome, Strength)> {
+    let (found, points) = run.job(py, usize::MAX, |caller| {
         let (measures, cost) = (lend(&measures)?, cost.for_sinkhorn()?);
         let support = support.for_sinkhorn().map_err(|failure| failure.at("support"))?;
-        let lambda = settings.lambda(|| Ok(Lambda::for_support(&support, &cost)?))?;
-        let watcher = settings.watcher(caller, true);
-        let solver = settings.solver(lambda, memory_limit, &watcher)?;
+        let default = || Ok(Lambda::for_support(&support, &cost)?);
+        let watcher = Watcher::alone(caller).towards(settings.tol);
+        let solver = settings.solver(default, caller.memory_limit(), &watcher)?;
         let found = solver.barycenter_with_cost(&measures, &shares, &support, &cost)?;
-        Ok((found, support.points().into_owned(), lambda.0))
+        Ok((found, support.points().into_owned()))
     })?;
+    let strength = (found.lambda().0, found.relative_epsilon());
     let outcome = (found.marginal_error(), found.iterations(), stop_reason(found.stop_reason()));
-    Ok((found.weights().to_pyarray(py), points.into_pyarray(py), outcome, lambda))
+    Ok((found.weights().to_pyarray(py), points.into_pyarray(py), outcome, strength))
 }
 
-/// The divergences, transport costs and KL costs, and whether all converged.
+/// The divergences, transport costs and KL costs, whether all converged, and the relative epsilon.
 #[pyfunction]
 pub(crate) fn pairwise(
     py: Python<'_>,
@@ -50,17 +47,16 @@ pub(crate) fn pairwise(
     cost: Cost,
     settings: Settings,
     run: Run,
-) -> PyResult<([PyMatrix<'_>; 3], bool)> {
-    let memory_limit = run.memory_limit;
-    let found = run.job(py, usize::MAX, move |caller| {
+) -> PyResult<([PyMatrix<'_>; 3], bool, Option<f64>)> {
+    let found = run.job(py, usize::MAX, |caller| {
         let (measures, cost) = (lend(&measures)?, cost.for_sinkhorn()?);
-        let lambda = settings.lambda(|| Ok(Lambda::default_for_cost(&measures, &cost)?))?;
-        let watcher = settings.watcher(caller, true);
+        let default = || Ok(Lambda::default_for_cost(&measures, &cost)?);
+        let watcher = Watcher::alone(caller).towards(settings.tol);
         let penalty = Some(settings.penalties.0).filter(|&penalty| penalty != f64::INFINITY);
         Ok(settings
-            .solver(lambda, memory_limit, &watcher)?
+            .solver(default, caller.memory_limit(), &watcher)?
             .pairwise_with_cost(&measures, &cost, penalty)?)
     })?;
     let matrices = [found.divergences(), found.transport_costs(), found.kl_costs()];
-    Ok((matrices.map(|matrix| matrix.to_pyarray(py)), found.converged()))
+    Ok((matrices.map(|matrix| matrix.to_pyarray(py)), found.converged(), found.relative_epsilon()))
 }

@@ -1,10 +1,10 @@
 //! Entropic transport.
 
 mod collections;
-mod plan;
+mod operator;
 mod settings;
 mod solutions;
+mod solved;
 
 pub(crate) use self::collections::{barycenter, pairwise};
-pub(crate) use self::plan::Plan;
-pub(crate) use self::solutions::{Solutions, solve};
+pub(crate) use self::solutions::{EntropicStart, Solutions, solve};

@@ -1,104 +1,105 @@
-//! Solving, and keeping the solutions beside the arrays that they borrow.
+//! Solving, and what is read from the solutions.
 
 use std::sync::Arc;
 
-use numpy::ToPyArray;
+use numpy::ndarray::Ix2;
+use numpy::{IntoPyArray, ToPyArray};
 use pyo3::prelude::*;
-use self_cell::self_cell;
-use sinkhorn::{Floats, MatrixProblem, Problem, Sinkhorn, Solution, StopReason};
+use sinkhorn::{Lambda, MatrixProblem, Problem, Side, Sinkhorn, Solution, StopReason, WarmStart};
 
-use super::settings::{Settings, side};
+use super::operator::Opened;
+use super::settings::Settings;
+use super::solved::Solved;
 use crate::arrays::{Held, PyMatrix, PyVector, Vector};
 use crate::batch::Batch;
 use crate::failure::{Failure, Result};
-use crate::inputs::{Cost, Task};
+use crate::inputs::{Cost, Task, lend_pair};
+use crate::plans::Plan;
 use crate::runtime::Run;
-
-type List<'a> = Vec<Solution<'a>>;
-
-self_cell! {
-    pub(super) struct Solved {
-        // Each task with its fingerprint at the time of the solve.
-        owner: Vec<(Task, u64)>,
-        #[covariant]
-        dependent: List,
-    }
-}
-
-impl Solved {
-    /// A solution whose arrays are about to be read again.
-    pub(super) fn reopen(&self, index: usize) -> Result<&Solution<'_>> {
-        let (task, fingerprint) = &self.borrow_owner()[index];
-        if task.fingerprint() != *fingerprint {
-            let cause = "the arrays were changed after the solve, and its plan still needs them";
-            return Err(Failure::bad_input(format!("{cause}; solve on a copy")));
-        }
-        Ok(&self.borrow_dependent()[index])
-    }
-
-    pub(super) fn size(&self, index: usize) -> usize {
-        self.borrow_owner().get(index).map_or(0, |(task, _)| task.size())
-    }
-}
 
 /// The solutions of a batch.
 #[pyclass(frozen, module = "sinkhorn._native")]
-pub(crate) struct Solutions(pub(super) Arc<Solved>);
+pub(crate) struct Solutions(Arc<Solved>);
 
-/// Solves each task, from its potential `g` in `starts` if there is one.
+/// What a solve leaves for the next one. It is dropped if it does not fit.
+#[pyclass(frozen, module = "sinkhorn._native")]
+pub(crate) struct EntropicStart(WarmStart);
+
+#[pymethods]
+impl EntropicStart {
+    #[new]
+    fn new(g: Vector) -> PyResult<Self> {
+        Ok(Self(WarmStart::from_potential(g.view()).map_err(Failure::from)?))
+    }
+}
+
+#[derive(FromPyObject)]
+pub(crate) enum Start {
+    Left(Py<EntropicStart>),
+    /// The target's potential, which must fit.
+    Potential(Vector),
+}
+
+/// Solves each task, from its start if there is one.
 #[pyfunction]
 pub(crate) fn solve(
     py: Python,
     tasks: Vec<Task>,
     cost: Cost,
     settings: Settings,
-    starts: Vec<Vector>,
+    starts: Vec<Start>,
     run: Run,
 ) -> PyResult<Solutions> {
-    let (batch, memory_limit) = (Batch::of(tasks.iter().map(Task::size)), run.memory_limit);
-    run.job(py, batch.size, move |caller| {
-        let (cost, watcher) = (cost.for_sinkhorn()?, settings.watcher(caller, batch.len == 1));
-        let memory_limit = memory_limit.map(|bytes| batch.share(bytes));
-        let solver = |index: usize, lambda| {
-            let solver = settings.solver(lambda, memory_limit, &watcher)?;
-            Ok(starts.get(index).map(Held::view).into_iter().fold(solver, Sinkhorn::warm_start))
+    let batch = Batch::of(tasks.iter().map(Task::size));
+    run.job(py, batch.size, |caller| {
+        let (cost, watcher) = (cost.for_sinkhorn()?, batch.watcher(caller).towards(settings.tol));
+        let memory_limit = batch.memory_limit(caller);
+        let solver = |index: usize, default: &dyn Fn() -> Lambda| {
+            let solver = settings.solver(|| Ok(default()), memory_limit, &watcher)?;
+            Ok(match starts.get(index) {
+                Some(Start::Left(start)) => solver.starting_from(&start.get().0),
+                Some(Start::Potential(g)) => solver.warm_start(g.view()),
+                None => solver,
+            })
         };
-        let stamp = |task: Task| {
-            let fingerprint = task.fingerprint();
-            (task, fingerprint)
-        };
-        let solved = Solved::try_new(tasks.into_iter().map(stamp).collect(), |tasks| {
+        let solved = Solved::try_new(tasks, |tasks| {
             batch.map(caller, |index| {
-                solve_one(&tasks[index].0, &cost, &settings, |lambda| solver(index, lambda))
+                let (task, fingerprint) = (&tasks[index], tasks[index].fingerprint());
+                let found = solve_one(task, &cost, &settings, |default| solver(index, default))?;
+                Ok((found, fingerprint))
             })
         })?;
         Ok(Solutions(Arc::new(solved)))
     })
 }
 
+/// `solver` is given the problem's default lambda.
 fn solve_one<'a, 's>(
     task: &'a Task,
     cost: &sinkhorn::Cost,
     settings: &Settings,
-    solver: impl Fn(sinkhorn::Lambda) -> Result<Sinkhorn<'s>>,
+    solver: impl Fn(&dyn Fn() -> Lambda) -> Result<Sinkhorn<'s>>,
 ) -> Result<Solution<'a>> {
     let (source_penalty, target_penalty) = settings.penalties;
     match task {
         Task::Measures(source, target) => {
-            let source = source.for_sinkhorn().map_err(|failure| failure.at("x"))?;
-            let target = target.for_sinkhorn().map_err(|failure| failure.at("y"))?;
+            let [source, target] = lend_pair(source, target)?;
             let problem = Problem::new(source, target)?
                 .with_cost(cost.clone())?
                 .with_marginal_penalties(source_penalty, target_penalty)?;
-            Ok(solver(settings.lambda(|| Ok(problem.default_lambda()))?)?.solve(&problem)?)
+            Ok(solver(&|| problem.default_lambda())?.solve(&problem)?)
         }
         Task::Costs(costs, weights) => {
             let [p, q] = weights.each_ref().map(|weights| weights.as_ref().map(Held::view));
-            let problem = MatrixProblem::new(costs.floats::<Floats>(), p, q)?
+            let problem = MatrixProblem::new(costs.floats(), p, q)?
                 .with_marginal_penalties(source_penalty, target_penalty)?;
-            Ok(solver(settings.lambda(|| Ok(problem.default_lambda()))?)?.solve_matrix(&problem)?)
+            Ok(solver(&|| problem.default_lambda())?.solve_matrix(&problem)?)
         }
     }
+}
+
+fn side(is_target: bool) -> Side {
+    if is_target { Side::Target } else { Side::Source }
 }
 
 /// The costs, in the order of the fields of `Values` in the Python package.
@@ -122,7 +123,7 @@ impl Solutions {
         &self,
         py: Python<'py>,
     ) -> Vec<(Costs, Outcome, f64, String, PyVector<'py>, PyVector<'py>)> {
-        let values = |found: &Solution| {
+        let values = |(found, _): &(Solution, u64)| {
             (
                 (found.transport_cost(), found.entropic(), found.kl_cost(), found.divergence()),
                 (found.marginal_error(), found.iterations(), stop_reason(found.stop_reason())),
@@ -135,6 +136,39 @@ impl Solutions {
         self.0.borrow_dependent().iter().map(values).collect()
     }
 
+    fn start(&self, index: usize) -> EntropicStart {
+        EntropicStart(self.0.borrow_dependent()[index].0.warm_start())
+    }
+
+    fn plan(&self, py: Python, index: usize, run: Run) -> PyResult<Plan> {
+        let opened = run.job(py, self.0.size(index), |_| Opened::new(self.0.clone(), index))?;
+        Ok(Plan(Arc::new(opened)))
+    }
+
+    /// For the chosen problems, epsilon as a share of the mean cost.
+    fn relative_epsilons(
+        &self,
+        py: Python,
+        indices: Vec<usize>,
+        run: Run,
+    ) -> PyResult<Vec<Option<f64>>> {
+        self.each(py, &indices, run, |solution| Ok(solution.relative_epsilon()))
+    }
+
+    fn potential<'py>(
+        &self,
+        py: Python<'py>,
+        index: usize,
+        is_target: bool,
+        points: Held<f64, Ix2>,
+        run: Run,
+    ) -> PyResult<PyVector<'py>> {
+        let values = run.job(py, self.0.size(index).max(points.view().len()), |_| {
+            Ok(self.0.reopen(index)?.plan().potential_at(side(is_target), points.view())?)
+        })?;
+        Ok(values.into_pyarray(py))
+    }
+
     /// For the chosen problems, the gradient with respect to one side's positions and weights.
     fn gradients<'py>(
         &self,
@@ -144,18 +178,28 @@ impl Solutions {
         of_divergence: bool,
         run: Run,
     ) -> PyResult<Vec<(PyMatrix<'py>, PyVector<'py>)>> {
-        let solved = self.0.clone();
-        let batch = Batch::of(indices.iter().map(|&index| solved.size(index)));
-        let gradient = match of_divergence {
-            true => |solution: &Solution, side| solution.divergence_gradient(side),
-            false => |solution: &Solution, side| solution.kl_cost_gradient(side),
-        };
-        let gradients = run.job(py, batch.size, move |caller| {
-            batch.map(caller, |k| Ok(gradient(solved.reopen(indices[k])?, side(is_target))?))
+        let gradients = self.each(py, &indices, run, |solution| {
+            Ok(match of_divergence {
+                true => solution.divergence_gradient(side(is_target)),
+                false => solution.kl_cost_gradient(side(is_target)),
+            }?)
         })?;
         let arrays = |found: sinkhorn::Gradient| {
             (found.positions().to_pyarray(py), found.weights().to_pyarray(py))
         };
         Ok(gradients.into_iter().map(arrays).collect())
+    }
+}
+
+impl Solutions {
+    fn each<T: Send>(
+        &self,
+        py: Python,
+        indices: &[usize],
+        run: Run,
+        work: impl Fn(&Solution) -> Result<T> + Sync,
+    ) -> PyResult<Vec<T>> {
+        let batch = Batch::of(indices.iter().map(|&index| self.0.size(index)));
+        run.job(py, batch.size, |caller| batch.map(caller, |k| work(self.0.reopen(indices[k])?)))
     }
 }

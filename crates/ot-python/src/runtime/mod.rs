@@ -1,21 +1,22 @@
 //! Running a job without the GIL, while the caller's thread answers Ctrl-C.
 //!
-//! A job owns what it reads and runs on threads of its own. The caller waits for it, and meanwhile
-//! checks for signals and runs the Python code that the job asks for. On an exception it sets a
-//! flag and returns at once, since a single kernel sum can take many seconds; the job ends when
-//! it next looks at the flag. A tiny job stays on the caller's thread, and checks for itself.
+//! A job runs on threads of its own. The caller waits for it, and meanwhile checks for signals and
+//! runs the Python code that the job asks for. On an exception it cancels the job, and raises only
+//! once the job has ended, since the arrays that it reads may then be freed. A tiny job stays on
+//! the caller's thread, and checks for itself.
 
+mod memory;
 mod threads;
 
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
+use ot_core::Cancellation;
 use pyo3::prelude::*;
 
 use self::threads::Pool;
-use crate::failure::{Failure, Result, guarded};
+use crate::failure::{Result, guarded};
 
 /// How often signals are checked and progress is drawn: too quick for the eye to notice.
 const TICK: Duration = Duration::from_millis(50);
@@ -33,20 +34,21 @@ pub(crate) struct Run {
     threads: usize,
     /// Is called with the share that is done, and a few words.
     progress: Option<Py<PyAny>>,
-    pub(crate) memory_limit: Option<u64>,
+    /// `None` for the default.
+    memory_limit: Option<u64>,
 }
 
 /// What a job has of its caller.
 pub(crate) struct Caller {
     route: Route,
     next_tick: Mutex<Instant>,
+    memory_limit: Option<u64>,
 }
 
 enum Route {
     /// The job runs on the caller's thread. This is what a signal handler has raised.
     Inline(OnceLock<PyErr>),
     Pool {
-        has_left: Arc<AtomicBool>,
         requests: Sender<Request>,
         progress: Option<Arc<Py<PyAny>>>,
     },
@@ -54,55 +56,59 @@ enum Route {
 
 impl Run {
     /// Runs a job that is about as much work as `size` pairs of points.
-    pub(crate) fn job<T: Send + 'static>(
+    pub(crate) fn job<T: Send>(
         self,
         py: Python,
         size: usize,
-        job: impl FnOnce(&Caller) -> Result<T> + Send + 'static,
+        job: impl FnOnce(&Caller) -> Result<T> + Send,
     ) -> PyResult<T> {
-        if size <= TINY && self.progress.is_none() && threads::enlist_this_one() {
-            let next_tick = Mutex::new(Instant::now() + TICK);
-            let caller = Caller { route: Route::Inline(OnceLock::new()), next_tick };
+        let Self { threads, progress, memory_limit } = self;
+        if size <= TINY && progress.is_none() && threads::enlist_this_one() {
+            let (route, next_tick) = (Route::Inline(OnceLock::new()), Instant::now() + TICK);
+            let memory_limit = memory_limit.or(Some(u64::MAX));
+            let caller = Caller { route, next_tick: Mutex::new(next_tick), memory_limit };
             let result = py.detach(|| guarded(|| job(&caller)));
             return caller.into_exception().map_or_else(|| Ok(result?), Err);
         }
-        let (answer, answered) = mpsc::channel();
-        self.hand_over(py, Box::new(move |caller| drop(answer.send(guarded(|| job(caller))))))?;
-        Ok(answered.recv().map_err(Failure::unreached)??)
-    }
-
-    fn hand_over(self, py: Python, job: Box<dyn FnOnce(&Caller) + Send>) -> PyResult<()> {
-        let pool = Pool::take(py, self.threads)?;
-        let (has_left, (requests, inbox)) = (Arc::new(AtomicBool::new(false)), mpsc::channel());
-        let progress = self.progress.map(Arc::new);
-        let route = Route::Pool { has_left: has_left.clone(), requests, progress };
-        let caller = Caller { route, next_tick: Mutex::new(Instant::now()) };
-        pool.spawn(move || job(&caller));
-        // An abandoned job keeps its pool, so the next call does not wait for it.
-        serve(py, inbox).inspect_err(|_| has_left.store(true, Ordering::Relaxed))?;
+        let pool = Pool::take(py, threads)?;
+        let (requests, inbox) = mpsc::channel();
+        let route = Route::Pool { requests, progress: progress.map(Arc::new) };
+        let caller = Caller { route, next_tick: Mutex::new(Instant::now()), memory_limit };
+        let mut result = None;
+        let answer = &mut result;
+        let work = move || *answer = Some(guarded(|| job(&caller)));
+        let served = py.detach(|| pool.run(work, || serve(inbox)));
         pool.give_back(py);
-        Ok(())
+        served?;
+        Ok(result.expect("the job has ended")?)
     }
 }
 
 /// Answers requests and signals until the job hangs up.
-fn serve(py: Python, mut inbox: Receiver<Request>) -> PyResult<()> {
+fn serve(inbox: Receiver<Request>) -> PyResult<()> {
     loop {
-        let inbox = &mut inbox;
-        match py.detach(move || inbox.recv_timeout(TICK)) {
-            Ok(request) => request(py)?,
-            Err(RecvTimeoutError::Timeout) => {}
+        let request = match inbox.recv_timeout(TICK) {
+            Ok(request) => Some(request),
+            Err(RecvTimeoutError::Timeout) => None,
             Err(RecvTimeoutError::Disconnected) => return Ok(()),
-        }
-        py.check_signals()?;
+        };
+        Python::attach(|py| {
+            request.map_or(Ok(()), |request| request(py))?;
+            py.check_signals()
+        })?;
     }
 }
 
 impl Caller {
-    /// Whether nobody waits for the result any longer.
+    /// The bytes that the job may take.
+    pub(crate) fn memory_limit(&self) -> u64 {
+        self.memory_limit.unwrap_or_else(memory::default_limit)
+    }
+
+    /// Whether nobody wants the result any longer.
     pub(crate) fn has_left(&self) -> bool {
         match &self.route {
-            Route::Pool { has_left, .. } => has_left.load(Ordering::Relaxed),
+            Route::Pool { .. } => Cancellation::is_requested(),
             Route::Inline(exception) => {
                 if self.ticks()
                     && let Err(raised) = Python::attach(|py| py.check_signals())
