@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 
 use ndarray::{Array2, s};
 use picture::Panel;
-use sinkhorn::{Lambda, Measure, Problem, Side, Sinkhorn};
+use sinkhorn::{Lambda, Measure, Problem, Side, Sinkhorn, WarmStart};
 
 const POINTS: usize = 20_000;
 const SIDE: usize = 200;
@@ -21,13 +21,14 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let colours = (&x - 0.05) / 0.3;
 
     let solver = Sinkhorn::new(Lambda::from_blur(0.02, 2.0)).tolerance(1e-3).divergence(true);
-    let mut panels = Vec::new();
+    let (mut panels, mut start) = (Vec::new(), WarmStart::default());
     for step in 0..=8 {
         if [0, 1, 3, 8].contains(&step) {
             panels.push(draw(&x, &colours, &y));
         }
         let problem = Problem::new(Measure::uniform(x.view())?, Measure::uniform(y.view())?)?;
-        let solution = solver.solve(&problem)?;
+        let solution = solver.starting_from(&start).solve(&problem)?;
+        start = solution.warm_start();
         println!("step {step}: divergence {:.2e}", solution.divergence().unwrap_or_default());
         // A point's gradient is twice its weight times its way, so this goes half of the way.
         let gradient = solution.divergence_gradient(Side::Source)?;

@@ -45,7 +45,7 @@ impl Ground<'_> {
         let steps = if self.is_squared_euclidean() { others } else { others.min(COMPARISONS) };
         let of_measure = |i: usize| {
             let partners = (0..steps).map(|step| (i + 1 + step * others / steps) % count);
-            let terms = partners.map(|j| {
+            let terms = partners.filter(|&j| steps < others || j > i).map(|j| {
                 let weight = shares[i] * shares[j];
                 [weight * self.mean(Pair::new(&measures[i], &measures[j])), weight]
             });

@@ -14,7 +14,7 @@ pub use ot_core::Metric;
 
 pub(crate) use self::matrix::CostMatrix;
 pub use self::metric::Cost;
-pub(crate) use self::table::{MULTIPLIED_AXES, Table};
+pub(crate) use self::table::{MULTIPLIED_AXES, Panel, Table};
 use crate::measure::{Cloud, Extent};
 use crate::support::{Error, Pair};
 

@@ -10,7 +10,7 @@ use crate::support::blocks::{self, BLOCK};
 /// The steps that are mixed. More would cost a fast product more time than they save.
 pub(super) const DEPTH: usize = 8;
 
-/// Those for a product over all pairs. Clusters in many dimensions each have a slow mode, and these
+/// The steps that are mixed if the product visits all pairs. Clusters in many dimensions each have a slow mode, and these
 /// save a sixth of the iterations there. More are rarely independent in single precision.
 pub(super) const DEEPEST: usize = 16;
 
@@ -24,8 +24,9 @@ const INDEPENDENCE: f64 = 1e-5;
 /// Added to each relative weight, to keep slow subnormal numbers out of the products.
 const LEAST_WEIGHT: f64 = 1e-15;
 
-/// What a rejected mixture adds to the pause after the next one, in steps.
-/// Where a cluster has to drift a long way, the step hardly changes and every mixture is wild.
+/// After a rejected extrapolation, the next rejection is followed by this many more plain steps.
+/// While a cluster's potential drifts at a constant rate, successive steps are nearly equal, and
+/// the least-squares problem that extrapolates from them is singular.
 /// Set on the seeded cases of the tests, of which 1 in 200 stalls without a pause.
 const DISTRUST: usize = 5;
 
@@ -50,7 +51,7 @@ pub(super) struct Anderson {
     products: [[f64; DEEPEST]; DEEPEST],
     /// Whether the last point was a mixture.
     mixed: bool,
-    /// It rises with each rejected mixture, and falls with each that is kept.
+    /// The pause that the next rejection will cause. Each accepted mixture shortens it by one.
     distrust: usize,
     /// The steps that will only be recorded.
     pause: usize,

@@ -83,7 +83,7 @@ const RETREAT: f64 = 0.3;
 const PATIENCE: usize = 1_000;
 
 /// A start is poor if its marginal error, which is at most 2, exceeds these in the first iterations.
-const POOR_START: [f64; 3] = [1.0, 0.5, 0.3];
+const POOR_START: [f64; 3] = [0.6, 0.4, 0.3];
 
 /// An extrapolated point, which is kept only if it improves on the last: the safeguard.
 #[derive(Clone, Copy)]

@@ -1,21 +1,20 @@
 //! The iteration: one fixed-point loop, Sinkhorn's map, and their acceleration.
 
 mod anderson;
-mod delay;
 mod fixed_point;
 mod newton;
 mod refinement;
 mod updates;
 
-use self::delay::Delay;
 pub(crate) use self::fixed_point::{Control, Evaluation, FixedPoint, Outcome, iterate};
 use self::newton::Correction;
 pub(crate) use self::newton::{JointCorrection, SharedPlan};
 use self::refinement::Refinement;
+use self::updates::Aids;
 pub(crate) use self::updates::{Updates, soft_c_transform};
-use crate::operator::{Geometry, LogSums, Operator};
+use crate::operator::{Geometry, Offer, Operator};
 use crate::problem::Penalty;
-use crate::support::{Error, Product};
+use crate::support::Error;
 
 /// Everything that defines Sinkhorn's iteration, but for the product and the start.
 #[derive(Clone, Copy)]
@@ -34,24 +33,17 @@ impl Task<'_> {
         operator: &mut Operator,
         v: &mut [f64],
     ) -> Result<(Vec<f64>, Outcome), Error> {
-        let Self { geometry, penalty, symmetric, .. } = *self;
+        let Self { geometry, penalty, symmetric, control } = *self;
+        let Offer { mut rough, visits_all_pairs, prices } = operator.offer()?;
+        let aids = Aids {
+            symmetric,
+            depth: if visits_all_pairs { anderson::DEEPEST } else { anderson::DEPTH },
+            correction: (!symmetric).then(|| Correction::new(geometry, penalty, prices)),
+            refinement: rough.as_mut().map(|rough| Refinement::new(rough, geometry, control)),
+        };
         let weights = geometry.clouds.map(|cloud| &cloud.weights);
-        let is_draft = operator.begin_draft()?;
-        let is_tiled = operator.product() == Product::Tiled;
-        let may_refine = self.control.accelerate && penalty.is_balanced() && !symmetric;
-        let is_auto = operator.product() == geometry.shape().fastest();
-        let mut rough =
-            refinement::rough(geometry).filter(|_| may_refine && is_auto).map(Operator::auto);
-        let mut updates = Updates::new(operator, weights, penalty);
-        updates.refinement = rough.as_mut().map(|it| Refinement::new(it, geometry, self.control));
-        updates.symmetric = symmetric;
-        updates.correction = (!symmetric).then(|| Correction::new(geometry, penalty));
-        updates.delay = is_tiled.then(|| geometry.shape().prices()).flatten().map(Delay::new);
-        updates.draft_until = is_draft.then_some(self.control.tolerance);
-        updates.depth = if is_tiled { anderson::DEEPEST } else { anderson::DEPTH };
-        let outcome = iterate(&mut updates, v, &self.control)?;
-        let u = updates.into_source_potential();
-        operator.end_draft()?;
-        Ok((u, outcome))
+        let mut updates = Updates::new(operator, weights, penalty).with(aids);
+        let outcome = iterate(&mut updates, v, &control)?;
+        Ok((updates.into_source_potential(), outcome))
     }
 }

@@ -7,26 +7,15 @@ use super::{Control, Evaluation};
 use crate::operator::{Geometry, LogSums};
 use crate::support::blocks;
 
-/// The error of a rough log-sum, at most. On blobs in the plane and in space it costs no iteration.
-const ROUGH_TOLERANCE: f64 = 1e-2;
-
 /// What the rough step is off by in practice. A defect serves until the error has fallen so much.
 const USUAL_DEFECT: f64 = 1e-3;
-
-/// A fine product must be this much finer for the rough one to be twice as fast.
-const LEAST_GAP: f64 = 1e-4;
 
 /// The marginal error at which the defect is first measured.
 const FIRST_CHECK: f64 = 3e-4;
 
-/// A problem that takes more steps than this is stiff, and its safeguard needs fine products.
-const MOST_STEPS: usize = 30;
-
-/// The geometry of the rough product, if one pays.
-pub(super) fn rough(fine: Geometry) -> Option<Geometry> {
-    let pays = fine.tolerance <= LEAST_GAP * ROUGH_TOLERANCE && fine.shape().pays_for_digits();
-    pays.then_some(Geometry { tolerance: ROUGH_TOLERANCE, ..fine })
-}
+/// Refinement ends when this many steps have not lowered the error tenfold. The problem is then
+/// stiff, and its safeguard needs fine products.
+const PATIENCE: usize = 25;
 
 pub(super) struct Refinement<'k> {
     pub(super) rough: &'k mut dyn LogSums,
@@ -38,7 +27,11 @@ pub(super) struct Refinement<'k> {
     tolerance: f64,
     /// That at which the defect is next measured.
     due: f64,
+    /// The error when it had last fallen tenfold.
+    milestone: f64,
+    /// The rough steps that are left unless it does so again, and those that the cap allows.
     steps_left: usize,
+    allowed: usize,
 }
 
 impl<'k> Refinement<'k> {
@@ -49,14 +42,24 @@ impl<'k> Refinement<'k> {
             noise: 2.0 * fine.tolerance,
             tolerance: control.tolerance,
             due: FIRST_CHECK,
+            milestone: f64::INFINITY,
+            steps_left: PATIENCE,
             // The last step that is allowed must be a fine one.
-            steps_left: MOST_STEPS.min(control.max_iterations.saturating_sub(1)),
+            allowed: control.max_iterations.saturating_sub(1),
         }
     }
 
     /// Counts a step, or ends the refinement.
     pub(super) fn advanced(self) -> Option<Self> {
-        Some(Self { steps_left: self.steps_left.checked_sub(1)?, ..self })
+        let steps_left = self.steps_left.min(self.allowed).checked_sub(1)?;
+        Some(Self { steps_left, allowed: self.allowed - 1, ..self })
+    }
+
+    /// Notes the error of a rough step.
+    pub(super) fn note(&mut self, error: f64) {
+        if error < self.milestone / 10.0 && self.steps_left > 0 {
+            (self.milestone, self.steps_left) = (error, PATIENCE.min(self.allowed));
+        }
     }
 
     /// What a rough evaluation predicts of a fine one.
@@ -94,7 +97,7 @@ mod tests {
 
     use super::*;
     use crate::cost::{Cost, Ground};
-    use crate::engine::{Updates, iterate};
+    use crate::engine::{Aids, Updates, iterate};
     use crate::measure::{Cloud, Weights};
     use crate::problem::Penalty;
     use crate::support::{Error, Pair, Side, Stage, StopReason};
@@ -147,8 +150,9 @@ mod tests {
             let (mut fine, mut rough) =
                 (Counted(kernel.clone(), 0.0, 0), Counted(blurred, 1e-2, 0));
             let weights = geometry.clouds.map(|cloud| &cloud.weights);
-            let mut updates = Updates::new(&mut fine, weights, Penalty::BALANCED);
-            updates.refinement = Some(Refinement::new(&mut rough, geometry, control));
+            let refinement = Some(Refinement::new(&mut rough, geometry, control));
+            let mut updates = Updates::new(&mut fine, weights, Penalty::BALANCED)
+                .with(Aids { refinement, ..Aids::NONE });
             let mut v = vec![0.0; LEN];
             let outcome = iterate(&mut updates, &mut v, &control).unwrap();
 

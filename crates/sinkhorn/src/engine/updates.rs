@@ -6,7 +6,6 @@
 
 use std::ops::Range;
 
-use super::delay::Delay;
 use super::newton::Correction;
 use super::refinement::Refinement;
 use super::{Evaluation, FixedPoint, anderson};
@@ -25,9 +24,6 @@ const LOG_WEIGHT_SIZE: f64 = 43.0;
 /// Below this size, the rounding of a potential is under any tolerance that the products reach.
 const LARGE_POTENTIAL: f64 = 1e3;
 
-/// A step seldom lowers the error by more than this factor.
-const DRAFT_MARGIN: f64 = 4.0;
-
 /// The potential on `side` that is optimal for the `other` one.
 pub(crate) fn soft_c_transform(
     operator: &mut Operator,
@@ -41,22 +37,28 @@ pub(crate) fn soft_c_transform(
     Ok(potential)
 }
 
+/// What shortens the iteration.
+pub(super) struct Aids<'k> {
+    /// Whether source and target are the same measure. The update is then averaged with the
+    /// potential itself, and needs one product (Feydy and others, 2019).
+    pub(super) symmetric: bool,
+    /// The past steps that acceleration may mix.
+    pub(super) depth: usize,
+    pub(super) correction: Option<Correction<'k>>,
+    /// While most steps take a rough product.
+    pub(super) refinement: Option<Refinement<'k>>,
+}
+
+impl Aids<'_> {
+    pub(super) const NONE: Self =
+        Self { symmetric: false, depth: anderson::DEPTH, correction: None, refinement: None };
+}
+
 pub(crate) struct Updates<'k> {
     kernel: &'k mut dyn LogSums,
     weights: Pair<&'k Weights>,
     penalty: Penalty,
-    /// Whether source and target are the same measure. The update is then averaged with the
-    /// potential itself, and needs one product (Feydy and others, 2019).
-    pub(super) symmetric: bool,
-    pub(super) correction: Option<Correction<'k>>,
-    /// While the correction would cost more than it saves.
-    pub(super) delay: Option<Delay>,
-    /// While the products are drafts: the marginal error at which the iteration will stop.
-    pub(super) draft_until: Option<f64>,
-    /// While most steps take a rough product.
-    pub(super) refinement: Option<Refinement<'k>>,
-    /// The past steps that acceleration may mix.
-    pub(super) depth: usize,
+    aids: Aids<'k>,
     /// The source's potential at the last evaluation.
     u: Vec<f64>,
     exponents: Vec<f64>,
@@ -72,20 +74,11 @@ impl<'k> Updates<'k> {
     ) -> Self {
         let Pair { source: rows, target: columns } = weights.map(Weights::len);
         let (u, exponents) = (vec![0.0; rows], vec![0.0; rows.max(columns)]);
-        Self {
-            kernel,
-            weights,
-            penalty,
-            symmetric: false,
-            correction: None,
-            delay: None,
-            draft_until: None,
-            refinement: None,
-            depth: anderson::DEPTH,
-            u,
-            exponents,
-            columns: None,
-        }
+        Self { kernel, weights, penalty, aids: Aids::NONE, u, exponents, columns: None }
+    }
+
+    pub(super) fn with(self, aids: Aids<'k>) -> Self {
+        Self { aids, ..self }
     }
 
     /// The source's potential that belongs to the point last evaluated.
@@ -99,7 +92,7 @@ impl<'k> Updates<'k> {
         let (exponents, damping) =
             (&mut self.exponents[..v.len()], self.penalty.damping(Side::Source));
         self.weights.target.tilt(1.0, v, exponents);
-        let both = match self.symmetric {
+        let both = match self.aids.symmetric {
             true => None,
             false => self.kernel.both_log_sums(exponents, damping, Pair::new(&mut self.u, next))?,
         };
@@ -147,7 +140,7 @@ impl<'k> Updates<'k> {
         step: &mut [f64],
         defect: Option<&[f64]>,
     ) -> Result<Evaluation, Error> {
-        let Self { weights, penalty, symmetric, .. } = *self;
+        let (weights, penalty, symmetric) = (self.weights, self.penalty, self.aids.symmetric);
         let (row_noise, left_out) = self.update_source(v, step)?;
         let (merit, gained) = match penalty.is_balanced() {
             true => (weights.source.mean(&self.u) + weights.target.mean(v), 0.0),
@@ -173,7 +166,9 @@ impl<'k> Updates<'k> {
         let block = |range: Range<usize>, step: &mut [f64]| {
             step.iter_mut().zip(&v[range.clone()]).for_each(|(step, v)| *step -= v);
             if let Some(defect) = defect {
-                step.iter_mut().zip(&defect[range.clone()]).for_each(|(step, more)| *step += more);
+                step.iter_mut()
+                    .zip(&defect[range.clone()])
+                    .for_each(|(step, more)| *step += more / share);
             }
             let logs =
                 metric.logs(range.clone()).iter().zip(&*step).map(|(log, s)| log - scale * s);
@@ -183,7 +178,7 @@ impl<'k> Updates<'k> {
             step.iter_mut().for_each(|step| *step *= share);
             [blocks::sum_of(masses, metric.values(range), |mass, due| (mass - due.abs()).abs())]
         };
-        // The symmetric plan has that error on both sides; righting its rows moves theirs over.
+        // The symmetric plan has this error in its rows too, and making them exact adds it to the columns.
         let error = blocks::fold(step, block, blocks::add)[0] / share;
         let mut row_size = weights.source.mean_size(&self.u);
         if row_size > LARGE_POTENTIAL && !penalty.is_balanced() {
@@ -206,7 +201,9 @@ impl<'k> Updates<'k> {
         std::mem::swap(&mut self.kernel, &mut refinement.rough);
         let rough = self.measure(v, step, Some(&refinement.defect));
         std::mem::swap(&mut self.kernel, &mut refinement.rough);
-        let forecast = refinement.forecast(rough?);
+        let rough = rough?;
+        refinement.note(rough.error);
+        let forecast = refinement.forecast(rough);
         if refinement.suffices(&forecast) {
             return Ok(forecast);
         }
@@ -218,25 +215,18 @@ impl<'k> Updates<'k> {
 }
 
 impl FixedPoint for Updates<'_> {
-    /// Drafts end when their noise begins to show. One that would stop the iteration is redone.
     fn evaluate(&mut self, v: &mut [f64], step: &mut [f64]) -> Result<Evaluation, Error> {
-        if let Some(mut refinement) = self.refinement.take().and_then(Refinement::advanced) {
-            let found = self.measure_roughly(&mut refinement, v, step);
-            self.refinement = Some(refinement);
-            return found;
-        }
-        let found = self.measure(v, step, None)?;
-        let Some(tolerance) = self.draft_until else { return Ok(found) };
-        let would_stop = found.error <= found.noise.max(tolerance);
-        if would_stop || found.error <= DRAFT_MARGIN * found.noise {
-            self.draft_until = None;
-            self.kernel.end_draft()?;
-        }
-        if would_stop { self.measure(v, step, None) } else { Ok(found) }
+        let Some(mut refinement) = self.aids.refinement.take().and_then(Refinement::advanced)
+        else {
+            return self.measure(v, step, None);
+        };
+        let found = self.measure_roughly(&mut refinement, v, step);
+        self.aids.refinement = Some(refinement);
+        found
     }
 
     fn depth(&self) -> usize {
-        self.depth
+        self.aids.depth
     }
 
     fn metric(&self) -> &Weights {
@@ -244,24 +234,20 @@ impl FixedPoint for Updates<'_> {
     }
 
     fn keep(&mut self, v: &[f64], step: &[f64], error: f64) -> Result<(), Error> {
-        if self.delay.as_mut().is_some_and(|delay| delay.goes_on(error)) {
-            return Ok(());
-        }
-        self.delay = None;
         let columns = self.columns.as_ref().unwrap_or(self.weights.target);
-        match &mut self.correction {
+        match &mut self.aids.correction {
             Some(correction) => correction.keep(Pair::new(&self.u, v), columns, step, error),
             None => Ok(()),
         }
     }
 
     fn reject(&mut self) {
-        self.correction.iter_mut().for_each(Correction::reject);
+        self.aids.correction.iter_mut().for_each(Correction::reject);
     }
 
     fn correct(&mut self, step: &[f64], v: &mut [f64]) -> Result<(), Error> {
         let columns = self.columns.as_ref().unwrap_or(self.weights.target);
-        if let Some(correction) = &mut self.correction {
+        if let Some(correction) = &mut self.aids.correction {
             correction.apply(columns, step, v);
         }
         Ok(())

@@ -6,7 +6,7 @@
 use fastsum::kernels::{ExpPower, WeightedExpPower};
 use fastsum::{DenseSum, Direction, FastSum, elementwise};
 
-use super::backend::{Sums, direction};
+use super::traits::{Sums, direction};
 use super::{ErrorNorm, Geometry};
 use crate::measure::Cloud;
 use crate::support::{Error, Pair, Product, Side, blocks};

@@ -31,17 +31,10 @@ const FEW_AXES: usize = 3;
 const PLAIN_PAIRS: f64 = (1 << 22) as f64;
 const TILED_PAIRS: f64 = (1 << 27) as f64;
 
-/// From 360 to 4,000 points a side, tiles are three to ten times as fast in three dimensions.
-const THIN_PAIRS: std::ops::Range<f64> = (1 << 17) as f64..(1 << 24) as f64;
-
-/// The problems that keep their trees whatever the estimate: up to these axes and pairs, and above
-/// this stiffness.
-const SMALL_TREE_AXES: usize = 5;
-const SMALL_PAIRS: f64 = (1 << 15) as f64;
-const SMALL_TREE_STIFFNESS: f64 = 1e3;
-
-/// A stored kernel serves about this many products.
+/// A stored kernel serves about this many products. After a start by compression it serves fewer,
+/// by dimension.
 const USES: f64 = 10.0;
+const USES_AFTER_COMPRESSION: [f64; 2] = [2.0, 4.0];
 
 /// Up to here, the kernel and scalings that start from 1 stay far from `exp(±708)`.
 const DENSE_STIFFNESS: f64 = 300.0;
@@ -71,6 +64,8 @@ mod nanoseconds {
     /// A pair of a stored tile: its share of fresh pages, and one reading.
     pub(super) const WRITTEN_PAIR: f64 = 1.5;
     pub(super) const READ_PAIR: f64 = 0.1;
+    /// Whatever the size, for a walk over tiles or trees.
+    pub(super) const WALK: f64 = 90_000.0;
     /// For each point, by dimension.
     pub(super) const BOXES: [f64; 3] = [15.0, 30.0, 200.0];
     pub(super) const NFFT: [f64; 3] = [100.0, 1_000.0, 6_000.0];
@@ -79,7 +74,7 @@ mod nanoseconds {
     /// Whatever the size, for a product that interpolates.
     pub(super) const OVERHEAD: f64 = 300_000.0;
     /// What the expansions of boxes add to that in three dimensions.
-    pub(super) const BOXES_IN_SPACE: f64 = 2_700_000.0;
+    pub(super) const BOXES_IN_SPACE: f64 = 3_600_000.0;
     /// Setting up the coarse correction for a few hundred points.
     pub(super) const CORRECTION: f64 = 2_000_000.0;
 }
@@ -112,15 +107,6 @@ impl Shape {
 
     /// The fastest product that meets the pairs one by one. Every problem has one.
     pub(super) fn fastest_over_pairs(&self) -> Product {
-        // Small problems at a large lambda take milliseconds either way. Released programs may rely
-        // on the product that is reported for them.
-        let is_small_and_stiff = !self.is_matrix
-            && self.dimension <= SMALL_TREE_AXES
-            && self.pairs() <= SMALL_PAIRS
-            && self.stiffness > SMALL_TREE_STIFFNESS;
-        if is_small_and_stiff {
-            return Product::Truncated;
-        }
         let pruned = self.near_share * self.time(Product::Truncated);
         if pruned < self.time(Product::Tiled) { Product::Truncated } else { Product::Tiled }
     }
@@ -134,10 +120,9 @@ impl Shape {
                 <= products as f64 * share * self.time(product)
     }
 
-    /// Whether the methods of the plane suit the problem. In space they need many points to pay.
-    pub(super) fn has_few_axes(&self) -> bool {
-        let is_thin = self.dimension == FEW_AXES && THIN_PAIRS.contains(&self.pairs());
-        !self.is_matrix && self.dimension <= FEW_AXES && !is_thin
+    /// Whether the plan between cells is so sparse that a Hessian costs only a few iterations.
+    pub(super) fn has_cheap_hessian(&self) -> bool {
+        self.dimension < FEW_AXES && self.euclidean_power.is_some_and(|power| power >= 2.0)
     }
 
     /// Whether the product is slow, and at least twice as fast with five digits fewer. That holds
@@ -189,7 +174,12 @@ impl Shape {
     /// The iterations that take as long as setting up the coarse correction. Only those on a
     /// small stored matrix are quick enough to count.
     pub(crate) fn steps_before_correction(&self) -> usize {
-        (nanoseconds::CORRECTION / (2.0 * self.time(Product::Dense))) as usize
+        let product = match self.fastest() {
+            Product::Dense => self.time(Product::Dense),
+            Product::Tiled if self.has_cheap_hessian() => self.time(Product::Tiled),
+            _ => return 0,
+        };
+        (nanoseconds::CORRECTION / (2.0 * product)) as usize
     }
 
     /// Whether one iteration takes longer than setting up the coarse correction, as on a large NFFT.
@@ -202,12 +192,16 @@ impl Shape {
     }
 
     fn fastest_of<const N: usize>(&self, candidates: [Product; N]) -> Product {
-        let fastest = candidates.into_iter().min_by(|&a, &b| self.time(a).total_cmp(&self.time(b)));
+        let time = |product: &Product| match product {
+            Product::Tiled | Product::Truncated => nanoseconds::WALK + self.time(*product),
+            _ => self.time(*product),
+        };
+        let fastest = candidates.into_iter().min_by(|a, b| time(a).total_cmp(&time(b)));
         fastest.expect("there is a candidate")
     }
 
     /// The estimated time of one product, or infinity where it does not apply.
-    fn time(&self, product: Product) -> f64 {
+    pub(super) fn time(&self, product: Product) -> f64 {
         use nanoseconds::*;
         let Pair { source: rows, target: columns } = self.lens.map(|len| len as f64);
         let (pairs, points) = (rows * columns, rows + columns);
@@ -216,16 +210,18 @@ impl Shape {
             None => f64::INFINITY,
         };
         let power = self.euclidean_power;
-        let has_few_axes = self.has_few_axes();
+        let has_few_axes = !self.is_matrix && self.dimension <= FEW_AXES;
         match product {
-            Product::Tiled
-                if has_few_axes
-                    && !(self.is_storable() && (PLAIN_PAIRS..TILED_PAIRS).contains(&pairs)) =>
-            {
+            Product::Tiled if has_few_axes && !(self.is_storable() && pairs <= TILED_PAIRS) => {
                 f64::INFINITY
             }
             Product::Tiled if self.is_storable() => {
-                READ_PAIR * pairs + (self.streaming_time() + WRITTEN_PAIR * pairs) / USES
+                let compresses = power == Some(2.0) && self.stiffness <= COMPRESSIBLE_STIFFNESS;
+                let fewer = USES_AFTER_COMPRESSION
+                    .get(self.dimension.wrapping_sub(1))
+                    .filter(|_| compresses);
+                READ_PAIR * pairs
+                    + (self.streaming_time() + WRITTEN_PAIR * pairs) / fewer.unwrap_or(&USES)
             }
             Product::Tiled => self.streaming_time(),
             _ if self.is_matrix => f64::INFINITY,
@@ -259,7 +255,7 @@ mod tests {
     fn each_kind_of_problem_gets_its_product() {
         for (len, dimension, grids, order, stiffness, expected) in [
             (100, 2, false, 2.0, 40.0, Product::Dense),
-            (100, 2, false, 2.0, 4e3, Product::Truncated),
+            (100, 2, false, 2.0, 4e3, Product::Tiled),
             (1_000_000, 2, false, 2.0, 40.0, Product::Boxes),
             (1_000_000, 3, false, 2.0, 4e4, Product::Boxes),
             (1_000_000, 4, false, 2.0, 40.0, Product::Tiled),

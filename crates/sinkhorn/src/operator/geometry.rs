@@ -41,7 +41,7 @@ pub(crate) struct Geometry<'c> {
     pub(crate) tolerance: f64,
     pub(crate) norm: ErrorNorm,
     pub(crate) memory_limit: Option<u64>,
-    /// The bytes in which the tiled product may store its kernel. Only an iteration has any.
+    /// The bytes for a stored kernel or a second plan. They are 0 where few products would follow.
     pub(crate) room: u64,
     /// Who may cancel a long product.
     pub(crate) observer: Option<&'c dyn Observer>,

@@ -4,7 +4,8 @@ use fastsum::kernels::WeightedExpPower;
 use fastsum::{Direction, FastSum, elementwise};
 use ndarray::Array2;
 
-use super::backend::{self, direction};
+use super::relative;
+use super::traits::direction;
 use super::{Means, Operator, absolute};
 use crate::support::{Error, Method, Product, Side, blocks};
 
@@ -46,7 +47,7 @@ impl Operator<'_> {
         let mut rows = Array2::zeros((own.len(), own.dimension()));
         let flat = rows.as_slice_mut().expect("it is new");
         if geometry.shape().fastest_relative() == Product::Recursion {
-            let mut sum = backend::recursion(&geometry)?;
+            let mut sum = relative::recursion(&geometry)?;
             sum.apply_with_gradients(direction(side), exponents, &mut log_sums, flat)?;
         } else if geometry.cost.euclidean_power().is_none() {
             // Tiles have fast gradients for the Euclidean distance only.

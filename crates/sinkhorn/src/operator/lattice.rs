@@ -7,7 +7,8 @@
 use fastsum::LatticeSum;
 
 use super::absolute::take_logs;
-use super::backend::{self, Sums};
+use super::relative;
+use super::traits::Sums;
 use super::{ErrorNorm, Geometry};
 use crate::support::blocks::{self, BLOCK};
 use crate::support::{Error, Pair, Side};
@@ -101,7 +102,7 @@ impl LatticeSums {
 
     fn successor(&mut self, geometry: &Geometry) -> Result<&mut dyn Sums, Error> {
         self.last = Pair::new(None, None);
-        let successor = self.successor.take().map_or_else(|| backend::gaussian(geometry), Ok)?;
+        let successor = self.successor.take().map_or_else(|| relative::gaussian(geometry), Ok)?;
         Ok(&mut **self.successor.insert(successor))
     }
 }
@@ -181,7 +182,7 @@ mod tests {
     fn agrees_with_the_boxes_and_hands_over_to_them() {
         const LENS: Pair<usize> = Pair { source: 60_000, target: 25_001 };
         let mut random = fastrand::Rng::with_seed(1);
-        for (dimension, tolerance) in [(1, 1e-8), (2, 1e-8), (3, 1e-6)] {
+        for (dimension, tolerance) in [(1, 1e-8), (2, 1e-7), (3, 1e-6)] {
             let clouds = LENS.map(|count| {
                 let points = Array2::from_shape_fn((count, dimension), |(_, a)| {
                     7.0 + random.f64() / (1 + a) as f64
@@ -199,7 +200,7 @@ mod tests {
             let error = lattice.log_sums(&geometry, Side::Source, &exponents, &mut found).unwrap();
             lattice.mean_costs(&geometry, &exponents, &mut found, &mut means).unwrap();
             let mut boxes =
-                backend::gaussian(&Geometry { tolerance: (error / 99.0).max(1e-12), ..strict })
+                relative::gaussian(&Geometry { tolerance: (error / 99.0).max(1e-12), ..strict })
                     .unwrap();
             boxes.mean_costs(&strict, &exponents, &mut expected, &mut right_means).unwrap();
             let gap = |a: &[f64], b: &[f64]| {

@@ -10,48 +10,30 @@
 //! | Sparse rows | the terms `h_j − λ c_ij` above a threshold |
 
 mod absolute;
-mod backend;
 mod choice;
 mod geometry;
 mod gradients;
 mod lattice;
 mod means;
-mod prices;
+mod offer;
+mod relative;
+mod signed;
 mod tiled;
+mod traits;
 
 use ndarray::{Array2, ArrayView2};
 
-use self::backend::{Pairs, Sums, direction};
+use self::absolute::Absolute;
 pub(crate) use self::choice::{COMPRESSIBLE_STIFFNESS, Shape};
 pub(crate) use self::geometry::{ErrorNorm, FINEST_TOLERANCE, Geometry, LARGEST_EXPONENT};
-pub(crate) use self::prices::Prices;
+use self::lattice::LatticeSums;
+pub(crate) use self::offer::{Offer, Prices};
+use self::relative::Relative;
+pub(crate) use self::signed::SignedSums;
 use self::tiled::Tiles;
+pub(crate) use self::traits::LogSums;
+use self::traits::{Pairs, Sums, Term, direction};
 use crate::support::{Error, Method, Pair, Product, Side, blocks};
-
-/// What Sinkhorn's iteration asks.
-pub(crate) trait LogSums {
-    /// Writes the log-sum at each point of `side`. Returns a bound on its error.
-    fn log_sums(&mut self, side: Side, exponents: &[f64], sums: &mut [f64]) -> Result<f64, Error>;
-
-    /// Writes the source's log-sums `L`, and the target's of the exponents `ln p − damping × L`, if
-    /// one pass can give both. Returns a bound on the error of each.
-    fn both_log_sums(
-        &mut self,
-        _exponents: &[f64],
-        _damping: f64,
-        _sums: Pair<&mut [f64]>,
-    ) -> Result<Option<f64>, Error> {
-        Ok(None)
-    }
-
-    /// Returns from a [draft](Operator::begin_draft) to the geometry's tolerance.
-    fn end_draft(&mut self) -> Result<(), Error> {
-        Ok(())
-    }
-}
-
-/// A target's index, and the exponent of its term.
-pub(crate) type Term = (usize, f64);
 
 /// For each point of a side: its log-sum, and a row of means.
 pub(crate) struct Means {
@@ -139,13 +121,6 @@ impl<'c> Operator<'c> {
         self.planned.product
     }
 
-    /// Lets the product work in single precision, beyond its tolerance but with true bounds on its
-    /// errors. Returns whether that is any faster.
-    pub(crate) fn begin_draft(&mut self) -> Result<bool, Error> {
-        let geometry = self.geometry;
-        Ok(self.product() == Product::Tiled && self.tiles()?.begin_draft(&geometry)?)
-    }
-
     /// The log-sums at each point of `side`, as a new vector.
     pub(crate) fn new_log_sums(
         &mut self,
@@ -202,10 +177,10 @@ impl<'c> Operator<'c> {
         let mut maxima = vec![0.0; geometry.lens()[side]];
         match geometry.shape().fastest_relative() {
             Product::Separable => {
-                backend::separable(&geometry)?.apply_max(way, exponents, &mut maxima)?
+                relative::separable(&geometry)?.apply_max(way, exponents, &mut maxima)?
             }
             Product::Recursion => {
-                backend::recursion(&geometry)?.apply_max(way, exponents, &mut maxima)?
+                relative::recursion(&geometry)?.apply_max(way, exponents, &mut maxima)?
             }
             _ => self.pairs()?.maxima(side, exponents, &mut maxima)?,
         }
@@ -260,7 +235,7 @@ impl<'c> Operator<'c> {
         if matches!(self.product(), Product::Truncated | Product::Tiled) {
             return Ok(self.pairs()?);
         }
-        let plan = || backend::plan_sums(&self.geometry, self.planned.product);
+        let plan = || plan_sums(&self.geometry, self.planned.product);
         let sums = self.planned.sums.take().map_or_else(plan, Ok)?;
         Ok(&mut **self.planned.sums.insert(sums))
     }
@@ -281,7 +256,7 @@ impl<'c> Operator<'c> {
     }
 
     fn trees(&mut self) -> Result<&mut (dyn Pairs + 'c), Error> {
-        let plan = || backend::plan_trees(&self.geometry);
+        let plan = || relative::trees(&self.geometry);
         let trees = self.planned.trees.take().map_or_else(plan, Ok)?;
         Ok(&mut **self.planned.trees.insert(trees))
     }
@@ -305,8 +280,21 @@ impl LogSums for Operator<'_> {
         }
         self.tiles()?.both_log_sums(&geometry, exponents, damping, sums).map(Some)
     }
+}
 
-    fn end_draft(&mut self) -> Result<(), Error> {
-        self.tiles.iter_mut().try_for_each(|tiles| tiles.end_draft(&self.geometry))
-    }
+fn plan_sums(geometry: &Geometry, product: Product) -> Result<Box<dyn Sums>, Error> {
+    Ok(match product {
+        Product::Dense | Product::Nfft | Product::NfftLog => {
+            Box::new(Absolute::new(geometry, product)?)
+        }
+        Product::DenseLog => relative::dense(geometry)?,
+        Product::Boxes | Product::Separable => match LatticeSums::new(geometry) {
+            Some(sums) => Box::new(sums),
+            None => relative::gaussian(geometry)?,
+        },
+        Product::Recursion => {
+            Box::new(Relative { sum: relative::recursion(geometry)?, error: 0.0 })
+        }
+        Product::Truncated | Product::Tiled => unreachable!("the operator plans them as pairs"),
+    })
 }

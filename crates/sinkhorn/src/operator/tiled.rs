@@ -4,14 +4,11 @@ use fastsum::Direction;
 use fastsum::log::{LogSum, Tiled};
 use ndarray::ArrayView2;
 
-use super::backend::{Pairs, Sums, direction};
-use super::{Geometry, Term};
+use super::Geometry;
+use super::traits::{Pairs, Sums, Term, direction};
 use crate::cost::Ground;
 use crate::measure::Cloud;
 use crate::support::{Error, Pair, Side};
-
-/// The tolerance of a draft. It admits single precision, whose bound is 1e-4 to 1e-3 on embeddings.
-const DRAFT_TOLERANCE: f64 = 1e-2;
 
 /// The tiled sum of a geometry, whose points or costs it borrows.
 pub(super) struct Tiles<'c> {
@@ -57,17 +54,8 @@ impl<'c> Tiles<'c> {
         Ok(self.sum.error())
     }
 
-    /// Loosens the tolerance, unless the kernel is stored and would gain nothing. Returns whether.
-    pub(super) fn begin_draft(&mut self, geometry: &Geometry) -> Result<bool, Error> {
-        let pays = !self.sum.is_stored() && geometry.shape().multiplies_matrices();
-        if pays {
-            self.sum.set_tolerance(DRAFT_TOLERANCE)?;
-        }
-        Ok(pays)
-    }
-
-    pub(super) fn end_draft(&mut self, geometry: &Geometry) -> Result<(), Error> {
-        Ok(self.sum.set_tolerance(geometry.tolerance)?)
+    pub(super) fn is_stored(&self) -> bool {
+        self.sum.is_stored()
     }
 }
 

@@ -50,16 +50,18 @@ impl Plan<'_> {
         if !ot_core::memory::can_reserve((rows * columns * size_of::<f64>()) as _) {
             memory::check_matrix(lens, Some(0), remedy)?;
         }
-        let (mut entries, log_mass) = (vec![0.0; rows * columns], self.log_mass());
-        let (table, exponents) = (self.table(), Pair::from_fn(|side| self.exponents(side)));
-        entries.par_chunks_mut(BAND * columns).enumerate().for_each(|(band, entries)| {
+        let (mut entries, log_mass) = (memory::zeros(rows * columns), self.log_mass());
+        let (table, exponents) =
+            (self.table(Side::Source), Pair::from_fn(|side| self.exponents(side)));
+        entries.par_chunks_mut(BAND * columns).enumerate().try_for_each(|(band, entries)| {
             let rows = band * BAND..band * BAND + entries.len() / columns;
             table.costs(rows.clone(), entries);
             for (row, entries) in rows.zip(entries.chunks_mut(columns)) {
                 self.to_exponents(exponents.source[row] + log_mass, &exponents.target, entries);
                 fastsum::elementwise::exp(entries);
             }
-        });
+            check::not_cancelled()
+        })?;
         Ok(Array2::from_shape_vec((rows, columns), entries).expect("one entry for each pair"))
     }
 
@@ -120,12 +122,18 @@ impl Plan<'_> {
         self.clouds.as_ref().map(Cloud::len)
     }
 
-    /// `read` of each row's terms `ln q_j + λ(g_j − c_ij)`, which it may overwrite.
-    pub(super) fn map_rows<R: Send>(&self, read: impl Fn(&mut [f64]) -> R + Sync) -> Vec<R> {
-        let Pair { source: rows, target: columns } = self.lens();
-        let (table, exponents) = (self.table(), self.exponents(Side::Target));
+    /// `read` of the terms of each point of `side`, which it may overwrite. For the source they are
+    /// `ln q_j + λ(g_j − c_ij)`.
+    pub(super) fn map_rows<R: Send>(
+        &self,
+        side: Side,
+        read: impl Fn(&mut [f64]) -> R + Sync,
+    ) -> Result<Vec<R>, Error> {
+        let [rows, columns] = [side, side.other()].map(|side| self.lens()[side]);
+        let (table, exponents) = (self.table(side), self.exponents(side.other()));
         let band = (BAND_ENTRIES / columns).clamp(1, BAND);
         let of_band = |costs: &mut Vec<f64>, first: usize| {
+            check::not_cancelled()?;
             let rows = first..rows.min(first + band);
             costs.resize(rows.len() * columns, 0.0);
             table.costs(rows, costs);
@@ -133,20 +141,16 @@ impl Plan<'_> {
                 self.to_exponents(0.0, &exponents, costs);
                 read(costs)
             };
-            costs.chunks_mut(columns).map(of_row).collect::<Vec<_>>()
+            Ok(costs.chunks_mut(columns).map(of_row).collect::<Vec<_>>())
         };
-        (0..rows).into_par_iter().step_by(band).map_init(Vec::new, of_band).flatten_iter().collect()
+        let bands = (0..rows).into_par_iter().step_by(band).map_init(Vec::new, of_band);
+        Ok(bands.collect::<Result<Vec<_>, Error>>()?.into_iter().flatten().collect())
     }
 
-    fn table(&self) -> Table<'_> {
-        let Pair { source, target } = &self.clouds;
-        Table::new(
-            self.problem.ground(),
-            Side::Source,
-            [source, target],
-            source.len(),
-            0..target.len(),
-        )
+    /// The costs with a row for each point of `side`.
+    fn table(&self, side: Side) -> Table<'_> {
+        let [own, other] = [side, side.other()].map(|side| &self.clouds[side]);
+        Table::new(self.problem.ground(), side, [own, other], own.len(), 0..other.len())
     }
 
     /// Replaces each cost by `own + other − λ × cost`.

@@ -3,8 +3,8 @@
 use ndarray::{Array, Array1, Array2, ArrayView, Axis, Dimension};
 
 use super::Plan;
-use crate::operator::{Means, Operator};
-use crate::support::{Error, Side, blocks, check};
+use crate::operator::{Geometry, Means, Operator};
+use crate::support::{Error, Pair, Side, blocks, check};
 
 /// The labels whose shares are found together. It bounds the memory.
 const LABELS_AT_ONCE: usize = 16;
@@ -63,14 +63,14 @@ impl Plan<'_> {
         let classes: Vec<usize> =
             labels.iter().map(|label| names.partition_point(|name| name < label)).collect();
         let best = if self.geometry().shape().is_quicker_by_entries(names.len()) {
-            self.map_rows(|exponents| {
+            self.map_rows(Side::Source, |exponents| {
                 let shift = exponents[largest_at(exponents)?];
                 exponents.iter_mut().for_each(|exponent| *exponent -= shift);
                 fastsum::elementwise::exp(exponents);
                 let mut shares = vec![0.0; names.len()];
                 classes.iter().zip(exponents).for_each(|(&class, mass)| shares[class] += *mass);
                 largest_at(&shares)
-            })
+            })?
         } else {
             self.likeliest_by_products(&classes, names.len())?
         };
@@ -103,10 +103,22 @@ impl Plan<'_> {
     /// # Errors
     /// A kernel sum needs more memory than there is.
     pub fn partners(&self) -> Result<Vec<Option<usize>>, Error> {
-        if self.geometry().shape().is_quicker_by_entries(2) {
-            return Ok(self.map_rows(|exponents| largest_at(exponents)));
+        self.partners_of(Side::Source)
+    }
+
+    /// [`partners`](Self::partners) for the points of either side.
+    ///
+    /// # Errors
+    /// Those of [`partners`](Self::partners).
+    pub fn partners_of(&self, side: Side) -> Result<Vec<Option<usize>>, Error> {
+        let geometry = self.geometry();
+        if geometry.shape().is_quicker_by_entries(2) {
+            return self.map_rows(side, |exponents| largest_at(exponents));
         }
-        Operator::over_pairs(self.geometry()).largest_terms(&self.exponents(Side::Target))
+        // Only a matrix is not symmetric, and its entries are always quicker.
+        let clouds = Pair::new(geometry.clouds[side], geometry.clouds[side.other()]);
+        Operator::over_pairs(Geometry { clouds, ..geometry })
+            .largest_terms(&self.exponents(side.other()))
     }
 
     /// The displacement interpolation (McCann, 1997) at a `time` from 0 to 1, as points and their

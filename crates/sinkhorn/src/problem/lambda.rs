@@ -20,8 +20,8 @@ pub struct Lambda(pub f64);
 const ON_A_UNIT_BOX: f64 = 20.0;
 
 /// Lambda times the cost between neighbours of a barycentre's support: at order 2, a blur of 0.58
-/// spacings. Between two discs that leaves the weights 3e-4 off, where 1.4 spacings leave them 3e-2
-/// off, after more iterations. With much less, the lattice itself would show.
+/// spacings. Between two discs that leaves the weights 4e-5 off, where 2 spacings leave them 4e-2
+/// off. With much less, the lattice itself would show.
 const BETWEEN_NEIGHBOURS: f64 = 1.5;
 
 /// The points of a support whose nearest neighbours are looked up.

@@ -7,7 +7,7 @@ use crate::support::{Pair, Side, blocks};
 /// marginal is `exp(−STRANDED)` of its weight, which no sum can tell from nothing.
 const STRANDED: f64 = 600.0;
 
-/// The penalties at one lambda. Balanced transport has no leak, and masses of 1.
+/// The penalties at one lambda. In balanced transport both leaks are 0, and both masses 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Penalty {
     /// `1/(λρ)`: under the potential `u = λf`, a point's marginal is `exp(−leak × u)` of its weight.

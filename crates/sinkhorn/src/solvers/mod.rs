@@ -7,6 +7,7 @@ mod footprint;
 mod occupied;
 mod pairwise;
 mod sinkhorn;
+mod solve;
 mod stages;
 
 pub use self::barycenter::Barycenter;

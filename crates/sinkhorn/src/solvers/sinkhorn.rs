@@ -1,10 +1,11 @@
+//! The solver's settings.
+
 use ndarray::{ArrayView1, Ix1};
 
-use super::stages;
-use crate::engine::{Control, Outcome};
-use crate::output::{SelfTransport, Solution, Transport, WarmStart};
-use crate::problem::{Instance, Lambda, MatrixProblem, Problem};
-use crate::support::{Error, Method, Observer, Pair, Side, Stage, StopReason, View, check};
+use crate::engine::Control;
+use crate::output::WarmStart;
+use crate::problem::Lambda;
+use crate::support::{Error, Method, Observer, Stage, View, check};
 
 /// The most that `auto` spends on stored kernels: 32,000 points against as many.
 const MOST_ROOM: u64 = 4 << 30;
@@ -67,7 +68,7 @@ impl<'s> Sinkhorn<'s> {
         }
     }
 
-    /// A solver whose epsilon, `1/λ`, is `share` times the [mean cost](Problem::mean_cost) of the
+    /// A solver whose epsilon, `1/λ`, is `share` times the [mean cost](crate::Problem::mean_cost) of the
     /// problem that it is given. So it suits data of any scale: 0.05 is smooth, and 0.001 sharp.
     ///
     /// Each problem of a batch gets a lambda of its own. A [barycentre](Self::barycenter) and a
@@ -110,7 +111,7 @@ impl<'s> Sinkhorn<'s> {
         Self { plain, ..self }
     }
 
-    /// Also transports each measure to itself, for [`Solution::divergence`].
+    /// Also transports each measure to itself, for [`Solution::divergence`](crate::Solution::divergence).
     pub fn divergence(self, divergence: bool) -> Self {
         Self { divergence, ..self }
     }
@@ -122,7 +123,7 @@ impl<'s> Sinkhorn<'s> {
         Self { memory_limit: Some(bytes), ..self }
     }
 
-    /// Starts from the [solution of a similar problem](Solution::warm_start), if that proves better
+    /// Starts from the [solution of a similar problem](crate::Solution::warm_start), if that proves better
     /// than no start. In a batch, every problem does.
     pub fn starting_from(self, start: &'s WarmStart) -> Self {
         Self { starts: Starts::Same(start), ..self }
@@ -134,7 +135,7 @@ impl<'s> Sinkhorn<'s> {
         Self { starts: Starts::Each(starts), ..self }
     }
 
-    /// Starts a single solve from the potential [`g`](Solution::g), which must have the target's
+    /// Starts a single solve from the potential [`g`](crate::Solution::g), which must have the target's
     /// length. [`starting_from`](Self::starting_from) also serves the divergence and batches.
     pub fn warm_start(self, g: ArrayView1<'s, f64>) -> Self {
         Self { starts: Starts::Potential(g), ..self }
@@ -143,86 +144,6 @@ impl<'s> Sinkhorn<'s> {
     /// Reports each iteration.
     pub fn observer(self, observer: &'s dyn Observer) -> Self {
         Self { observer: Some(observer), ..self }
-    }
-
-    /// Solves the problem. Check [`Solution::converged`] before using the values.
-    ///
-    /// # Errors
-    /// A setting is out of range; the costs are beyond double precision; a method other than
-    /// [`Method::Auto`] cannot handle the problem.
-    pub fn solve<'a>(&self, problem: &Problem<'a>) -> Result<Solution<'a>, Error> {
-        self.solve_instance(&problem.0)
-    }
-
-    /// Solves a problem whose costs are a matrix, by the same iteration and to the same tolerance.
-    ///
-    /// # Errors
-    /// The forbidden pairs leave no plan; the divergence was asked for, which needs the costs
-    /// within each measure; or as [`solve`](Self::solve).
-    pub fn solve_matrix<'a>(&self, problem: &MatrixProblem<'a>) -> Result<Solution<'a>, Error> {
-        if self.divergence {
-            let reason = "a cost matrix does not give the costs within each measure";
-            return Err(Error::Unsupported { what: "the divergence", reason });
-        }
-        if self.is_relative && problem.0.cost_range().least < 0.0 {
-            let (mean, expected) =
-                (problem.mean_cost(), "positive to set a relative epsilon; give epsilon itself");
-            check::parameter("the mean cost", mean, mean > 0.0, expected)?;
-        }
-        self.solve_instance(&problem.0)
-    }
-
-    fn solve_instance<'a>(&self, problem: &Instance<'a>) -> Result<Solution<'a>, Error> {
-        self.check()?;
-        let solver = self.in_units_of(|| problem.mean_cost())?;
-        let problem =
-            &problem.without_prohibitive_costs(solver.lambda).unwrap_or_else(|| problem.clone());
-        let warm = match self.starts {
-            Starts::None => WarmStart::default(),
-            Starts::Potential(g) => {
-                check::length("starting potentials", problem.measures.target.len(), g.len())?;
-                WarmStart::from_potential(g)?
-            }
-            Starts::Same(start) => start.clone(),
-            Starts::Each(starts) => {
-                check::length("warm starts", 1, starts.len())?;
-                starts[0].clone()
-            }
-        };
-        let start = warm.potential.as_ref().map(|g| g.view());
-        let cross = stages::solve(&solver, problem, Stage::Main, start)?;
-        let onto_itself = |side| solver.solve_onto_itself(problem, side, &warm);
-        let selves = match self.divergence {
-            false => None,
-            true if problem.is_symmetric() => {
-                let fingerprint = problem.fingerprint(Side::Target, solver.lambda);
-                Some(Pair::both(SelfTransport { transport: cross.clone(), fingerprint }))
-            }
-            true => Some(Pair::new(onto_itself(Side::Source)?, onto_itself(Side::Target)?)),
-        };
-        Ok(Solution { problem: problem.clone(), lambda: solver.lambda, cross, selves })
-    }
-
-    fn solve_onto_itself(
-        &self,
-        problem: &Instance,
-        side: Side,
-        warm: &WarmStart,
-    ) -> Result<SelfTransport, Error> {
-        let fingerprint = problem.fingerprint(side, self.lambda);
-        let last = warm.selves.as_ref().map(|selves| &selves[side]);
-        if let Some(last) = last.filter(|last| last.fingerprint == fingerprint)
-            && last.transport.outcome.marginal_error <= self.tolerance
-        {
-            let outcome = Outcome { stop_reason: StopReason::Converged, ..last.transport.outcome };
-            let transport =
-                Transport { outcome, memory_limit: self.memory_limit, ..last.transport.clone() };
-            return Ok(SelfTransport { transport, fingerprint });
-        }
-        let start = last.map(|last| last.transport.potentials.target.view());
-        let transport =
-            stages::solve(self, &problem.onto_itself(side), Stage::SelfTransport, start)?;
-        Ok(SelfTransport { transport, fingerprint })
     }
 
     /// The solver with an absolute lambda, for a problem of this mean cost.

@@ -167,8 +167,8 @@ impl<'p> Prepared<'p> {
         match self.iterate_from(v, &trial, operator) {
             Err(Error::Cancelled) => return Err(Error::Cancelled),
             Ok(found) if found.1.stop_reason != StopReason::Stalled => return Ok(Some(found)),
-            Ok(_) if operator.product() == product => {}
-            // A wild start may have driven the product to its noise floor.
+            Ok(_) if operator.product() == product && !start::needs_the_room(task) => {}
+            // A wild start may also have driven the product to its noise floor.
             _ => *operator = Operator::new(task.geometry, self.solver.method)?,
         }
         Ok(None)

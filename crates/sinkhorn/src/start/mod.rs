@@ -6,7 +6,7 @@ mod sample;
 mod scaling;
 
 pub(crate) use self::compress::compresses;
-pub(crate) use self::scaling::{STEP_TOLERANCE, lambdas};
+pub(crate) use self::scaling::{STEP_TOLERANCE, lambdas, needs_the_room};
 use crate::engine::Task;
 use crate::support::Error;
 

@@ -83,6 +83,12 @@ pub(super) fn potential(task: &Task) -> Result<Vec<f64>, Error> {
     start(task, last)
 }
 
+/// Whether the steps store kernels as large as the task's own, which must then not be held yet.
+pub(crate) fn needs_the_room(task: &Task) -> bool {
+    let prices = task.geometry.shape().prices();
+    prices.is_some_and(|prices| stiffness_on_tiles(task.geometry, prices) > EASY_STIFFNESS)
+}
+
 /// In many dimensions no cost comes near that across the box, so the typical one sets the steps.
 /// Each step computes the kernel anew, and the dearer that is, the fewer there are.
 fn stiffness_on_tiles(geometry: Geometry, prices: Prices) -> f64 {

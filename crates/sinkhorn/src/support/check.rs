@@ -32,3 +32,8 @@ pub(crate) fn finite<'v>(
         None => Ok(()),
     }
 }
+
+/// For a long pass that has no observer to ask.
+pub(crate) fn not_cancelled() -> Result<(), Error> {
+    if ot_core::Cancellation::is_requested() { Err(Error::Cancelled) } else { Ok(()) }
+}

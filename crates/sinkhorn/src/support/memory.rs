@@ -24,3 +24,21 @@ pub(crate) fn check(
 ) -> Result<(), Error> {
     if bytes <= limit { Ok(()) } else { Err(Error::Memory { what, bytes, remedy }) }
 }
+
+/// Zeros on huge pages, where the system gives those on request. On small pages, touching a dense
+/// plan for the first time takes twice as long as computing it.
+pub(crate) fn zeros(len: usize) -> Vec<f64> {
+    let zeros = vec![0.0; len];
+    #[cfg(target_os = "linux")]
+    {
+        const HUGE_PAGE: usize = 2 << 20;
+        let skipped = zeros.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
+        let pages = size_of_val(&zeros[..]).saturating_sub(skipped) / HUGE_PAGE;
+        if pages > 0 {
+            let start = zeros.as_ptr().wrapping_byte_add(skipped).cast_mut().cast();
+            // SAFETY: the pages lie within the vector, and this advice changes no contents.
+            unsafe { libc::madvise(start, pages * HUGE_PAGE, libc::MADV_HUGEPAGE) };
+        }
+    }
+    zeros
+}

@@ -134,7 +134,7 @@ fn auto_leaves_the_nfft_at_its_floor() {
     let mut random = Rng::with_seed(4);
     let source = Sample::cube(&mut random, 1500, 1).moved(|x| x.powi(6));
     let target = Sample::cube(&mut random, 1500, 1).moved(|x| x.powf(0.15));
-    for (lambda, product) in [(5.0, Product::NfftLog), (140.0, Product::Truncated)] {
+    for (lambda, product) in [(5.0, Product::NfftLog), (140.0, Product::Tiled)] {
         let case = Case { order: 1.5, ..Case::new(source.clone(), target.clone(), lambda) };
         let solution = case.solve(1e-6);
         assert_eq!(solution.product(), product);

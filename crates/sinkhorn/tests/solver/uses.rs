@@ -25,6 +25,10 @@ fn check_against_dense(case: &Case, solution: &Solution, classes: usize) {
         labels.iter().zip(&row).for_each(|(&label, share)| shares[label] += share);
         assert_close(shares[likeliest[i].unwrap()], largest(shares.view()), 1e-5);
     }
+    let senders = plan.partners_of(sinkhorn::Side::Target).unwrap();
+    for (column, sender) in dense.columns().into_iter().zip(senders) {
+        assert_close(column[sender.unwrap()], largest(column), 1e-6 * largest(column));
+    }
     let allowed = 1e-8 * dense.sum();
     assert_all_close(&plan.row(1).unwrap(), dense.row(1), allowed);
     assert_all_close(&plan.column(2).unwrap(), dense.column(2), allowed);

@@ -194,10 +194,9 @@ impl Graph {
         Ok(edges)
     }
 
-    /// Priority sampling (Duffield, Lund and Thorup, 2007), which is unbiased:
-    /// the `count` edges with the highest importance over a
-    /// random draw stay, and none is less important than the next priority. An edge is as
-    /// important as its share of its lighter end.
+    /// Priority sampling (Duffield, Lund and Thorup, 2007). An edge's importance is its share of the
+    /// mass of its lighter end, and its priority is that over a uniform draw. The `count` edges of
+    /// highest priority stay, raised to the importance of the next priority, which is unbiased.
     fn thin(
         &self,
         row: &mut Vec<(u32, f64)>,

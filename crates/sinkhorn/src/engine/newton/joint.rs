@@ -30,14 +30,14 @@ const SIDE: f64 = 1.0;
 const PRICE: usize = 8;
 const SEPARABLE_PRICE: usize = 40;
 
-/// The correction is switched off, or on again, when this many steps have made no progress. What is
-/// slow is then the debiasing, which it does not help.
+/// The correction is switched off, or on again, when this many steps have not lowered the error
+/// tenfold: its Hessians cost time, and the slow part may be one that they leave out.
 const PATIENCE: usize = 150;
 
 pub(crate) struct JointCorrection {
     price: usize,
     steps: usize,
-    /// From where progress is next judged.
+    /// The last step at which the error had fallen tenfold, or patience had run out.
     milestone: Mark,
     is_resting: bool,
     /// With one plan's graph, whose target side is that of all.

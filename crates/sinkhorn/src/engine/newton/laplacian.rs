@@ -114,7 +114,7 @@ impl Laplacian {
         self.vectors = [direction, image, guess];
     }
 
-    /// Writes to each vertex the weighted sum of `x` over its edges' ends number `from`.
+    /// The product with the plan (`from` = 0: columns to rows) or with its transpose (`from` = 1).
     pub(super) fn pass_on(&self, from: usize, x: &[f64], sums: &mut [f64]) {
         sums.fill(0.0);
         for Edge { ends, weight } in &self.edges {

@@ -3,27 +3,29 @@
 //! Sinkhorn's step evens out the mass within the kernel's reach, so an error that spans the
 //! domain takes of the order of λ steps to go. The dual's Hessian is the Laplacian of the plan,
 //! read as a weighted graph between the two clouds (Brauer, Clason, Lorenz and Wirth, 2017).
-//! With the points gathered into cells about as
-//! wide as that reach, the graph is small and sparse, and solving in it removes those errors.
+//! With the points gathered into cells about as wide as that reach, the graph is small and sparse,
+//! and solving in it removes those errors.
 //! The correction only proposes: the loop keeps a step if the true dual rises.
 //!
 //! The constants here were set on blobs against a ring and on DOTmark, for lambda up to 1e6.
 
+mod delay;
 mod graph;
 mod joint;
 mod laplacian;
 mod system;
 
+use self::delay::Delay;
 use self::graph::Graph;
 pub(crate) use self::joint::{JointCorrection, SharedPlan};
 use self::system::System;
 use crate::measure::Weights;
-use crate::operator::Geometry;
+use crate::operator::{Geometry, Prices};
 use crate::problem::Penalty;
 use crate::support::{Error, Pair};
 
-/// A fall of the error by this factor is progress. While two iterations make it, nothing is set up
-/// or renewed.
+/// The error counts as making progress when it falls to this share. While it does so every two
+/// iterations, no Hessian is computed.
 const PROGRESS: f64 = 0.1;
 
 /// A Hessian costs a few iterations, and so serves for at least this many steps.
@@ -110,10 +112,12 @@ impl Trust {
 pub(crate) struct Correction<'c> {
     geometry: Geometry<'c>,
     penalty: Penalty,
+    /// While the correction would cost more than it saves.
+    delay: Option<Delay>,
     /// The errors of the last two points that were kept, older first.
     errors: [f64; 2],
     steps: usize,
-    /// From where progress is next judged.
+    /// The last step at which the error had fallen tenfold, or patience had run out.
     milestone: Mark,
     graph: Option<Graph>,
     hessian: Option<Hessian>,
@@ -121,10 +125,11 @@ pub(crate) struct Correction<'c> {
 }
 
 impl<'c> Correction<'c> {
-    pub(super) fn new(geometry: Geometry<'c>, penalty: Penalty) -> Self {
+    pub(super) fn new(geometry: Geometry<'c>, penalty: Penalty, prices: Option<Prices>) -> Self {
         Self {
             geometry,
             penalty,
+            delay: prices.map(Delay::new),
             errors: [f64::INFINITY; 2],
             steps: 0,
             milestone: Mark { step: 0, error: f64::INFINITY },
@@ -142,6 +147,10 @@ impl<'c> Correction<'c> {
         step: &[f64],
         error: f64,
     ) -> Result<(), Error> {
+        if self.delay.as_mut().is_some_and(|delay| delay.goes_on(error)) {
+            return Ok(());
+        }
+        self.delay = None;
         let is_slow = error > PROGRESS * self.errors[0];
         (self.errors, self.steps) = ([self.errors[1], error], self.steps + 1);
         let now = Mark { step: self.steps, error };

@@ -13,7 +13,7 @@ pub(super) struct System {
     masses: Vec<f64>,
     /// The matrix's diagonal.
     degrees: Vec<f64>,
-    /// Those of the marginal penalty.
+    /// `1/(λρ)` on each side, which the marginal penalty adds to the diagonal for each unit of mass.
     leaks: Pair<f64>,
     /// The number of the target's vertices, which come first.
     columns: usize,

@@ -1,25 +1,19 @@
 //! Debiased barycentres (Janati, Cuturi and Gramfort, 2020).
 
+mod interior;
+mod preconditioner;
 mod projections;
+mod solve;
 
 use ndarray::{Array1, ArrayView1};
 
-use self::projections::{Leg, Projections};
+use self::solve::Job;
 use super::{Sinkhorn, footprint};
 use crate::cost::{Cost, Ground, Metric};
-use crate::engine::{Control, JointCorrection, Outcome, iterate};
+use crate::engine::Outcome;
 use crate::measure::{Cloud, Measure, Total};
-use crate::operator::{Geometry, Operator};
 use crate::problem::Lambda;
-use crate::start::{self, STEP_TOLERANCE};
-use crate::support::{Error, Pair, Stage, StopReason, blocks, check};
-
-/// A step of epsilon-scaling that takes longer than this is better left to the next.
-const STEP_ITERATIONS: usize = 300;
-
-/// The share of the tolerance for each product. An iteration has three in a row, and their noise
-/// must stay well below the error for the acceleration to see it fall.
-const PRODUCT_SHARE: f64 = 1.0 / 32.0;
+use crate::support::{Error, Pair, StopReason, blocks, check};
 
 /// The measure on a fixed support that minimises a weighted sum of Sinkhorn divergences.
 #[derive(Clone, Debug)]
@@ -42,7 +36,7 @@ impl Barycenter {
         self.outcome.marginal_error
     }
 
-    /// The iterations at the final lambda.
+    /// The iterations on the plans at the final lambda.
     pub fn iterations(&self) -> usize {
         self.outcome.iterations
     }
@@ -130,75 +124,18 @@ impl Sinkhorn<'_> {
         let mean_cost = Ground::Metric(cost).mean_among(&measures, &shares);
         let solver = self.in_units_of(|| mean_cost)?;
         let clouds: Vec<Cloud> = measures.iter().map(Cloud::of).collect();
-        let (weights, outcome) = solver.weights_on(support, &clouds, shares, cost, taken)?;
-        Ok(Barycenter { weights, outcome, lambda: Lambda(solver.lambda), mean_cost })
-    }
-
-    fn weights_on(
-        &self,
-        support: Cloud,
-        clouds: &[Cloud],
-        shares: Vec<f64>,
-        cost: &Cost,
-        taken: u64,
-    ) -> Result<(Array1<f64>, Outcome), Error> {
-        let geometries = |lambda: f64, tolerance: f64| {
-            let (support, memory_limit) = (&support, self.memory_limit);
-            let (room, observer) = (self.room(taken) / (clouds.len() + 1) as u64, self.observer);
-            let tolerance = PRODUCT_SHARE * tolerance.min(1e-2);
-            clouds.iter().chain([support]).map(move |cloud| Geometry {
-                memory_limit,
-                room,
-                observer,
-                ..Geometry::new(Pair::new(cloud, support), Ground::Metric(cost), lambda, tolerance)
-            })
-        };
-        geometries(self.lambda, 1.0).try_for_each(|geometry| geometry.check_scale())?;
-        let stiffness = geometries(self.lambda, 1.0).map(|g| g.stiffness()).fold(0.0, f64::max);
-
-        let len = support.len();
-        let mut point = vec![0.0; (clouds.len() + 1) * len];
-        let mut solve = |control: Control, growth: f64| {
-            // `b_k / d` is a potential, and grows with lambda.
-            let (scalings, own) = point.split_at_mut(clouds.len() * len);
-            scalings
-                .iter_mut()
-                .zip(own.iter().cycle())
-                .for_each(|(b, d)| *b = d + growth * (*b - d));
-            let mut operators = geometries(control.lambda, control.tolerance)
-                .map(|g| Operator::new(g, self.method));
-            let legs = operators
-                .by_ref()
-                .take(clouds.len())
-                .map(|operator| operator.map(Leg::new))
-                .collect::<Result<_, _>>()?;
-            let debiasing =
-                if control.stage == Stage::Main { operators.next().transpose()? } else { None };
-            let mut map = Projections::new(legs, &shares, &support, debiasing);
-            let outcome = iterate(&mut map, &mut point, &control)?;
-            Ok::<_, Error>((outcome, map.log_barycenter))
-        };
-        let lambdas: Vec<f64> =
-            start::lambdas(self.lambda, if self.plain { 0.0 } else { stiffness }).collect();
-        let growth = lambdas.get(1).map_or(1.0, |next| self.lambda / next);
-        // A light cluster that one step leaves misplaced is several times as far off at the next.
-        // Only the Newton correction brings it back quickly, so without that each step is finished.
-        let tolerance = if JointCorrection::serves(cost) { STEP_TOLERANCE } else { self.tolerance };
-        let max_iterations = self.max_iterations.min(STEP_ITERATIONS);
-        for &lambda in lambdas[1..].iter().rev() {
-            solve(
-                Control { lambda, tolerance, max_iterations, ..self.control(Stage::WarmStart) },
-                growth,
-            )?;
-        }
-        let (outcome, logs) = solve(self.control(Stage::Main), growth)?;
+        let room = solver.room(taken) / (clouds.len() + 1) as u64;
+        let job = Job { solver, clouds: &clouds, shares: &shares, support: &support, cost, room };
+        let (logs, outcome) = job.solve()?;
         let total = blocks::log_sum_exp(&logs);
         if !(total.is_finite() && outcome.marginal_error.is_finite()) {
-            return Err(Error::Scale {
-                lambda: self.lambda,
-                largest_cost: stiffness / self.lambda,
-            });
+            let largest_cost = |cloud: &Cloud| {
+                Ground::Metric(cost).range(Pair::new(&cloud.extent, &support.extent)).largest
+            };
+            let largest_cost = clouds.iter().map(largest_cost).fold(0.0, f64::max);
+            return Err(Error::Scale { lambda: solver.lambda, largest_cost });
         }
-        Ok((logs.iter().map(|log| (log - total).exp()).collect(), outcome))
+        let weights = logs.iter().map(|log| (log - total).exp()).collect();
+        Ok(Barycenter { weights, outcome, lambda: Lambda(solver.lambda), mean_cost })
     }
 }

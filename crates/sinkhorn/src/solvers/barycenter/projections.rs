@@ -25,6 +25,7 @@ const LARGEST_RISE: f64 = 4.0;
 const PATIENCE: usize = 20_000;
 
 /// How a marginal on the support compares with the barycentre.
+#[derive(Default)]
 struct Mismatch {
     /// Their L1 distance.
     error: f64,
@@ -77,13 +78,22 @@ impl<'c> Leg<'c> {
     }
 }
 
+/// What a round of projections does to `d`.
+pub(super) enum Debiasing<'c> {
+    /// Nothing: the caller moves it.
+    Fixed,
+    /// The step towards `d d = α`. That undoes about half of the blur and, unlike a deconvolution,
+    /// cannot ring.
+    Half,
+    /// The step towards `d Kd = α`, with the kernel from the support to itself.
+    Multiplicative(Box<Operator<'c>>),
+}
+
 /// One round of projections, as a map on `ln b_1, …, ln b_k, ln d`.
 pub(super) struct Projections<'c> {
     legs: Vec<Leg<'c>>,
     shares: &'c [f64],
-    /// From the support to itself. Without it, `d` stands in for `K d`, which undoes about half of
-    /// the blur and, unlike a deconvolution, cannot ring.
-    debiasing: Option<Operator<'c>>,
+    pub(super) debiasing: Debiasing<'c>,
     pub(super) log_barycenter: Vec<f64>,
     /// The support with the barycentre's weights, and those once for each scaling.
     barycenter: Cloud<'c>,
@@ -97,7 +107,7 @@ impl<'c> Projections<'c> {
         legs: Vec<Leg<'c>>,
         shares: &'c [f64],
         support: &Cloud<'c>,
-        debiasing: Option<Operator<'c>>,
+        debiasing: Debiasing<'c>,
     ) -> Self {
         let (stored, extent) = (support.stored.clone(), support.extent.clone());
         Self {
@@ -171,8 +181,10 @@ impl FixedPoint for Projections<'_> {
         self.constrain(scalings, own);
         own_step.copy_from_slice(own);
         let mut noise = match &mut self.debiasing {
-            Some(operator) => operator.log_sums(Side::Source, own, own_step)?,
-            None => 0.0,
+            Debiasing::Multiplicative(operator) => {
+                operator.log_sums(Side::Source, own, own_step)?
+            }
+            Debiasing::Fixed | Debiasing::Half => 0.0,
         };
         self.log_barycenter.copy_from_slice(own);
         let mut merit = 0.0;
@@ -185,8 +197,13 @@ impl FixedPoint for Projections<'_> {
 
         self.scratch.clone_from(&self.log_barycenter);
         fastsum::elementwise::exp(&mut self.scratch);
-        // `d` stands on both sides of its transport, so half of the step is its own.
-        let Mismatch { mut error, mass, work } = self.step_towards_barycenter(own, 0.5, own_step);
+        let Mismatch { mut error, mass, work } = if matches!(self.debiasing, Debiasing::Fixed) {
+            own_step.fill(0.0);
+            Mismatch::default()
+        } else {
+            // `d` stands on both sides of its transport, so half of the step is its own.
+            self.step_towards_barycenter(own, 0.5, own_step)
+        };
         for (share, (scaling, step)) in
             self.shares.iter().zip(scalings.chunks(len).zip(steps.chunks_mut(len)))
         {
