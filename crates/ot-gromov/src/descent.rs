@@ -22,6 +22,8 @@ pub(crate) struct Descent<'o> {
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: usize,
     pub(crate) has_momentum: bool,
+    /// Whether to try an [exchange](Objective::exchanged) where the linearisation sees no way down.
+    pub(crate) has_exchanges: bool,
     /// What to report, but for the iteration and the objective.
     pub(crate) progress: Progress,
 }
@@ -43,12 +45,10 @@ impl Descent<'_> {
         &self,
         objective: &dyn Objective,
         state: &mut State,
-        mut optimum: Optimum,
     ) -> Result<Minimum, Error> {
+        self.lighten(objective, state)?;
         let (watch, mut history) = (self.solver.watch, Vec::new());
-        let distortion = Some(state.distortion_with(state)).filter(|value| value.is_finite());
-        let mut value = self.alpha * distortion.ok_or(Error::Range)? + state.rest;
-        let mut ahead: Option<State> = None;
+        let (mut optimum, mut ahead) = (Optimum::default(), None::<State>);
         loop {
             watch.check()?;
             let at = ahead.as_ref().unwrap_or(state);
@@ -56,26 +56,29 @@ impl Descent<'_> {
             (coupling, optimum) = self.solver.solve(objective.linearised_at(at), &optimum)?;
             let plan = Plan::new(objective.shape(), coupling);
             let mut next = objective.state_of(&plan, state, watch)?;
-            next.rest = optimum.value - 2.0 * self.alpha * at.distortion_with(&next);
+            next.rest = finite(optimum.value - 2.0 * self.alpha * at.distortion_with(&next))?;
 
-            if !next.rest.is_finite() {
-                return Err(Error::Range);
-            }
-
-            let (share, fall);
-            (share, fall, value) = self.line_search(state, value, &next);
-            let is_level = fall <= self.tolerance * value.abs();
-            let converged = is_level && ahead.is_none();
+            let (share, fall, value) = self.line_search(state, &next);
             history.push(value);
-            let iteration = history.len();
-            watch.0.observe(&Progress { iteration, objective: value, ..self.progress });
+            watch.0.observe(&Progress {
+                iteration: history.len(),
+                objective: value,
+                ..self.progress
+            });
 
             // The last step is a plain one, so that the potentials belong to the plan.
-            let goes_on = !is_level && iteration + 1 < self.max_iterations;
-            ahead = (self.has_momentum && goes_on && share == 1.0 && fall.is_finite())
-                .then(|| state.towards(&next, 1.0 + MOMENTUM));
+            let (least_fall, steps_left) =
+                (self.tolerance * value.abs(), self.max_iterations - history.len());
+            let converged = fall <= least_fall && ahead.is_none();
+            let is_rolling =
+                share == 1.0 && fall > least_fall && fall.is_finite() && steps_left > 1;
+            ahead = (self.has_momentum && is_rolling).then(|| state.towards(&next, 1.0 + MOMENTUM));
             *state = if share == 1.0 { next } else { state.towards(&next, share) };
-            if converged || iteration == self.max_iterations || !optimum.converged {
+
+            let may_exchange = converged && self.has_exchanges && steps_left > 0;
+            if may_exchange && let Some(lower) = objective.exchanged(state, least_fall, watch)? {
+                *state = lower;
+            } else if converged || steps_left == 0 || !optimum.converged {
                 let mixture = (share < 1.0).then(|| objective.plan_of(state)).flatten();
                 let (plan, converged) =
                     (mixture.unwrap_or(Ok(plan))?, converged && optimum.converged);
@@ -84,21 +87,39 @@ impl Descent<'_> {
         }
     }
 
+    /// Where the mass is free, scales a start down until its mean linearised cost is at most
+    /// `ε + ρ₁ + ρ₂`. The first step keeps about `exp(−cost / (ε + ρ₁ + ρ₂))` of the mass.
+    fn lighten(&self, objective: &dyn Objective, state: &mut State) -> Result<(), Error> {
+        let cost = 2.0 * self.alpha * finite(state.distortion_with(state))? / objective.mass(state);
+        let most = self.solver.epsilon.unwrap_or(0.0)
+            + objective.marginals().penalties.iter().sum::<f64>();
+        if cost > most {
+            state.moments *= most / cost;
+            state.field *= most / cost;
+        }
+        Ok(())
+    }
+
     /// The best share of the way from one state to the next, the fall of the objective, and its new
     /// value. Along the way it is a parabola, if the convex rest is bounded by its chord.
-    fn line_search(&self, from: &State, value: f64, to: &State) -> (f64, f64, f64) {
-        let end = self.alpha * to.distortion_with(to) + to.rest;
-        if value.is_infinite() {
-            return (1.0, value, end);
+    fn line_search(&self, from: &State, to: &State) -> (f64, f64, f64) {
+        let [here, across, there] =
+            [(from, from), (from, to), (to, to)].map(|(a, b)| self.alpha * a.distortion_with(b));
+        let (start, end) = (here + from.rest, there + to.rest);
+        if start.is_infinite() {
+            return (1.0, start, end);
         }
-        let curvature =
-            (value - from.rest) + (end - to.rest) - 2.0 * self.alpha * from.distortion_with(to);
-        let slope = end - value - curvature;
+        let curvature = here - 2.0 * across + there;
+        let slope = end - start - curvature;
         let share = match curvature > 0.0 {
             true => (-slope / (2.0 * curvature)).clamp(0.0, 1.0),
-            false => f64::from(end <= value),
+            false => f64::from(end <= start),
         };
         let fall = -share * (slope + share * curvature);
-        (share, fall, value - fall)
+        (share, fall, start - fall)
     }
+}
+
+fn finite(value: f64) -> Result<f64, Error> {
+    if value.is_finite() { Ok(value) } else { Err(Error::Range) }
 }

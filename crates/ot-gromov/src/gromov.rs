@@ -5,12 +5,13 @@ use ot_core::Batch;
 
 use crate::descent::Descent;
 use crate::error::{BatchError, Error, check_parameter, check_positive};
+use crate::footprint::Footprint;
 use crate::linear::Solver;
 use crate::observer::{Observer, Progress, Watch};
 use crate::output::Solution;
 use crate::problem::Problem;
-use crate::search::{Search, is_factored};
-use crate::space::{Shape, Space};
+use crate::search::Search;
+use crate::space::Space;
 
 const DEFAULT_STARTS: usize = 32;
 
@@ -131,13 +132,14 @@ impl<'o> Gromov<'o> {
                 epsilon,
                 tolerance: MARGINAL_ERROR,
                 max_iterations: SINKHORN_ITERATIONS,
-                memory_limit: Some(room),
+                memory_limit: room,
                 watch,
             },
             alpha: problem.alpha,
             tolerance,
             max_iterations,
             has_momentum: false,
+            has_exchanges: false,
             progress: Progress { points: 0, total_points, starts, iteration: 0, objective: 0.0 },
         };
         let found = Search { problem, starts, seed, workers, descent }.run()?;
@@ -245,46 +247,6 @@ impl std::fmt::Debug for Gromov<'_> {
             .field("starts", &self.starts)
             .field("seed", &self.seed)
             .finish_non_exhaustive()
-    }
-}
-
-/// The peak memory of a solve, in bytes.
-struct Footprint {
-    shared: u64,
-    /// For each descent that runs at once.
-    descent: u64,
-}
-
-impl Footprint {
-    /// What a linear solver takes for each point, and a descent for each of its coordinates.
-    const POINT_BYTES: u64 = 1500;
-    const COORDINATE_BYTES: u64 = 100;
-
-    /// The `n × m` matrices of a descent: two in each of three states, the costs, and scratch.
-    const MATRICES: u64 = 10;
-
-    fn of(problem: &Problem) -> Self {
-        let [n, m] = problem.lens().map(|len| len as u64);
-        let columns = |space: &Space| {
-            let own = match &space.shape {
-                Shape::Cloud(cloud) => cloud.points.ncols(),
-                Shape::Matrix(_) => 0,
-            };
-            (own + space.features.as_ref().map_or(0, |features| features.ncols())) as u64
-        };
-        let coordinates = n * columns(&problem.spaces[0]) + m * columns(&problem.spaces[1]);
-        let linear = Self::POINT_BYTES * (n + m) + Self::COORDINATE_BYTES * coordinates;
-        if is_factored(problem) {
-            return Self { shared: 0, descent: linear };
-        }
-        // Each space's matrix, and two more while it is factored.
-        let bytes = |entries: u64| entries.saturating_mul(size_of::<f64>() as u64);
-        let descent = bytes(Self::MATRICES * n * m).saturating_add(linear);
-        Self { shared: bytes(3 * (n * n + m * m) + n * m), descent }
-    }
-
-    fn total(&self, descents: usize) -> u64 {
-        self.shared.saturating_add(self.descent.saturating_mul(descents as u64))
     }
 }
 

@@ -25,6 +25,8 @@ mod search;
 
 mod output;
 
+mod footprint;
+
 mod gromov;
 
 pub use error::{BatchError, Error};

@@ -6,6 +6,9 @@ use sinkhorn::{Lambda, MatrixProblem, Measure, Sinkhorn};
 use crate::error::Error;
 use crate::observer::Watch;
 
+/// Up to so many points, an exact solve is faster without a warm start.
+const COLD_POINTS: usize = 64;
+
 /// The weights that a plan's marginals must match, or pay a finite penalty for missing.
 #[derive(Clone, Debug)]
 pub(crate) struct Marginals {
@@ -79,7 +82,7 @@ pub(crate) struct Solver<'o> {
     /// The marginal error and the iterations at which an entropic solve stops.
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: usize,
-    pub(crate) memory_limit: Option<u64>,
+    pub(crate) memory_limit: u64,
     pub(crate) watch: Watch<'o>,
 }
 
@@ -108,9 +111,9 @@ impl Solver<'_> {
             Costs::Matrix(costs) => ot_exact::Problem::from_costs(costs.view())?,
         };
         let problem = problem.with_source_weights(p.view())?.with_target_weights(q.view())?;
-        let mut exact = ot_exact::Exact::new().starting_from(&last.exact_start);
-        if let Some(bytes) = self.memory_limit {
-            exact = exact.memory_limit(bytes);
+        let mut exact = ot_exact::Exact::new().memory_limit(self.memory_limit);
+        if p.len().max(q.len()) > COLD_POINTS {
+            exact = exact.starting_from(&last.exact_start);
         }
         let solution = exact.solve_with(&problem, None, &self.watch)?;
         let optimum = Optimum {
@@ -129,14 +132,12 @@ impl Solver<'_> {
         epsilon: f64,
         last: &Optimum,
     ) -> Result<(Coupling, Optimum), Error> {
-        let mut sinkhorn = Sinkhorn::new(Lambda::from_epsilon(epsilon))
+        let sinkhorn = Sinkhorn::new(Lambda::from_epsilon(epsilon))
             .tolerance(self.tolerance)
             .max_iterations(self.max_iterations)
             .observer(&self.watch)
+            .memory_limit(self.memory_limit)
             .starting_from(&last.entropic_start);
-        if let Some(bytes) = self.memory_limit {
-            sinkhorn = sinkhorn.memory_limit(bytes);
-        }
         let entropic = Entropic::try_new(linear, |linear| {
             let Marginals { weights: [p, q], penalties: [source, target] } = &linear.marginals;
             match &linear.costs {

@@ -95,6 +95,10 @@ impl Problem {
         self.spaces.each_ref().map(Space::len)
     }
 
+    pub(crate) fn most_points(&self) -> usize {
+        self.spaces[0].len().max(self.spaces[1].len())
+    }
+
     /// A bound on the magnitude of the entries of `A` and `B`.
     pub(crate) fn largest(&self) -> f64 {
         self.spaces[0].largest().max(self.spaces[1].largest())

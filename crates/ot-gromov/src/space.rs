@@ -148,10 +148,10 @@ impl Space {
 
     /// Points or features less their mean.
     pub(crate) fn centred(&self, rows: &ArrayRef2<f64>) -> Array2<f64> {
-        // The second pass removes the rounding of a mean that lies far from the origin.
-        let shares = self.shares();
-        let nearly = &rows.view() - &shares.dot(rows);
-        &nearly - &shares.dot(&nearly)
+        // Differences from one of the rows lose no digit, however far the origin is.
+        let first = self.weights.iter().position(|&weight| weight > 0.0).expect("there is mass");
+        let nearby = &rows.view() - &rows.row(first);
+        &nearby - &self.shares().dot(&nearby)
     }
 
     /// A bound on the magnitude of the matrix's entries, which is 0 only if they all are.

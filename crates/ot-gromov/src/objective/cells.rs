@@ -1,106 +1,89 @@
-//! Quantisation by bisecting k-means (Steinbach, Karypis and Kumar, 2000). It uses no random
-//! numbers and no order of the points, so congruent spaces get congruent cells.
+//! Quantisation into cells of equal mass, by halving each cell between its two means.
+//!
+//! Equal masses make the coarse problems assignments, which are the fastest to solve. No random
+//! numbers are used, so congruent spaces get congruent cells.
 
-use std::collections::BinaryHeap;
+use ndarray::{Array1, Array2, ArrayRef2};
 
-use ndarray::{Array1, Array2, ArrayRef2, Axis};
+/// The points of a cell, each with the part of its weight that lies in it.
+type Cell = Vec<(usize, f64)>;
 
-/// Lloyd's iterations after each cut.
-const ITERATIONS: usize = 2;
-
-/// A partition of the points that have weight.
-pub(super) struct Cells<'w> {
-    members: Vec<Vec<usize>>,
-    weights: &'w Array1<f64>,
+/// A partition of a space's mass.
+pub(super) struct Cells {
+    cells: Vec<Cell>,
+    pub(super) masses: Array1<f64>,
 }
 
-impl<'w> Cells<'w> {
-    /// A partition into at most so many cells for each of the ascending `counts`. The cell that is
-    /// cut next is always the one with the largest sum of squares.
+impl Cells {
+    /// A partition for each of the ascending powers of two. Where there are no more points than
+    /// that, each is a cell.
     pub(super) fn nested(
         places: &Array2<f64>,
-        weights: &'w Array1<f64>,
+        weights: &Array1<f64>,
         counts: &[usize],
     ) -> Vec<Self> {
-        let cloud = Cloud { places, weights };
-        let all = (0..weights.len()).filter(|&point| weights[point] > 0.0).collect();
-        let mut cells = BinaryHeap::from([cloud.cell(all)]);
+        let points: Cell =
+            weights.iter().copied().enumerate().filter(|point| point.1 > 0.0).collect();
+        let mut cells = vec![points.clone()];
         let level = |&count: &usize| {
-            while cells.len() < count && cells.peek().is_some_and(|cell| cell.scatter > 0) {
-                let cell = cells.pop().expect("it was seen");
-                match cloud.cut(&cell) {
-                    Some(halves) => cells.extend(halves.map(|half| cloud.cell(half))),
-                    None => cells.push(Cell { scatter: 0, ..cell }),
-                }
+            if points.len() <= count {
+                let masses = points.iter().map(|point| point.1).collect();
+                return Self { cells: points.iter().map(|&point| vec![point]).collect(), masses };
             }
-            Self { members: cells.iter().map(|cell| cell.members.clone()).collect(), weights }
+            while cells.len() < count {
+                cells = cells.iter().flat_map(|cell| halves(places, cell)).collect();
+            }
+            let masses = Array1::from_elem(count, weights.sum() / count as f64);
+            Self { cells: cells.clone(), masses }
         };
         counts.iter().map(level).collect()
     }
 
-    pub(super) fn masses(&self) -> Array1<f64> {
-        let mass =
-            |members: &Vec<usize>| members.iter().map(|&point| self.weights[point]).sum::<f64>();
-        self.members.iter().map(mass).collect()
-    }
-
     /// The weighted mean of the rows of each cell.
     pub(super) fn means(&self, rows: &ArrayRef2<f64>) -> Array2<f64> {
-        let mut means = Array2::zeros((self.members.len(), rows.ncols()));
-        for (mut row, members) in means.axis_iter_mut(Axis(0)).zip(&self.members) {
-            row.assign(&mean(rows, self.weights, members));
+        let mut means = Array2::zeros((self.cells.len(), rows.ncols()));
+        for (mut row, cell) in means.outer_iter_mut().zip(&self.cells) {
+            row.assign(&mean(rows, cell));
         }
         means
     }
 }
 
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Cell {
-    /// The bits of the weighted sum of squares about the mean, which order as the number does.
-    scatter: u64,
-    /// The coordinate that contributes most to it.
-    widest: usize,
-    members: Vec<usize>,
-}
-
-struct Cloud<'a> {
-    places: &'a Array2<f64>,
-    weights: &'a Array1<f64>,
-}
-
-impl Cloud<'_> {
-    fn cell(&self, members: Vec<usize>) -> Cell {
-        let centre = mean(self.places, self.weights, &members);
-        let mut squares = Array1::<f64>::zeros(centre.len());
-        for &point in &members {
-            let terms = squares.iter_mut().zip(self.places.row(point)).zip(&centre);
-            terms.for_each(|((sum, x), mean)| *sum += self.weights[point] * (x - mean).powi(2));
-        }
-        let widest = (0..squares.len()).max_by(|&a, &b| squares[a].total_cmp(&squares[b]));
-        Cell { scatter: squares.sum().to_bits(), widest: widest.unwrap_or(0), members }
+/// Cuts across the coordinate of the greatest variance, and then again across the line between the
+/// means of those halves: one step of Lloyd's iteration.
+fn halves(places: &Array2<f64>, cell: &Cell) -> [Cell; 2] {
+    let centre = mean(places, cell);
+    let mut squares = vec![0.0; centre.len()];
+    for &(point, mass) in cell {
+        let terms = squares.iter_mut().zip(places.row(point)).zip(&centre);
+        terms.for_each(|((sum, x), mean)| *sum += mass * (x - mean).powi(2));
     }
-
-    /// Two clusters, unless the points coincide.
-    fn cut(&self, cell: &Cell) -> Option<[Vec<usize>; 2]> {
-        let mean = |members: &[usize]| mean(self.places, self.weights, members);
-        let divide = |normal: Array1<f64>, through: Array1<f64>| {
-            let level = normal.dot(&through);
-            let is_below = |point: &&usize| self.places.row(**point).dot(&normal) < level;
-            let halves: [Vec<usize>; 2] = <(_, _)>::into(cell.members.iter().partition(is_below));
-            halves.iter().all(|half| !half.is_empty()).then_some(halves)
-        };
-        let axis =
-            Array1::from_shape_fn(self.places.ncols(), |axis| f64::from(axis == cell.widest));
-        (0..ITERATIONS).try_fold(divide(axis, mean(&cell.members))?, |[low, high], _| {
-            let (low, high) = (mean(&low), mean(&high));
-            divide(&high - &low, (high + low) / 2.0)
-        })
-    }
+    let widest = (0..squares.len()).max_by(|&a, &b| squares[a].total_cmp(&squares[b])).unwrap_or(0);
+    let [low, _] = cut(cell, |point| places[[point, widest]]);
+    let normal = centre - mean(places, &low);
+    cut(cell, |point| places.row(point).dot(&normal))
 }
 
-fn mean(rows: &ArrayRef2<f64>, weights: &Array1<f64>, members: &[usize]) -> Array1<f64> {
-    let mass: f64 = members.iter().map(|&point| weights[point]).sum();
-    let mut mean = Array1::zeros(rows.ncols());
-    members.iter().for_each(|&point| mean.scaled_add(weights[point] / mass, &rows.row(point)));
+/// The halves below and above the median of a key. The point at the median is shared.
+fn cut(cell: &Cell, key: impl Fn(usize) -> f64) -> [Cell; 2] {
+    let mut sorted: Vec<_> = cell.iter().map(|&(point, mass)| (key(point), point, mass)).collect();
+    sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let (mut room, mut low, mut high) = (mass(cell) / 2.0, Cell::new(), Cell::new());
+    for (_, point, mass) in sorted {
+        let part = mass.min(room);
+        room -= part;
+        low.extend((part > 0.0).then_some((point, part)));
+        high.extend((part < mass).then_some((point, mass - part)));
+    }
+    [low, high]
+}
+
+fn mass(cell: &Cell) -> f64 {
+    cell.iter().map(|point| point.1).sum()
+}
+
+fn mean(rows: &ArrayRef2<f64>, cell: &Cell) -> Array1<f64> {
+    let (mut mean, total) = (Array1::zeros(rows.ncols()), mass(cell));
+    cell.iter().for_each(|&(point, mass)| mean.scaled_add(mass / total, &rows.row(point)));
     mean
 }

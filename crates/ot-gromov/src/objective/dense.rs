@@ -12,12 +12,13 @@ use crate::linear::{Costs, Linear, Marginals};
 use crate::observer::Watch;
 use crate::plan::Plan;
 use crate::problem::Problem;
+use crate::space::Shape;
 
 /// A matrix with fewer than one entry in this many is multiplied entry by entry.
 const SPARSITY: usize = 16;
 
-/// A given plan counts as feasible if its marginals are this near the weights, in the L1 norm.
-const MARGINAL_ROUNDING: f64 = 1e-13;
+/// The relative rounding of a field, and of the marginals of a plan that counts as feasible.
+const ROUNDING: f64 = 1e-13;
 
 pub(crate) struct Dense {
     /// `[A, B]`, and unless both are symmetric also `[Aᵀ, Bᵀ]`. The field is the mean of theirs.
@@ -33,7 +34,8 @@ impl Dense {
         let [source, target] = &problem.spaces;
         let matrices = [source.matrix(watch)?, target.matrix(watch)?];
         let is_symmetric = |side: usize| {
-            problem.spaces[side].cloud("").is_ok() || matrices[side] == matrices[side].t()
+            matches!(problem.spaces[side].shape, Shape::Cloud(_))
+                || matrices[side] == matrices[side].t()
         };
         let transposed = (!(is_symmetric(0) && is_symmetric(1)))
             .then(|| matrices.each_ref().map(|matrix| matrix.t().as_standard_layout().to_shared()));
@@ -92,6 +94,11 @@ impl Dense {
         add_offsets(field, [&rows, &columns]);
     }
 
+    /// Whether going through all pairs of so many entries takes no longer than a few steps.
+    fn is_few(&self, entries: usize) -> bool {
+        entries <= 8 * (self.shape().0 + self.shape().1)
+    }
+
     /// The product plan `r cᵀ` and its field, which takes no product of matrices.
     fn product(&self) -> [Array2<f64>; 2] {
         let [r, c] = self.marginals.product_factors();
@@ -121,7 +128,7 @@ impl Objective for Dense {
         };
         let fits = |side: usize| {
             let errors = moments.sum_axis(Axis(1 - side)) - &self.marginals.weights[side];
-            errors.fold(0.0, |sum, error| sum + error.abs()) <= MARGINAL_ROUNDING
+            errors.fold(0.0, |sum, error| sum + error.abs()) <= ROUNDING
         };
         let rest = match &self.costs {
             _ if self.is_entropic || !(fits(0) && fits(1)) => f64::INFINITY,
@@ -135,8 +142,8 @@ impl Objective for Dense {
         let (moments, mut field) = (plan.to_dense()?, near.field.clone());
         let change = &moments - &near.moments;
         // A sparse plan is nearer to no plan at all than to a dense one, such as the product.
-        let support = |masses: &Array2<f64>| masses.fold(0, |n, &x| n + usize::from(x != 0.0));
-        if plan.entries().is_some() && support(&change) > 2 * support(&moments) {
+        let changed = || change.fold(0, |count, &mass| count + usize::from(mass != 0.0));
+        if plan.entries().is_some_and(|entries| changed() > 2 * entries.len()) {
             field.fill(0.0);
             self.add_field(&mut field, &moments, watch)?;
         } else {
@@ -157,14 +164,54 @@ impl Objective for Dense {
         Linear { costs: Costs::Matrix(costs), offsets, marginals: self.marginals.clone() }
     }
 
+    fn mass(&self, state: &State) -> f64 {
+        state.moments.sum()
+    }
+
     fn plan_of(&self, state: &State) -> Option<Result<Plan, Error>> {
         (!self.is_entropic).then(|| Plan::from_dense(state.moments.view()))
     }
 
+    /// Moving the mass `δ` from `(i, j)` and `(k, l)` to `(i, l)` and `(k, j)` has the curvature
+    /// `−2 δ² (A_ii + A_kk − A_ik − A_ki) (B_jj + B_ll − B_jl − B_lj)`, which a linearisation ignores.
+    /// It matters where single points are heavy.
+    fn exchanged(
+        &self,
+        state: &State,
+        least_fall: f64,
+        watch: Watch,
+    ) -> Result<Option<State>, Error> {
+        let Some(plan) = self.plan_of(state).transpose()? else { return Ok(None) };
+        let entries = plan.entries().filter(|entries| self.is_few(entries.len())).unwrap_or(&[]);
+        let [a, b] = &self.terms[0];
+        let cross = |matrix: &ArrayRef2<f64>, [i, j, k, l]: [usize; 4]| {
+            (matrix[[i, l]] - matrix[[i, j]]) + (matrix[[k, j]] - matrix[[k, l]])
+        };
+        let (mut best, mut most) = (None, least_fall.max(ROUNDING * state.field[[0, 0]].abs()));
+        for (index, &(i, j, first)) in entries.iter().enumerate() {
+            for &(k, l, second) in &entries[..index] {
+                let (mass, ends) = (first.min(second), [i, j, k, l]);
+                let bend = mass * cross(a, [i, i, k, k]) * cross(b, [j, j, l, l]);
+                let features = self.costs.as_ref().map_or(0.0, |costs| cross(costs, ends));
+                let rest = mass * (1.0 - self.alpha) * features;
+                let fall = 2.0 * self.alpha * mass * (bend - cross(&state.field, ends)) - rest;
+                if fall > most {
+                    (best, most) = (Some((ends, mass, rest)), fall);
+                }
+            }
+        }
+        let Some(([i, j, k, l], mass, rest)) = best else { return Ok(None) };
+        let mut change = Array2::zeros(self.shape());
+        (change[[i, j]], change[[k, l]], change[[i, l]], change[[k, j]]) =
+            (-mass, -mass, mass, mass);
+        let mut field = state.field.clone();
+        self.add_field(&mut field, &change, watch)?;
+        Ok(Some(State { moments: change + &state.moments, field, rest: state.rest + rest }))
+    }
+
     fn distortion(&self, plan: &Plan, watch: Watch) -> Result<f64, Error> {
-        let ([a, b], (rows, columns)) = (&self.terms[0], self.shape());
-        let Some(entries) = plan.entries().filter(|entries| entries.len() <= 8 * (rows + columns))
-        else {
+        let [a, b] = &self.terms[0];
+        let Some(entries) = plan.entries().filter(|entries| self.is_few(entries.len())) else {
             let state = self.start(Some(plan), watch)?;
             return Ok(state.distortion_with(&state).max(0.0));
         };

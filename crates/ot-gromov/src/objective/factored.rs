@@ -83,7 +83,7 @@ impl Factored {
             }),
             features: [0, 1].map(|side| cells[side].means(&self.features[side])),
             alpha: self.alpha,
-            marginals: Marginals { weights: cells.each_ref().map(Cells::masses), ..self.marginals },
+            marginals: Marginals { weights: cells.map(|cells| cells.masses), ..self.marginals },
         };
         sources.into_iter().zip(targets).map(|cells| level(cells.into())).collect()
     }
@@ -99,10 +99,24 @@ impl Factored {
         self.linear(&self.state(moments), Marginals { weights, penalties: [f64::INFINITY; 2] })
     }
 
-    /// The correlations between the axes of the two spaces under a plan, times their eigenvalues.
-    pub(crate) fn pose<'s>(&self, state: &'s State) -> ArrayView2<'s, f64> {
+    /// The correlations between the axes of the two spaces under a plan.
+    pub(crate) fn correlations<'s>(&self, state: &'s State) -> ArrayView2<'s, f64> {
         let split = self.factors[0].core.nrows();
-        state.field.slice(s![FIRST_AXIS..split, split + FIRST_AXIS..])
+        state.moments.slice(s![FIRST_AXIS..split, split + FIRST_AXIS..])
+    }
+
+    /// The same, weighted as the distortion weighs them: by the roots of both eigenvalues.
+    pub(crate) fn pose(&self, state: &State) -> Array2<f64> {
+        let [rows, columns] = self.factors.each_ref().map(|own| own.eigenvalues().abs().sqrt());
+        scale_rows(&rows, &self.correlations(state)) * columns
+    }
+
+    /// A state near the given one, with `shift` added to the correlations between the axes.
+    pub(crate) fn shifted(&self, state: &State, shift: &ArrayRef2<f64>) -> State {
+        let (split, mut moments) = (self.factors[0].core.nrows(), state.moments.clone());
+        moments.slice_mut(s![FIRST_AXIS..split, split + FIRST_AXIS..]).scaled_add(1.0, shift);
+        moments.slice_mut(s![split + FIRST_AXIS.., FIRST_AXIS..split]).scaled_add(1.0, &shift.t());
+        self.state(moments)
     }
 
     /// `D`.
@@ -190,8 +204,8 @@ impl Objective for Factored {
         self.linear(state, self.marginals.clone())
     }
 
-    fn plan_of(&self, _: &State) -> Option<Result<Plan, Error>> {
-        None
+    fn mass(&self, state: &State) -> f64 {
+        state.moments[[0, 0]]
     }
 
     /// With `Z = Rᵀ R` from a QR decomposition, the distortion is the sum of squares `|R D Rᵀ|²`.

@@ -7,7 +7,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 
-use crate::algebra::{add_offsets, eigen, leading_range, scale_rows, squared_norms};
+use crate::algebra::{add_offsets, eigen, leading_range, orthonormal, scale_rows, squared_norms};
 use crate::space::Space;
 
 /// The columns of `F` before the first axis: the constant and the eccentricity.
@@ -32,7 +32,7 @@ impl Factors {
         let spread = shares.dot(&norms);
         // With more coordinates than points, their own span is the smaller basis.
         let points = if points.ncols() > points.nrows() {
-            points.dot(&crate::algebra::orthonormal(&points.t()))
+            points.dot(&orthonormal(&points.t()))
         } else {
             points
         };
@@ -87,10 +87,16 @@ impl Factors {
         Self { columns, core }
     }
 
-    /// The mean, the eccentricity and the eigenvalues.
-    pub(crate) fn parts(&self) -> (f64, Array1<f64>, Array1<f64>) {
-        let values = self.core.diag().slice(s![FIRST_AXIS..]).to_owned();
-        (self.core[[0, 0]], self.core[[0, 1]] * &self.columns.column(1), values)
+    pub(crate) fn mean(&self) -> f64 {
+        self.core[[0, 0]]
+    }
+
+    pub(crate) fn eccentricity(&self) -> Array1<f64> {
+        self.core[[0, 1]] * &self.columns.column(1)
+    }
+
+    pub(crate) fn eigenvalues(&self) -> Array1<f64> {
+        self.core.diag().slice(s![FIRST_AXIS..]).to_owned()
     }
 
     pub(super) fn rank(&self) -> usize {

@@ -31,8 +31,19 @@ pub(crate) trait Objective: Sync {
     /// The problem of minimising `2 α Q(state, π) + R(π)` over `π`.
     fn linearised_at(&self, state: &State) -> Linear;
 
-    /// The plan itself, if states hold it.
-    fn plan_of(&self, state: &State) -> Option<Result<Plan, Error>>;
+    /// The total mass of a state's plan.
+    fn mass(&self, state: &State) -> f64;
+
+    /// The plan itself, if states hold it and it is exact.
+    fn plan_of(&self, _state: &State) -> Option<Result<Plan, Error>> {
+        None
+    }
+
+    /// For such a plan, the state after the best exchange of targets between two of its entries, if
+    /// that lowers the objective by more than `least_fall`.
+    fn exchanged(&self, _: &State, _least_fall: f64, _: Watch) -> Result<Option<State>, Error> {
+        Ok(None)
+    }
 
     /// `Q(π, π)`, for a sparse plan without the cancellation that a state suffers.
     fn distortion(&self, plan: &Plan, watch: Watch) -> Result<f64, Error>;

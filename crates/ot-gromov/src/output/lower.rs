@@ -8,7 +8,9 @@ use ot_exact::Exact;
 use crate::error::Error;
 use crate::objective::Factors;
 use crate::observer::Watch;
+use crate::plan::north_west;
 use crate::problem::Problem;
+use crate::search::is_factored;
 use crate::space::Space;
 
 /// Beyond so many entries, a matrix's distribution is rounded to so many equal bins.
@@ -41,8 +43,7 @@ fn distortion_bound(problem: &Problem) -> Result<f64, Error> {
         let means = [0, 1].map(|axis| on_line((&a.means[axis], &p), (&b.means[axis], &q)));
         (a.mean - b.mean).powi(2) + means[0] + means[1] + spectral(a.spectrum, b.spectrum)
     };
-    let squared =
-        source.squared().zip(target.squared()).filter(|_| crate::search::is_factored(problem));
+    let squared = source.squared().zip(target.squared()).filter(|_| is_factored(problem));
     let in_factors =
         squared.map(|(x, y)| by_parts(Parts::of_points(source, x), Parts::of_points(target, y)));
     if let Some(bound) = in_factors.filter(|_| p.len().max(q.len()) > PAIRWISE_POINTS) {
@@ -67,8 +68,9 @@ struct Parts {
 impl Parts {
     fn of_points(space: &Space, points: &ArrayRef2<f64>) -> Self {
         let factors = Factors::of_points(space, points);
-        let (mean, eccentricity, values) = factors.parts();
-        Self { mean, means: [eccentricity.clone(), eccentricity], spectrum: values.abs().to_vec() }
+        let (means, spectrum) =
+            ([(); 2].map(|()| factors.eccentricity()), factors.eigenvalues().abs());
+        Self { mean: factors.mean(), means, spectrum: spectrum.to_vec() }
     }
 
     fn of_matrix(matrix: &ArrayRef2<f64>, shares: &Array1<f64>) -> Self {
@@ -112,7 +114,7 @@ fn on_line(a: (&ArrayRef1<f64>, &ArrayRef1<f64>), b: (&ArrayRef1<f64>, &ArrayRef
         atoms.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         atoms
     });
-    crate::plan::north_west(a, b).map(|(x, y, mass)| mass * (x - y).powi(2)).sum()
+    north_west(a, b).map(|(x, y, mass)| mass * (x - y).powi(2)).sum()
 }
 
 /// The exact cost between the features alone. For many points it is the sum of those along each axis.

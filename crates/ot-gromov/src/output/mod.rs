@@ -9,7 +9,7 @@ use ot_exact::Side;
 
 pub use self::gradient::Gradient;
 pub use self::motion::RigidMotion;
-use crate::algebra::{inner, squared_norms};
+use crate::algebra::{gather, inner, squared_norms};
 use crate::error::Error;
 use crate::plan::Plan;
 use crate::problem::Problem;
@@ -103,7 +103,7 @@ impl Solution {
         let target = self.problem.spaces[1].cloud("a map")?;
         let means = self.plan.transfer(target.metric.lift(target.points.view().into()).view())?;
         let placed: Vec<usize> = (0..means.nrows()).filter(|&i| !means[[i, 0]].is_nan()).collect();
-        let points = target.metric.project(crate::algebra::gather(&means, &placed))?;
+        let points = target.metric.project(gather(&means, &placed))?;
         let mut map = Array2::from_elem((means.nrows(), points.ncols()), f64::NAN);
         placed.iter().zip(points.rows()).for_each(|(&i, point)| map.row_mut(i).assign(&point));
         Ok(map)
@@ -129,8 +129,8 @@ impl Solution {
         self.starts
     }
 
-    /// The starts that led to this plan or to another of its cost, as the symmetries of a space
-    /// give. If it is 1, more starts may well find a lower cost.
+    /// The starts that led to this plan, or to another within 0.1% of its cost, as the symmetries of
+    /// a space give. If it is 1, more starts may well find a lower cost.
     pub fn starts_at_best(&self) -> usize {
         self.starts_at_best
     }
