@@ -156,7 +156,8 @@ def mmd(options: Options, rng: Generator) -> Report:
     if not options.peer:
         import sinkhorn
 
-        seconds, value = timed(lambda: sinkhorn.mmd(x, y, kernel=options.variant[0], blur=0.1))
+        blur = None if options.variant == ["energy"] else 0.1
+        seconds, value = timed(lambda: sinkhorn.mmd(x, y, kernel=options.variant[0], blur=blur))
         return {"seconds": seconds, "value": value}
     kernels: dict[str, Callable[[Array], Array]] = {
         "energy": np.negative,
