@@ -14,6 +14,7 @@ use super::bounds::{self, FAN, Fan};
 use super::clouds::Clouds;
 use super::level::Level;
 use super::shortlist::Shortlist;
+use crate::numbers::floats::vectorised;
 
 /// Targets that are priced together in vector lanes.
 const LANES: usize = 16;
@@ -59,10 +60,11 @@ impl Boxes {
     }
 
     pub(super) fn search(&self, clouds: &Clouds, shortlists: &mut [Shortlist]) {
-        self.arch.dispatch(
+        vectorised(
+            self.arch,
             #[inline(always)]
             || {
-                for shortlist in shortlists {
+                for shortlist in shortlists.iter_mut().filter(|list| !list.is_closed()) {
                     // A known length unrolls the loops over the axes.
                     match (clouds.source(shortlist.source()), clouds.is_plain()) {
                         (&[a, b], true) => self.descend::<true>(clouds, &[a, b], shortlist),

@@ -9,6 +9,7 @@ use pulp::Arch;
 
 use super::families::Merge;
 use super::input::Points;
+use crate::numbers::floats::vectorised;
 
 /// Scaled coordinates are cut off here, so that no square overflows. Costs can only fall by it.
 const FARTHEST: f64 = 1e140;
@@ -181,7 +182,8 @@ impl<'a> Clouds<'a> {
                 .zip(row)
                 .for_each(|(target, cost)| *cost = self.other_cost(source, target));
         }
-        Arch::new().dispatch(
+        vectorised(
+            Arch::new(),
             #[inline(always)]
             || {
                 // A known length unrolls the loop over the axes.
@@ -264,7 +266,8 @@ fn squared_distance(x: &[f64], y: &[f64]) -> f64 {
     if x.len() < WIDE_DIMENSION {
         return sum_over_axes(x, y, |x, y| (y - x) * (y - x));
     }
-    Arch::new().dispatch(
+    vectorised(
+        Arch::new(),
         #[inline(always)]
         || sum_over_axes(x, y, |x, y| (y - x) * (y - x)),
     )

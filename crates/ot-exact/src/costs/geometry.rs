@@ -133,10 +133,41 @@ impl<'a> Geometry<'a> {
         let columns: Vec<usize> = nodes.into_iter().map(|node| columns[node.start]).collect();
         let g: Vec<f64> = columns.iter().map(|&column| g[column]).collect();
         let (costs, mut best) = (self.costs(rows, &columns, unit, 0), vec![None; rows.len()]);
+        if let Some(points) = self.points().filter(Points::lie_on_line) {
+            let mut sources: Vec<usize> = (0..rows.len()).collect();
+            let place = |source: usize| points.sources.get(rows[source], 0);
+            sources.sort_unstable_by(|&a, &b| place(a).total_cmp(&place(b)));
+            let mut found = |i: usize, j: usize, value: f64| {
+                best[i] = Some((columns[j], value));
+            };
+            if monotone_minima(&*costs, &g, &sources, 0..columns.len(), &mut found) {
+                return Ok(best);
+            }
+        }
         let close = |best: &mut Option<_>, shortlist: &Shortlist| {
             *best = shortlist.entries().next().map(|(node, value)| (columns[node], value));
         };
         price(&*costs, &g, watch, &mut best, |source| Shortlist::best(source, 1), close)?;
         Ok(best)
     }
+}
+
+/// Finds the least `c_ij − g_j` of each source, where sources and targets ascend along a line. The
+/// costs then have the Monge property, so the best target ascends too, and the middle source's
+/// divides the search. Gives up at a source so far away that its rounding could mislead the others.
+fn monotone_minima(
+    costs: &dyn Costs,
+    g: &[f64],
+    sources: &[usize],
+    targets: Range<usize>,
+    found: &mut dyn FnMut(usize, usize, f64),
+) -> bool {
+    const FARTHEST_COST: f64 = 1e3;
+    let (left, [middle, right @ ..]) = sources.split_at(sources.len() / 2) else { return true };
+    let values = targets.clone().map(|j| (j, costs.cost(*middle, j) - g[j]));
+    let (best, value) = values.min_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a target");
+    found(*middle, best, value);
+    value.abs() <= FARTHEST_COST
+        && monotone_minima(costs, g, left, targets.start..best + 1, found)
+        && monotone_minima(costs, g, right, best..targets.end, found)
 }

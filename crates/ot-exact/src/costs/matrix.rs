@@ -8,6 +8,7 @@ use pulp::Arch;
 use super::families::Merge;
 use super::shortlist::{Float, Shortlist, scan};
 use super::{Costs, Search};
+use crate::numbers::floats::vectorised;
 
 /// Entries that are worth a thread of their own.
 const PARALLEL_ENTRIES: usize = 1 << 18;
@@ -70,7 +71,8 @@ impl Survey {
             return first.and(second);
         }
         match view.as_slice_memory_order() {
-            Some(values) => Arch::new().dispatch(
+            Some(values) => vectorised(
+                Arch::new(),
                 #[inline(always)]
                 || Self::of_slice(values),
             ),
@@ -214,7 +216,7 @@ impl Costs for Submatrix<'_> {
         with_view!(self.values, view => {
             let costs = view.row(self.rows[source]);
             match costs.as_slice().filter(|costs| costs.len() == row.len()) {
-                Some(costs) => Arch::new().dispatch(
+                Some(costs) => vectorised(Arch::new(),
                     #[inline(always)]
                     || row.iter_mut().zip(costs).for_each(|(x, cost)| *x = rough(cost.widened())),
                 ),
@@ -229,7 +231,8 @@ impl Costs for Submatrix<'_> {
             && with_view!(self.values, view => view.row(0).as_slice().is_some());
         let arch = Arch::new();
         Box::new(move |shortlists| {
-            arch.dispatch(
+            vectorised(
+                arch,
                 #[inline(always)]
                 || {
                     with_view!(self.values, view => if whole_rows {

@@ -77,7 +77,9 @@ pub(crate) fn price<'s, T: Send>(
     states.par_chunks_mut(BLOCK).enumerate().try_for_each(|(block, states)| {
         watch.check()?;
         let mut shortlists: Vec<_> = (block * BLOCK..).take(states.len()).map(&open).collect();
-        search(&mut shortlists);
+        if !shortlists.iter().all(Shortlist::is_closed) {
+            search(&mut shortlists);
+        }
         states.iter_mut().zip(&shortlists).for_each(|(state, shortlist)| close(state, shortlist));
         Ok(())
     })

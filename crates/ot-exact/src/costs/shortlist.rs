@@ -1,5 +1,7 @@
 //! The few best targets of one source.
 
+use ot_core::scalar::lesser;
+
 /// Entries that are compared with the ceiling at once.
 const LANES: usize = 16;
 
@@ -48,13 +50,14 @@ impl<'a> Shortlist<'a> {
         Self { admits: Some(test), ..self }
     }
 
-    /// An empty list with the same room and ceiling, and no test.
-    pub(super) fn draft(&self) -> Self {
-        Self::best(self.source, self.capacity).below(self.ceiling)
-    }
-
     pub(crate) fn source(&self) -> usize {
         self.source
+    }
+
+    /// Whether nothing can enter, so that a search may pass over the source.
+    #[inline(always)]
+    pub(super) fn is_closed(&self) -> bool {
+        self.ceiling == f64::NEG_INFINITY
     }
 
     /// No value from here up can enter.
@@ -102,7 +105,10 @@ impl<'a> Shortlist<'a> {
     }
 }
 
-/// Calls `offer` with each place and value at which `cost(entry) − g` is below the ceiling.
+/// Calls `offer` with each place at which `cost(entry) − g` is below the ceiling, and that value.
+///
+/// A first pass without branches finds the least value of each lane. Those tell which few entries
+/// are likely to fill the shortlist. Once they are in, hardly any other is below the ceiling.
 #[inline(always)]
 pub(super) fn scan<T: Float>(
     entries: &[T],
@@ -111,25 +117,56 @@ pub(super) fn scan<T: Float>(
     cost: impl Fn(f64) -> f64,
     mut offer: impl FnMut(&mut Shortlist, usize, f64),
 ) {
-    let (chunks, rest) = entries.as_chunks::<LANES>();
-    for (chunk, (entries, g)) in chunks.iter().zip(g.as_chunks::<LANES>().0).enumerate() {
-        let mut any_enters = false;
+    if shortlist.is_closed() {
+        return;
+    }
+    let ((chunks, rest), g) = (entries.as_chunks::<LANES>(), &g[..entries.len()]);
+    let (g_chunks, g_rest) = g.as_chunks::<LANES>();
+    let mut last = [f64::INFINITY; LANES];
+    for ((value, entry), g) in last.iter_mut().zip(rest).zip(g_rest) {
+        *value = cost(entry.widened()) - g;
+    }
+    let mut least = last;
+    for (entries, g) in chunks.iter().zip(g_chunks) {
         for lane in 0..LANES {
-            any_enters |= cost(entries[lane].widened()) - g[lane] < shortlist.ceiling;
+            least[lane] = lesser(cost(entries[lane].widened()) - g[lane], least[lane]);
         }
-        if any_enters {
-            for lane in 0..LANES {
-                let value = cost(entries[lane].widened()) - g[lane];
-                if value < shortlist.ceiling {
-                    offer(shortlist, chunk * LANES + lane, value);
-                }
+    }
+    let (ceiling, mut low) = (shortlist.ceiling, f64::NEG_INFINITY);
+    if !least.iter().fold(false, |any, &least| any | (least < ceiling)) {
+        return;
+    }
+    for high in [at_rank(&least, shortlist.capacity).next_up(), f64::INFINITY] {
+        for chunk in 0..=chunks.len() {
+            let mut values = last;
+            if let (Some(entries), Some(g)) = (chunks.get(chunk), g_chunks.get(chunk)) {
+                (0..LANES).for_each(|lane| values[lane] = cost(entries[lane].widened()) - g[lane]);
+            }
+            let (high, mut entering) = (lesser(high, shortlist.ceiling), 0_u32);
+            for (lane, &value) in values.iter().enumerate() {
+                entering |= u32::from((low <= value) & (value < high)) << lane;
+            }
+            while entering != 0 {
+                let place = chunk * LANES + entering.trailing_zeros() as usize;
+                offer(shortlist, place, cost(entries[place].widened()) - g[place]);
+                entering &= entering - 1;
             }
         }
-    }
-    for place in entries.len() - rest.len()..entries.len() {
-        let value = cost(entries[place].widened()) - g[place];
-        if value < shortlist.ceiling {
-            offer(shortlist, place, value);
+        if shortlist.ceiling <= high {
+            return;
         }
+        low = high;
     }
+}
+
+/// The least value that `rank` of the values do not exceed. Counting needs no branch.
+#[inline(always)]
+fn at_rank(values: &[f64; LANES], rank: usize) -> f64 {
+    let mut counts = [0.0; LANES];
+    for &other in values {
+        (0..LANES).for_each(|lane| counts[lane] += if other <= values[lane] { 1.0 } else { 0.0 });
+    }
+    let reaching =
+        |lane: usize| if counts[lane] >= rank as f64 { values[lane] } else { f64::INFINITY };
+    (0..LANES).map(reaching).fold(f64::INFINITY, lesser)
 }

@@ -14,6 +14,7 @@ use pulp::Arch;
 use super::BLOCK;
 use super::clouds::Clouds;
 use super::shortlist::{Shortlist, scan};
+use crate::numbers::floats::vectorised;
 
 /// Below this many targets, a table beats boxes in any dimension.
 const FEW_TARGETS: usize = 160;
@@ -94,7 +95,9 @@ impl Products {
             };
             let terms: Vec<f64> = points.chunks_exact(dimension).map(term).collect();
             let rows = Array2::from_shape_vec((terms.len(), dimension), rows);
-            Centred { rows: rows.expect("a row for each point"), terms }
+            // A matrix product packs its factors fastest if each axis is contiguous.
+            let columns = rows.expect("a row for each point").reversed_axes();
+            Centred { rows: columns.as_standard_layout().into_owned().reversed_axes(), terms }
         };
         Self {
             sources: centre(&clouds.sources, &a, 1.0, shift_square),
@@ -173,8 +176,7 @@ impl Table {
         }
     }
 
-    /// Searches the targets from `start` on. Those with the best bounds are measured first, which
-    /// leaves few others below the ceiling.
+    /// Searches the targets from `start` on, and measures those whose bounds are below the ceiling.
     fn search_row(
         &self,
         clouds: &Clouds,
@@ -183,38 +185,17 @@ impl Table {
         g: &[f64],
         shortlist: &mut Shortlist,
     ) {
-        self.arch.dispatch(
+        vectorised(
+            self.arch,
             #[inline(always)]
             || {
-                let mut draft = shortlist.draft();
-                scan(
-                    bounds,
-                    g,
-                    &mut draft,
-                    |bound| bound,
-                    |draft, place, value| draft.offer(place, value),
-                );
-                for place in draft.targets() {
-                    shortlist.offer(
-                        start + place,
-                        clouds.cost(shortlist.source(), start + place) - g[place],
-                    );
-                }
-                if draft.ceiling() < shortlist.ceiling() {
-                    scan(
-                        bounds,
-                        g,
-                        shortlist,
-                        |bound| bound,
-                        #[inline(always)]
-                        |shortlist, place, _| {
-                            if draft.targets().all(|drafted| drafted != place) {
-                                let cost = clouds.cost(shortlist.source(), start + place);
-                                shortlist.offer(start + place, cost - g[place]);
-                            }
-                        },
-                    );
-                }
+                let measure = |shortlist: &mut Shortlist, place: usize, bound: f64| {
+                    if bound < shortlist.ceiling() {
+                        let cost = clouds.cost(shortlist.source(), start + place);
+                        shortlist.offer(start + place, cost - g[place]);
+                    }
+                };
+                scan(bounds, g, shortlist, |bound| bound, measure);
             },
         );
     }
@@ -232,7 +213,8 @@ impl Table {
             }
             for (source, row) in (first..).zip(tile.rows_mut()) {
                 let row = row.into_slice().expect("rows are contiguous");
-                self.arch.dispatch(
+                vectorised(
+                    self.arch,
                     #[inline(always)]
                     || self.bound_row(clouds, source, start, row, &mut costs[..columns]),
                 );

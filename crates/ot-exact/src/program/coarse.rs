@@ -3,16 +3,12 @@
 use crate::costs::best_targets;
 use crate::costs::families::{Families, Merge};
 use crate::error::Error;
-use crate::numbers::masses::Mass;
 use crate::observer::Watch;
 use crate::program::{Flow, Optimum, Program};
 
 /// Coarse targets that seed the arcs of a source. With fewer the pricings multiply, and with more
 /// the pivots do.
 const LIKELY_TARGETS: usize = 8;
-
-/// A guide whose arcs cannot carry all but one part in this many of the mass is of no use.
-const MISFIT_PARTS: Mass = 16;
 
 /// Families of nodes, and the arcs between them that an earlier plan used. The arcs form a forest.
 pub(crate) struct Guide {
@@ -64,8 +60,8 @@ impl<'a> Coarse<'a> {
     pub(crate) fn guided(fine: &'a Program, guide: Guide) -> Option<(Self, Vec<Flow>)> {
         let coarse = Self::new(fine, guide.sources, guide.targets);
         let arcs = coarse.program.leaves_first(&guide.arcs);
-        let (flows, misfit) = coarse.program.plan_along(arcs.into_iter());
-        (misfit <= fine.supply.iter().sum::<Mass>() / MISFIT_PARTS).then_some((coarse, flows))
+        let flows = coarse.program.fitting_plan(&arcs)?;
+        Some((coarse, flows))
     }
 
     /// Turns a basic plan of this program into one of the fine program.

@@ -12,11 +12,19 @@ pub(crate) const NEAR_ARCS: usize = 3;
 const SAMPLED_ROWS: usize = 24;
 const SOURCES_FOR_A_ROW: usize = 32;
 
-/// A hint is used while the typical error of its potentials is at most this share of the typical
-/// gap between a source's best target and its [`RIVALS`]-th. Set by timing moves of 1% to 100% of
-/// the spacing in 2 to 50 dimensions.
-const LARGEST_ERROR: f64 = 0.15;
+/// The error of a hint is that of its potentials, as a share of the gap between a source's best
+/// target and its [`RIVALS`]-th. A move by some share of the spacing gives about that error. The
+/// limits that follow are where a cold start was as fast, in 2 to 50 dimensions.
 const RIVALS: usize = 4;
+const LARGEST_ERROR: f64 = 0.3;
+
+/// Without nearly tight arcs: potentials of zero have an error from 0.15 up, and are of no use.
+const LARGEST_BARE_ERROR: f64 = 0.08;
+
+/// Where a cold start goes through coarser versions, the limit is the first number over the root of
+/// the size, and at least the second. An error that is alike over a wide region is cheap to mend on a
+/// coarse version, and dear on the points.
+const MULTISCALE_ERROR: (f64, f64) = (4.0, 0.03);
 
 /// An arc, with its reduced cost `c − f − g` at an optimum.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -132,9 +140,14 @@ impl Hint {
         }
         let constant = median(&mut errors);
         errors.iter_mut().for_each(|error| *error = (*error - constant).abs());
+        let mut limit = if self.links.near.is_empty() { LARGEST_BARE_ERROR } else { LARGEST_ERROR };
+        if !program.costs.has_rough_rows() {
+            limit =
+                limit.min((MULTISCALE_ERROR.0 / (sources as f64).sqrt()).max(MULTISCALE_ERROR.1));
+        }
         // Potentials beyond the longest path of costs are junk, and would leave `c − g` no digits.
         self.g.iter().all(|g| g.abs() <= program.nodes() as f64)
-            && median(&mut errors) <= LARGEST_ERROR * median(&mut gaps) + f64::EPSILON
+            && median(&mut errors) <= limit * median(&mut gaps) + f64::EPSILON
     }
 }
 

@@ -17,9 +17,8 @@ use crate::observer::Watch;
 /// in 30, mass that travels far through thin regions takes the finer version twice as long.
 const SETTLED_SHARE: usize = 1000;
 
-/// The share for a version with at most so many sources, whose rounds cost more than their pivots.
-const SMALL_SETTLED_SHARE: usize = 4;
-const FEW_SOURCES: usize = 512;
+/// An earlier plan is of no use if its arcs cannot carry all but one part in this many of the mass.
+const MISFIT_PARTS: Mass = 16;
 
 /// Mass on the arc between two nodes.
 #[derive(Clone, Copy)]
@@ -77,8 +76,7 @@ impl Stop<'_> {
 
     /// Whether to end when that many of the `sources` have a better arc.
     pub(crate) fn accepts(self, improvable: usize, sources: usize) -> bool {
-        let share = if sources <= FEW_SOURCES { SMALL_SETTLED_SHARE } else { SETTLED_SHARE };
-        improvable == 0 || self.is_coarse && improvable * share <= sources
+        improvable == 0 || self.is_coarse && improvable * SETTLED_SHARE <= sources
     }
 }
 
@@ -108,6 +106,12 @@ impl Program<'_> {
         let mut ordered = Vec::with_capacity(arcs.len());
         strip_leaves(self.nodes(), arcs.len(), ends, |arc, _, _| ordered.push(arcs[arc]));
         ordered
+    }
+
+    /// The plan along the arcs of an earlier one, if they carry nearly all the mass.
+    pub(crate) fn fitting_plan(&self, arcs: &[(usize, usize)]) -> Option<Vec<Flow>> {
+        let (flows, rest) = self.plan_along(arcs.iter().copied());
+        (rest <= self.supply.iter().sum::<Mass>() / MISFIT_PARTS).then_some(flows)
     }
 
     /// A basic plan: each of the arcs in turn carries all that it can, and the north-west corner rule

@@ -7,6 +7,7 @@ use pulp::Arch;
 use super::NONE;
 use crate::costs::{Costs, spread};
 use crate::error::Error;
+use crate::numbers::floats::vectorised;
 use crate::observer::Watch;
 
 /// A scan deals the targets into this many lanes, and finds the best two of each.
@@ -133,7 +134,8 @@ impl Auction<'_> {
     fn choose(&mut self, source: usize) -> Choice {
         self.offers[source].choose(&self.g).unwrap_or_else(|| {
             let (row, g) = (self.costs.rough_row(source, &mut self.row), &self.g);
-            self.offers[source] = self.arch.dispatch(
+            self.offers[source] = vectorised(
+                self.arch,
                 #[inline(always)]
                 || Offers::scan(row, g),
             );

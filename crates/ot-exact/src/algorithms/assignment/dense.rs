@@ -5,30 +5,41 @@ use pulp::Arch;
 
 use super::{Matching, NONE};
 use crate::costs::Costs;
+use crate::numbers::floats::vectorised;
 
 /// Rows are padded to a multiple of this many entries, which are handled in vector lanes.
 const LANES: usize = 8;
 
 type Lanes = [f64; LANES];
 
-/// Nothing, if some costs have overflowed and the others allow no matching.
-pub(super) fn solve(costs: &dyn Costs, size: usize) -> Option<Matching> {
+/// Starts from the potentials `g`, if there are any. Gives nothing if some costs have overflowed
+/// and the others allow no matching.
+pub(super) fn solve(costs: &dyn Costs, size: usize, g: Option<&[f64]>) -> Option<Matching> {
     let width = size.div_ceil(LANES);
     let mut table = vec![[f64::INFINITY; LANES]; size * width];
     for (source, row) in table.chunks_exact_mut(width).enumerate() {
         costs.fill_row(source, &mut row.as_flattened_mut()[..size]);
     }
-    Arch::new().dispatch(
+    vectorised(
+        Arch::new(),
         #[inline(always)]
-        || augment_all(&table, size, width),
+        || augment_all(&table, size, width, g),
     )
 }
 
 #[inline(always)]
-fn augment_all(table: &[Lanes], size: usize, width: usize) -> Option<Matching> {
+fn augment_all(
+    table: &[Lanes],
+    size: usize,
+    width: usize,
+    first: Option<&[f64]>,
+) -> Option<Matching> {
     let row = |source: usize| &table[source * width..][..width];
     let mut g = vec![0.0; width * LANES];
-    reduce(table, width, &mut g[..size]);
+    match first {
+        Some(first) => g[..size].copy_from_slice(first),
+        None => reduce(table, width, &mut g[..size]),
+    }
     let (mut targets, mut owners) = (vec![NONE; size], vec![NONE; size]);
     let mut search = Search::new(width);
     let mut settled = Vec::with_capacity(size);

@@ -28,6 +28,9 @@ const AFTER_AUCTION: Patience = Patience { rounds: 12, scans: usize::MAX };
 /// one law in the plane take two rounds and 40 scans; translates take 150 scans, a circle more.
 const AFTER_COARSE: Patience = Patience { rounds: 2, scans: 80 };
 
+/// A hint that needs more scans than a cold start would have was misjudged. A good one takes 10.
+const AFTER_HINT: Patience = Patience { rounds: 4, scans: 150 };
+
 /// The scans grow with the size, so they are counted only up to this one, where little is lost.
 const TRIAL_SIZE: usize = 1 << 15;
 
@@ -56,11 +59,7 @@ pub(crate) fn solve(
     hint: Option<&Hint>,
     stop: Stop,
 ) -> Result<Option<Optimum>, Error> {
-    let found = match hint {
-        Some(hint) => rematched(program, hint, stop)?,
-        None => matching(program, stop)?,
-    };
-    let Some(matching) = found else { return Ok(None) };
+    let Some(matching) = matching(program, hint, stop)? else { return Ok(None) };
     let targets = matching.targets.clone();
     if let Some(optimum) = proven(program, matching, stop.gap) {
         return Ok(Some(optimum));
@@ -105,23 +104,28 @@ fn rematched(program: &Program, hint: &Hint, stop: Stop) -> Result<Option<Matchi
     let spare = (0..size as u32).filter(|&target| !is_taken[target as usize]);
     let unmatched = targets.iter_mut().filter(|target| **target == NONE);
     unmatched.zip(spare).for_each(|(target, spare)| *target = spare);
-    sparse::solve(&*program.costs, &targets, hint.g.clone(), AFTER_AUCTION, stop)
+    sparse::solve(&*program.costs, &targets, hint.g.clone(), AFTER_HINT, stop)
 }
 
-/// Matches a program, taking its masses as equal. It starts from an auction where single rows of
-/// costs are cheap, and else from its coarser version.
-fn matching(program: &Program, stop: Stop) -> Result<Option<Matching>, Error> {
+/// Matches a program, taking its masses as equal. Without a hint it starts from an auction where
+/// single rows of costs are cheap, and else from its coarser version.
+fn matching(program: &Program, hint: Option<&Hint>, stop: Stop) -> Result<Option<Matching>, Error> {
     let (costs, size) = (&*program.costs, program.supply.len());
     if size <= DENSE_SIZE {
         stop.watch.report(program.nodes(), 0)?;
-        return Ok(dense::solve(costs, size));
+        return Ok(dense::solve(costs, size, hint.map(|hint| &hint.g[..])));
+    }
+    if let Some(hint) = hint
+        && let Some(matching) = rematched(program, hint, stop)?
+    {
+        return Ok(Some(matching));
     }
     if costs.has_rough_rows() {
         let (targets, g) = auction::solve(costs, size, stop.watch)?;
         return sparse::solve(costs, &targets, g, AFTER_AUCTION, stop);
     }
     let Some(coarse) = Coarse::halved(program) else { return Ok(None) };
-    let Some(matching) = matching(&coarse.program, stop.coarse())? else { return Ok(None) };
+    let Some(matching) = matching(&coarse.program, None, stop.coarse())? else { return Ok(None) };
     let (targets, g) =
         (refined_targets(&coarse, &matching), refined_potentials(program, &coarse, &matching));
     drop((coarse, matching));

@@ -47,6 +47,8 @@ struct Arc {
 struct Source {
     /// The least `c − g` of all targets, at the last pricing.
     least: f64,
+    /// No target without an arc has a lower `c − g`. Potentials only fall, so that stays true.
+    floor: f64,
     target: u32,
     len: u32,
     arcs: [Arc; ARCS],
@@ -72,6 +74,7 @@ impl Source {
                 |&place: &usize| self.arcs[place].cost - g[self.arcs[place].target as usize];
             let spare = (0..ARCS).filter(|&place| self.arcs[place].target != self.target);
             place = spare.max_by(|a, b| value(a).total_cmp(&value(b))).expect("one arc is matched");
+            self.floor = lesser(value(&place), self.floor);
         } else {
             self.len += 1;
         }
@@ -154,7 +157,13 @@ impl Matcher {
         let source = |(owner, &target): (usize, &u32)| {
             let cost = costs.cost(owner, target as usize);
             (targets[target as usize].owner, targets[target as usize].cost) = (owner as u32, cost);
-            Source { least: 0.0, target, len: 1, arcs: [Arc { cost, target }; ARCS] }
+            Source {
+                least: 0.0,
+                floor: f64::NEG_INFINITY,
+                target,
+                len: 1,
+                arcs: [Arc { cost, target }; ARCS],
+            }
         };
         let sources = first.iter().enumerate().map(source).collect();
         Self {
@@ -173,7 +182,7 @@ impl Matcher {
     }
 
     /// Gives each source its best targets if the search is `wide`, and else only those that are
-    /// better than its own. Its own arc stays, so the arcs always allow a matching.
+    /// better than all its arcs. Its own arc stays, so the arcs always allow a matching.
     fn price(
         &mut self,
         costs: &dyn Costs,
@@ -182,14 +191,17 @@ impl Matcher {
         watch: Watch,
     ) -> Result<(), Error> {
         let mut ceilings = vec![f64::INFINITY; g.len()];
-        for target in self.targets.iter().filter(|_| !wide) {
-            ceilings[target.owner as usize] = target.cost - target.g;
+        for (source, ceiling) in self.sources.iter_mut().zip(&mut ceilings).filter(|_| !wide) {
+            source.least = source.arcs().map(|(j, cost)| cost - g[j]).fold(f64::INFINITY, lesser);
+            // A source that has an arc below its floor needs no search.
+            *ceiling = if source.least <= source.floor { f64::NEG_INFINITY } else { source.least };
         }
         let open = |i| Shortlist::best(i, NEW_ARCS).below(ceilings[i]);
         let close = |source: &mut Source, shortlist: &Shortlist| {
             let i = shortlist.source();
+            source.floor = greater(shortlist.ceiling(), source.floor);
             shortlist.targets().for_each(|j| source.add(j, || costs.cost(i, j), g));
-            source.least = shortlist.least().unwrap_or(ceilings[i]);
+            source.least = shortlist.least().unwrap_or(source.least);
         };
         costs::price(costs, g, watch, &mut self.sources, open, close)
     }

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use crate::costs::{BLOCK, spread};
 use crate::error::Error;
+use crate::numbers::floats::vectorised;
 use crate::numbers::masses::{Mass, share};
 use crate::observer::Watch;
 use crate::program::Program;
@@ -79,7 +80,8 @@ fn ship(program: &Program, first: usize, supply: &[f32], g: &[f32], epsilon: f32
     let padded = g.len().next_multiple_of(LANES);
     let mut shipped = Shipped { masses: vec![0.0; padded], decided: 0 };
     let (mut row, mut weights) = (vec![0.0; g.len()], vec![0.0; padded]);
-    Arch::new().dispatch(
+    vectorised(
+        Arch::new(),
         #[inline(always)]
         || {
             for (source, &supply) in (first..).zip(supply) {

@@ -13,7 +13,7 @@ use crate::error::Error;
 use crate::numbers::fixed::{self, Fixed};
 use crate::numbers::masses::{MAX_NOISE, share};
 use crate::program::coarse::Coarse;
-use crate::program::hint::Hint;
+use crate::program::hint::{Hint, Link};
 use crate::program::{Flow, Optimum, Prior, Program, Stop};
 
 /// The first arcs of each source when there is no coarser version.
@@ -24,7 +24,12 @@ const FIRST_ARCS: usize = 8;
 const ANNEALED_PAIRS: usize = 1 << 22;
 const ANNEALED_RATIO: usize = 16;
 
-/// A hint is of no use if its arcs and the best new ones leave more than this share of the mass.
+/// A coarser version with at most so many sources spends more on rounds than on pivots, and is done
+/// when only one source in this many has a better arc.
+const FEW_SOURCES: usize = 512;
+const SMALL_SETTLED_SHARE: usize = 4;
+
+/// Potentials without a plan are of no use if their best arcs leave more than this share of the mass.
 const LARGEST_MISFIT: f64 = 0.3;
 
 /// Whether the solver gains from having neighbours numbered side by side, for a coarser version.
@@ -38,12 +43,13 @@ pub(crate) fn needs_order((sources, targets): (usize, usize), has_rough_rows: bo
 /// version if it has one: the one that the guide leads to, or its own.
 pub(crate) fn solve(program: &Program, prior: Prior, stop: Stop) -> Result<Optimum, Error> {
     let Prior { guide, hint } = prior;
-    if let Some(Hint { g, links, .. }) = hint {
-        let basis: Vec<_> = links.basic.iter().map(|link| link.ends()).collect();
-        let Greedy { flows, targets, misfit } = greedy_start(program, &g, &basis, stop)?;
-        if misfit <= LARGEST_MISFIT {
-            return optimise(program, flows, targets, stop);
-        }
+    if let Some(Hint { g, links, .. }) = hint
+        && let basis = program.leaves_first(&links.basic.iter().map(Link::ends).collect::<Vec<_>>())
+        && (basis.is_empty() || program.fitting_plan(&basis).is_some())
+        && let Greedy { flows, targets, misfit } = greedy_start(program, &g, &basis, stop)?
+        && misfit <= LARGEST_MISFIT
+    {
+        return optimise(program, flows, targets, stop);
     }
     let (coarse, optimum) =
         if let Some((coarse, flows)) = guide.and_then(|guide| Coarse::guided(program, guide)) {
@@ -85,7 +91,7 @@ struct Greedy {
     misfit: f64,
 }
 
-/// A basic plan along the forest `basis`, and then along the arcs that are best at the potentials `g`.
+/// A basic plan along the arcs `basis`, and then along the arcs that are best at the potentials `g`.
 fn greedy_start(
     program: &Program,
     g: &[f64],
@@ -102,10 +108,14 @@ fn greedy_start(
     price(costs, g, stop.watch, &mut arcs, open, close)?;
     let targets =
         arcs.iter().map(|arcs| arcs.iter().map(|&(_, _, target)| target).collect()).collect();
-    let mut arcs = arcs.concat();
-    arcs.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let others = arcs.into_iter().map(|(_, source, target)| (source, target));
-    let (flows, rest) = program.plan_along(program.leaves_first(basis).into_iter().chain(others));
+    // A basis that still fits the masses needs no other arc.
+    let (mut flows, mut rest) = program.plan_along(basis.iter().copied());
+    if rest > 0 {
+        let mut arcs = arcs.concat();
+        arcs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let others = arcs.into_iter().map(|(_, source, target)| (source, target));
+        (flows, rest) = program.plan_along(basis.iter().copied().chain(others));
+    }
     Ok(Greedy { flows, targets, misfit: share(rest) / share(program.supply.iter().sum()) })
 }
 
@@ -158,7 +168,9 @@ fn is_done(
 ) -> bool {
     let sources = candidates.iter().zip(&program.supply);
     let losses = sources.filter_map(|(own, &mass)| Some(own.excess? * share(mass)));
-    stop.accepts(losses.clone().count(), candidates.len())
+    let (improvable, sources) = (losses.clone().count(), candidates.len());
+    stop.accepts(improvable, sources)
+        || stop.is_coarse && sources <= FEW_SOURCES && improvable * SMALL_SETTLED_SHARE <= sources
         || stop.gap > 0.0 && losses.sum::<f64>() < stop.gap * size()
 }
 
