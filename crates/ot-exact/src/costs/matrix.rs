@@ -207,6 +207,10 @@ impl Costs for Submatrix<'_> {
         self.scale * self.values.get(self.rows[source], self.columns[target])
     }
 
+    fn searches_all_pairs(&self) -> bool {
+        true
+    }
+
     fn has_rough_rows(&self) -> bool {
         true
     }

@@ -9,6 +9,7 @@ pub(crate) mod input;
 mod level;
 mod matrix;
 mod points;
+mod products;
 mod reservoirs;
 mod shortlist;
 mod table;
@@ -28,7 +29,7 @@ use crate::observer::Watch;
 pub(crate) const BLOCK: usize = 128;
 
 /// Offers each shortlist `c_ij − g_j` for its source `i` and every target `j` that could enter.
-/// The sources are consecutive: one of the aligned blocks of [`BLOCK`].
+/// The sources are one of the aligned blocks of [`BLOCK`]. Points that have no rough rows take any.
 pub(crate) type Search<'a> = Box<dyn Fn(&mut [Shortlist]) + Sync + 'a>;
 
 /// Costs between nodes, in a unit that puts those of an optimal plan between −1 and 1.
@@ -40,18 +41,14 @@ pub(crate) trait Costs: Sync {
         row.iter_mut().enumerate().for_each(|(target, cost)| *cost = self.cost(source, target));
     }
 
+    /// Whether a search visits all pairs, as opposed to a few near each source.
+    fn searches_all_pairs(&self) -> bool;
+
     /// Whether [`rough_row`](Self::rough_row) is the quickest way to search one source.
-    fn has_rough_rows(&self) -> bool {
-        false
-    }
+    fn has_rough_rows(&self) -> bool;
 
     /// About the costs from a source to all targets, from a table or else in `row`.
-    fn rough_row<'a>(&'a self, source: usize, row: &'a mut [f32]) -> &'a [f32] {
-        row.iter_mut()
-            .enumerate()
-            .for_each(|(target, cost)| *cost = self.cost(source, target) as f32);
-        row
-    }
+    fn rough_row<'a>(&'a self, source: usize, row: &'a mut [f32]) -> &'a [f32];
 
     /// Prepares searches against the target potentials `g`.
     fn search<'a>(&'a self, g: &'a [f64]) -> Search<'a>;
@@ -110,6 +107,19 @@ pub(crate) fn best_targets(
     let close = |targets: &mut Vec<_>, shortlist: &Shortlist| targets.extend(shortlist.targets());
     price(costs, g, watch, &mut targets, |source| Shortlist::best(source, count), close)?;
     Ok(targets)
+}
+
+/// Has a table that may be kept fill all its blocks, in parallel, for the many searches to come.
+pub(crate) fn fill_table(
+    costs: &dyn Costs,
+    (sources, targets): (usize, usize),
+    watch: Watch,
+) -> Result<(), Error> {
+    let blocks = if costs.has_rough_rows() { sources.div_ceil(BLOCK) } else { 0 };
+    (0..blocks).into_par_iter().try_for_each(|block| {
+        costs.rough_row(block * BLOCK, &mut vec![0.0; targets]);
+        watch.check()
+    })
 }
 
 /// How far a typical rough cost is above the least of its row, from one row of each block. Reading

@@ -26,9 +26,10 @@ impl<'a> PointCosts<'a> {
         Self::of_clouds(Clouds::new(points, rows, columns, unit), table_bytes)
     }
 
-    /// Whether these costs would keep a table, for that many sources and targets.
-    pub(crate) fn keep_table(points: Points, shape: (usize, usize), table_bytes: u64) -> bool {
-        Table::suits(points.embedded_dimension(), shape.1) && Table::fits(shape, table_bytes)
+    /// Whether a search of these points would visit all pairs, and whether a table would be kept.
+    pub(crate) fn foresee(points: Points, shape: (usize, usize), table_bytes: u64) -> (bool, bool) {
+        let suits = Table::suits(points.embedded_dimension(), shape.1);
+        (suits, suits && Table::fits(shape, table_bytes))
     }
 
     fn of_clouds(clouds: Clouds<'a>, table_bytes: u64) -> Self {
@@ -47,17 +48,27 @@ impl Costs for PointCosts<'_> {
         self.clouds.fill_row(source, row);
     }
 
+    fn searches_all_pairs(&self) -> bool {
+        self.table.is_some()
+    }
+
     fn has_rough_rows(&self) -> bool {
         self.table.as_ref().is_some_and(Table::is_kept)
     }
 
     fn rough_row<'a>(&'a self, source: usize, row: &'a mut [f32]) -> &'a [f32] {
-        self.table.as_ref().and_then(|table| table.row(&self.clouds, source)).unwrap_or(row)
+        let stored = self.table.as_ref().and_then(|table| table.row(&self.clouds, source));
+        stored.unwrap_or_else(|| {
+            (0..)
+                .zip(&mut *row)
+                .for_each(|(target, cost)| *cost = self.cost(source, target) as f32);
+            row
+        })
     }
 
     fn search<'a>(&'a self, g: &'a [f64]) -> Search<'a> {
         if let Some(table) = &self.table {
-            return Box::new(move |shortlists| table.search(&self.clouds, g, shortlists));
+            return table.search(&self.clouds, g);
         }
         let boxes = Boxes::new(&self.clouds, g);
         Box::new(move |shortlists| boxes.search(&self.clouds, shortlists))

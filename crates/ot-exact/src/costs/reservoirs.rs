@@ -28,6 +28,10 @@ impl Costs for WithReservoirs<'_> {
         }
     }
 
+    fn searches_all_pairs(&self) -> bool {
+        self.inner.searches_all_pairs()
+    }
+
     fn has_rough_rows(&self) -> bool {
         self.inner.has_rough_rows()
     }

@@ -1,9 +1,15 @@
 //! The few best targets of one source.
 
+use std::num::NonZero;
+
 use ot_core::scalar::lesser;
 
 /// Entries that are compared with the ceiling at once.
 const LANES: usize = 16;
+
+/// The entries of a run, and the runs whose minima a scan holds at once.
+const RUN: usize = 8 * LANES;
+const RUNS: usize = 16;
 
 /// The most targets that a shortlist can hold.
 const MAX_CAPACITY: usize = 16;
@@ -107,8 +113,9 @@ impl<'a> Shortlist<'a> {
 
 /// Calls `offer` with each place at which `cost(entry) − g` is below the ceiling, and that value.
 ///
-/// A first pass without branches finds the least value of each lane. Those tell which few entries
-/// are likely to fill the shortlist. Once they are in, hardly any other is below the ceiling.
+/// A pass without branches deals the entries of each run into lanes, and finds the least of each.
+/// Only lanes that hold a low value are read again: first those that are likely to fill the
+/// shortlist, after which hardly any other is below the ceiling.
 #[inline(always)]
 pub(super) fn scan<T: Float>(
     entries: &[T],
@@ -117,46 +124,67 @@ pub(super) fn scan<T: Float>(
     cost: impl Fn(f64) -> f64,
     mut offer: impl FnMut(&mut Shortlist, usize, f64),
 ) {
-    if shortlist.is_closed() {
-        return;
+    let value = |place: usize| cost(entries[place].widened()) - g[place];
+    let mut minima = [[f64::INFINITY; LANES]; RUNS];
+    for first in (0..entries.len()).step_by(RUNS * RUN) {
+        let (mut least, mut runs) = ([f64::INFINITY; LANES], 0);
+        for (entries, g) in entries[first..].chunks(RUN).zip(g[first..].chunks(RUN)).take(RUNS) {
+            let own = lane_minima(entries, g, &cost);
+            (0..LANES).for_each(|lane| least[lane] = lesser(own[lane], least[lane]));
+            (minima[runs], runs) = (own, runs + 1);
+        }
+        if !least.iter().fold(false, |any, &least| any | (least < shortlist.ceiling)) {
+            continue;
+        }
+        let mut low = f64::NEG_INFINITY;
+        for high in [at_rank(&least, shortlist.capacity).next_up(), f64::INFINITY] {
+            for (start, minima) in (first..).step_by(RUN).zip(&minima[..runs]) {
+                let high = lesser(high, shortlist.ceiling);
+                let lanes = (0..LANES).map(|lane| u32::from(minima[lane] < high) << lane);
+                for lane in set_bits(lanes.fold(0, |bits, bit| bits | bit)) {
+                    let place = |step: usize| start + lane + step * LANES;
+                    let steps = (entries.len() - start - lane).div_ceil(LANES).min(RUN / LANES);
+                    let mut entering = 0;
+                    for step in 0..steps {
+                        let value = value(place(step));
+                        entering |= u32::from((low <= value) & (value < high)) << step;
+                    }
+                    for step in set_bits(entering) {
+                        offer(shortlist, place(step), value(place(step)));
+                    }
+                }
+            }
+            if shortlist.ceiling <= high {
+                break;
+            }
+            low = high;
+        }
     }
-    let ((chunks, rest), g) = (entries.as_chunks::<LANES>(), &g[..entries.len()]);
-    let (g_chunks, g_rest) = g.as_chunks::<LANES>();
+}
+
+#[inline(always)]
+fn lane_minima<T: Float>(entries: &[T], g: &[f64], cost: impl Fn(f64) -> f64) -> [f64; LANES] {
+    let ((chunks, rest), (g, g_rest)) = (entries.as_chunks::<LANES>(), g.as_chunks::<LANES>());
     let mut last = [f64::INFINITY; LANES];
     for ((value, entry), g) in last.iter_mut().zip(rest).zip(g_rest) {
         *value = cost(entry.widened()) - g;
     }
     let mut least = last;
-    for (entries, g) in chunks.iter().zip(g_chunks) {
+    for (entries, g) in chunks.iter().zip(g) {
         for lane in 0..LANES {
             least[lane] = lesser(cost(entries[lane].widened()) - g[lane], least[lane]);
         }
     }
-    let (ceiling, mut low) = (shortlist.ceiling, f64::NEG_INFINITY);
-    if !least.iter().fold(false, |any, &least| any | (least < ceiling)) {
-        return;
-    }
-    for high in [at_rank(&least, shortlist.capacity).next_up(), f64::INFINITY] {
-        for chunk in 0..=chunks.len() {
-            let mut values = last;
-            if let (Some(entries), Some(g)) = (chunks.get(chunk), g_chunks.get(chunk)) {
-                (0..LANES).for_each(|lane| values[lane] = cost(entries[lane].widened()) - g[lane]);
-            }
-            let (high, mut entering) = (lesser(high, shortlist.ceiling), 0_u32);
-            for (lane, &value) in values.iter().enumerate() {
-                entering |= u32::from((low <= value) & (value < high)) << lane;
-            }
-            while entering != 0 {
-                let place = chunk * LANES + entering.trailing_zeros() as usize;
-                offer(shortlist, place, cost(entries[place].widened()) - g[place]);
-                entering &= entering - 1;
-            }
-        }
-        if shortlist.ceiling <= high {
-            return;
-        }
-        low = high;
-    }
+    least
+}
+
+#[inline(always)]
+fn set_bits(mut bits: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let place = NonZero::new(bits)?.trailing_zeros();
+        bits &= bits - 1;
+        Some(place as usize)
+    })
 }
 
 /// The least value that `rank` of the values do not exceed. Counting needs no branch.

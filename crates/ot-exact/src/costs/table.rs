@@ -3,27 +3,25 @@
 //! A matrix product in single precision gives each pair a lower bound on its cost. Only the few
 //! pairs whose bound could enter a shortlist are then measured exactly.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
-use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayViewMut2, Axis, s};
 use ot_core::Norm;
-use ot_core::scalar::{dot, exponent, greater, lesser, times_power_of_two};
+use ot_core::scalar::{greater, lesser};
+use ot_core::tiles::{Precision, Rows};
 use pulp::Arch;
 
-use super::BLOCK;
 use super::clouds::Clouds;
+use super::products::Products;
 use super::shortlist::{Shortlist, scan};
+use super::{BLOCK, Search};
 use crate::numbers::floats::vectorised;
 
 /// Below this many targets, a table beats boxes in any dimension.
 const FEW_TARGETS: usize = 160;
 
 /// The targets of a tile. With [`BLOCK`] sources it fills half of a second-level cache.
-const TILE_COLUMNS: usize = 512;
-
-/// The targets whose bounds are held at once when the table is not kept.
-const STREAMED_COLUMNS: usize = 4 * TILE_COLUMNS;
+const TILE_COLUMNS: usize = 1024;
 
 /// Lowering a bound by this share, and by the least normal float, outweighs its rounding to `f32`.
 const STORING: f64 = f32::EPSILON as f64;
@@ -32,79 +30,8 @@ pub(super) struct Table {
     arch: Arch,
     /// For the metrics that are functions of the Euclidean distance, from the first search on.
     products: Option<OnceLock<Products>>,
-    /// The rows of each block of sources, from its first search on. Empty if they are not kept.
-    stored: Vec<OnceLock<Array2<f32>>>,
-}
-
-/// With `x = a + u` and `y = b + v` about the clouds' own means, and `δ = a − b`,
-/// `|x − y|² = |u + δ|² + (|v|² − 2 δ·v) − 2 u·v`. Only `u·v` is rounded to single precision.
-struct Products {
-    sources: Centred,
-    targets: Centred,
-    /// Turns a product of two rows into `2 u·v`.
-    scale: f64,
-}
-
-struct Centred {
-    /// `u` or `v`, scaled into the range of `f32`.
-    rows: Array2<f32>,
-    /// The point's own term of the squared distance, less its share of all rounding errors.
-    terms: Vec<f64>,
-}
-
-impl Products {
-    fn new(clouds: &Clouds) -> Self {
-        let dimension = clouds.dimension;
-        let [a, b] = [&clouds.sources, &clouds.targets].map(|points| {
-            let (mut mean, share) = (vec![0.0; dimension], dimension as f64 / points.len() as f64);
-            for point in points.chunks_exact(dimension) {
-                mean.iter_mut().zip(point).for_each(|(mean, x)| *mean += share * x);
-            }
-            mean
-        });
-        let shift: Vec<f64> = a.iter().zip(&b).map(|(a, b)| a - b).collect();
-        let shift_square: f64 = shift.iter().map(|x| x * x).sum();
-        let width = |points: &[f64], mean: &[f64]| {
-            let mut widths = vec![0.0; dimension];
-            for point in points.chunks_exact(dimension) {
-                let offsets = point.iter().zip(mean).map(|(x, mean)| (x - mean).abs());
-                widths
-                    .iter_mut()
-                    .zip(offsets)
-                    .for_each(|(width, offset)| *width = greater(offset, *width));
-            }
-            widths.into_iter().fold(1e-140, greater)
-        };
-        let power = -1 - exponent(greater(width(&clouds.sources, &a), width(&clouds.targets, &b)));
-        let scale = times_power_of_two(1.0, power);
-
-        // A sum of d products errs by at most d roundings of Σ|u_k v_k| ≤ (|u|² + |v|²) / 2
-        // (Higham 2002, section 3.1), and the factors by one each. Underflow adds a least float a term.
-        let roundings = (dimension + 8) as f64;
-        let single = (roundings * f64::from(f32::EPSILON) / 2.0).exp_m1();
-        let underflow = 16.0 * roundings * f64::from(f32::MIN_POSITIVE) / (scale * scale);
-        let shared_error = 4.0 * roundings * f64::EPSILON * shift_square + underflow;
-        let centre = |points: &[f64], mean: &[f64], sign: f64, constant: f64| {
-            let mut rows = Vec::with_capacity(points.len());
-            let mut offsets = vec![0.0; dimension];
-            let term = |point: &[f64]| {
-                offsets.iter_mut().zip(point).zip(mean).for_each(|((u, x), mean)| *u = x - mean);
-                rows.extend(offsets.iter().map(|u| (scale * u) as f32));
-                let (square, along) = (dot(&offsets, &offsets), dot(&offsets, &shift));
-                (1.0 - single) * square + 2.0 * sign * along + constant - shared_error
-            };
-            let terms: Vec<f64> = points.chunks_exact(dimension).map(term).collect();
-            let rows = Array2::from_shape_vec((terms.len(), dimension), rows);
-            // A matrix product packs its factors fastest if each axis is contiguous.
-            let columns = rows.expect("a row for each point").reversed_axes();
-            Centred { rows: columns.as_standard_layout().into_owned().reversed_axes(), terms }
-        };
-        Self {
-            sources: centre(&clouds.sources, &a, 1.0, shift_square),
-            targets: centre(&clouds.targets, &b, -1.0, 0.0),
-            scale: 2.0 / (scale * scale),
-        }
-    }
+    /// The rows of each block of sources, once one of them was asked for. Empty if they are not kept.
+    stored: Vec<OnceLock<Vec<f32>>>,
 }
 
 impl Table {
@@ -141,116 +68,150 @@ impl Table {
         !self.stored.is_empty()
     }
 
-    /// The bounds of a source, if they are kept.
+    /// The bounds of a source, if they are kept. From then on searches read those of its block.
     pub(super) fn row(&self, clouds: &Clouds, source: usize) -> Option<&[f32]> {
         let ((sources, targets), first) = (clouds.shape(), source / BLOCK * BLOCK);
+        let stride = targets.next_multiple_of(f32::GROUP);
         let block = self.stored.get(source / BLOCK)?.get_or_init(|| {
-            let mut block = Array2::zeros((BLOCK.min(sources - first), targets));
-            self.fill(clouds, first, 0, block.view_mut());
+            let sources: Vec<usize> = (first..sources).take(BLOCK).collect();
+            let rows = self.products(clouds).map(|products| products.rows(clouds, &sources));
+            let mut block = vec![0.0; sources.len() * stride];
+            self.multiply(clouds, rows.as_ref(), 0..targets, &mut block, stride);
+            self.bound(clouds, &sources, 0..targets, &mut block, stride);
             block
         });
-        block.row(source - first).to_slice()
+        Some(&block[(source - first) * stride..][..targets])
     }
 
-    pub(super) fn search(&self, clouds: &Clouds, g: &[f64], shortlists: &mut [Shortlist]) {
-        if self.is_kept() {
-            for shortlist in shortlists {
-                let bounds = self.row(clouds, shortlist.source()).expect("the table is kept");
-                self.search_row(clouds, bounds, 0, g, shortlist);
+    pub(super) fn search<'a>(&'a self, clouds: &'a Clouds, g: &'a [f64]) -> Search<'a> {
+        // At order 2 a bound is affine in the product, so the targets' terms can join `g`.
+        let is_affine = clouds.is_plain() && clouds.power.order == 2.0;
+        let affine = self.products(clouds).filter(|_| is_affine).map(|products| {
+            let raised = |(&g, term): (&f64, &f64)| {
+                g + 4.0 * f64::EPSILON * g.abs() - clouds.power.factor * term
+            };
+            (products, g.iter().zip(&products.target_terms).map(raised).collect::<Vec<f64>>())
+        });
+        Box::new(move |shortlists| {
+            let block = self.stored.get(shortlists[0].source() / BLOCK).and_then(OnceLock::get);
+            let mut open: Vec<_> = shortlists.iter_mut().filter(|list| !list.is_closed()).collect();
+            if block.is_some() {
+                for shortlist in open {
+                    let bounds = self.row(clouds, shortlist.source()).expect("the table is kept");
+                    self.search_row(clouds, (bounds, 1.0, 0.0), g, (0, g), shortlist);
+                }
+                return;
             }
-            return;
-        }
-        let mut block = Array2::zeros((shortlists.len(), STREAMED_COLUMNS.min(g.len())));
-        for (start, g) in (0..).step_by(STREAMED_COLUMNS).zip(g.chunks(STREAMED_COLUMNS)) {
-            let mut block = block.slice_mut(s![.., ..g.len()]);
-            self.fill(clouds, shortlists[0].source(), start, block.view_mut());
-            for (shortlist, bounds) in shortlists.iter_mut().zip(block.rows()) {
-                self.search_row(
-                    clouds,
-                    bounds.to_slice().expect("rows are contiguous"),
-                    start,
-                    g,
-                    shortlist,
-                );
+            let sources: Vec<usize> = open.iter().map(|shortlist| shortlist.source()).collect();
+            let rows = self.products(clouds).map(|products| products.rows(clouds, &sources));
+            // The padding keeps the rows of a tile from sharing a set of the cache.
+            let stride = TILE_COLUMNS.min(g.len()).next_multiple_of(f32::GROUP) + f32::GROUP;
+            let mut entries = vec![0.0; sources.len() * stride];
+            for start in (0..g.len()).step_by(TILE_COLUMNS) {
+                let tile = start..g.len().min(start + TILE_COLUMNS);
+                self.multiply(clouds, rows.as_ref(), tile.clone(), &mut entries, stride);
+                if affine.is_none() {
+                    self.bound(clouds, &sources, tile.clone(), &mut entries, stride);
+                }
+                for (shortlist, row) in open.iter_mut().zip(entries.chunks(stride)) {
+                    let (factor, source) = (clouds.power.factor, shortlist.source());
+                    let (slope, offset, columns) = match &affine {
+                        Some((products, raised)) => (
+                            -factor * products.scale,
+                            factor * products.source_terms[source],
+                            &raised[..],
+                        ),
+                        None => (1.0, 0.0, g),
+                    };
+                    let row = (&row[..tile.len()], slope, offset);
+                    self.search_row(clouds, row, &columns[tile.clone()], (start, g), shortlist);
+                }
             }
-        }
+        })
     }
 
-    /// Searches the targets from `start` on, and measures those whose bounds are below the ceiling.
+    /// Measures the targets from `start` on whose bound on `c − g`, which is
+    /// `slope × entry + offset − column`, is below the ceiling.
     fn search_row(
         &self,
         clouds: &Clouds,
-        bounds: &[f32],
-        start: usize,
-        g: &[f64],
+        (entries, slope, offset): (&[f32], f64, f64),
+        columns: &[f64],
+        (start, g): (usize, &[f64]),
         shortlist: &mut Shortlist,
     ) {
         vectorised(
             self.arch,
             #[inline(always)]
             || {
-                let measure = |shortlist: &mut Shortlist, place: usize, bound: f64| {
-                    if bound < shortlist.ceiling() {
-                        let cost = clouds.cost(shortlist.source(), start + place);
-                        shortlist.offer(start + place, cost - g[place]);
-                    }
-                };
-                scan(bounds, g, shortlist, |bound| bound, measure);
+                scan(
+                    entries,
+                    columns,
+                    shortlist,
+                    |entry| slope * entry + offset,
+                    #[inline(always)]
+                    |shortlist, place, bound| {
+                        if bound < shortlist.ceiling() {
+                            let cost = clouds.cost(shortlist.source(), start + place);
+                            shortlist.offer(start + place, cost - g[start + place]);
+                        }
+                    },
+                );
             },
         );
     }
 
-    /// Lower bounds on the costs of the sources from `first` on, to the targets from `start` on.
-    fn fill(&self, clouds: &Clouds, first: usize, start: usize, mut block: ArrayViewMut2<f32>) {
-        let mut costs = [0.0; TILE_COLUMNS];
-        let tiles = block.axis_chunks_iter_mut(Axis(1), TILE_COLUMNS);
-        for (start, mut tile) in (start..).step_by(TILE_COLUMNS).zip(tiles) {
-            let (rows, columns) = tile.dim();
-            if let Some(Products { sources, targets, .. }) = self.products(clouds) {
-                let u = sources.rows.slice(s![first..first + rows, ..]);
-                let v = targets.rows.slice(s![start..start + columns, ..]);
-                general_mat_mul(1.0, &u, &v.t(), 0.0, &mut tile);
-            }
-            for (source, row) in (first..).zip(tile.rows_mut()) {
-                let row = row.into_slice().expect("rows are contiguous");
-                vectorised(
-                    self.arch,
-                    #[inline(always)]
-                    || self.bound_row(clouds, source, start, row, &mut costs[..columns]),
-                );
-            }
+    /// Writes the products of some sources and targets to a tile, if the metric has any.
+    fn multiply(
+        &self,
+        clouds: &Clouds,
+        rows: Option<&Rows<f32>>,
+        targets: Range<usize>,
+        tile: &mut [f32],
+        stride: usize,
+    ) {
+        if let (Some(products), Some(rows)) = (self.products(clouds), rows) {
+            products.multiply(rows, targets, tile, stride);
         }
     }
 
-    /// Turns the products in `row`, if there are any, into bounds.
-    #[inline(always)]
-    fn bound_row(
+    /// Turns the products in a tile, if there are any, into lower bounds on the costs.
+    fn bound(
         &self,
         clouds: &Clouds,
-        source: usize,
-        start: usize,
-        row: &mut [f32],
-        costs: &mut [f64],
+        sources: &[usize],
+        targets: Range<usize>,
+        tile: &mut [f32],
+        stride: usize,
     ) {
-        if let Some(Products { sources, targets, scale }) = self.products(clouds) {
-            let own = sources.terms[source];
-            for ((square, &product), term) in
-                costs.iter_mut().zip(&*row).zip(&targets.terms[start..])
-            {
-                *square = greater(own + term - scale * f64::from(product), 0.0);
-            }
-            if clouds.is_curved() {
-                clouds.bound_lengths(costs);
-            }
-            clouds.power.apply(costs);
-        } else {
-            (start..)
-                .zip(&mut *costs)
-                .for_each(|(target, cost)| *cost = clouds.cost(source, target));
-        }
-        for (bound, &cost) in row.iter_mut().zip(&*costs) {
-            let lowered = (1.0 - STORING) * cost - f64::from(f32::MIN_POSITIVE);
-            *bound = lesser(lowered, f64::from(f32::MAX)) as f32;
-        }
+        let (products, costs) = (self.products(clouds), &mut vec![0.0; targets.len()][..]);
+        vectorised(
+            self.arch,
+            #[inline(always)]
+            || {
+                for (&source, row) in sources.iter().zip(tile.chunks_mut(stride)) {
+                    if let Some(&Products { ref source_terms, ref target_terms, scale, .. }) =
+                        products
+                    {
+                        let (own, terms) = (source_terms[source], &target_terms[targets.clone()]);
+                        for ((square, &product), term) in costs.iter_mut().zip(&*row).zip(terms) {
+                            *square = greater(own + term - scale * f64::from(product), 0.0);
+                        }
+                        if clouds.is_curved() {
+                            clouds.bound_lengths(costs);
+                        }
+                        clouds.power.apply(costs);
+                    } else {
+                        for (target, cost) in targets.clone().zip(&mut *costs) {
+                            *cost = clouds.cost(source, target);
+                        }
+                    }
+                    for (bound, &cost) in row.iter_mut().zip(&*costs) {
+                        let lowered = (1.0 - STORING) * cost - f64::from(f32::MIN_POSITIVE);
+                        *bound = lesser(lowered, f64::from(f32::MAX)) as f32;
+                    }
+                }
+            },
+        );
     }
 }

@@ -141,7 +141,7 @@ impl Hint {
         let constant = median(&mut errors);
         errors.iter_mut().for_each(|error| *error = (*error - constant).abs());
         let mut limit = if self.links.near.is_empty() { LARGEST_BARE_ERROR } else { LARGEST_ERROR };
-        if !program.costs.has_rough_rows() {
+        if !program.costs.searches_all_pairs() {
             limit =
                 limit.min((MULTISCALE_ERROR.0 / (sources as f64).sqrt()).max(MULTISCALE_ERROR.1));
         }

@@ -91,6 +91,10 @@ pub(crate) struct Program<'a> {
 }
 
 impl Program<'_> {
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        (self.supply.len(), self.demand.len())
+    }
+
     pub(crate) fn nodes(&self) -> usize {
         self.supply.len() + self.demand.len()
     }

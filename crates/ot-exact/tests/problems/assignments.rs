@@ -96,3 +96,16 @@ fn extreme_values_give_an_error_or_the_cost_that_the_simplex_finds() {
     }
     assert!(compared > 50, "only {compared} of 120 were solved");
 }
+
+#[test]
+fn an_auction_without_a_table_gives_the_same_cost() {
+    for (seed, order, is_tied) in [(0, 2.0, false), (1, 1.0, false), (2, 2.0, true)] {
+        let rng = &mut Rng::with_seed(seed);
+        let [x, y] = [(); 2].map(|()| cloud(rng, 1100, 12));
+        let [x, y] = [x, y].map(|points| if is_tied { points.signum() } else { points });
+        let problem = Problem::from_points(x.view(), y.view()).unwrap().with_order(order).unwrap();
+        // The limit has room for the points, but not for 4 bytes a pair.
+        let streamed = ot_exact::Exact::new().memory_limit(4_000_000).solve(&problem).unwrap();
+        crate::assert_close(streamed.cost(), solve(&problem).cost(), 4e-10);
+    }
+}

@@ -117,3 +117,20 @@ fn light_mass_is_refused_only_where_the_cost_rests_on_it() {
     q[44] *= 2.0;
     assert!(matches!(cost(&p, &q, 2.0, None), Err(Error::Precision { .. })));
 }
+
+#[test]
+fn massless_points_on_a_line_get_their_largest_potentials() {
+    for seed in 0..12 {
+        let rng = &mut Rng::with_seed(seed);
+        let (mut x, y, order) =
+            (cloud(rng, 400, 1), cloud(rng, 300, 1), [1.0, 2.0][rng.usize(..2)]);
+        let (mut p, q) = (weights(rng, 400, 1), weights(rng, 300, 1));
+        (x[[1, 0]], p[1]) = ([0.5, 1e30][rng.usize(..2)], 0.0);
+        let problem = Problem::from_points(x.view(), y.view()).unwrap().with_order(order).unwrap();
+        let (solution, costs) = (solve(&weighted(problem, &p, &q)), cost_matrix(&x, &y, order));
+        for (costs, f) in costs.rows().into_iter().zip(solution.f()) {
+            let least = (&costs - &solution.g()).fold(f64::INFINITY, |least, &x| x.min(least));
+            assert!((f - least).abs() <= 1e-11 * (1.0 + least.abs()), "seed {seed}");
+        }
+    }
+}

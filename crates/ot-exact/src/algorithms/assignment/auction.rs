@@ -3,9 +3,10 @@
 
 use ot_core::scalar::{greater, lesser};
 use pulp::Arch;
+use rayon::prelude::*;
 
 use super::NONE;
-use crate::costs::{Costs, spread};
+use crate::costs::{Costs, Shortlist, spread};
 use crate::error::Error;
 use crate::numbers::floats::vectorised;
 use crate::observer::Watch;
@@ -38,6 +39,11 @@ const MAX_BID: f32 = 4.0;
 
 /// Bids between two polls of the observer.
 const POLL_BIDS: usize = 1 << 12;
+
+/// Without a table, so many sources wait to be searched together, in tasks of the second number.
+/// A matrix product is then near its peak.
+const GROUP_SOURCES: usize = 192;
+const TASK_SOURCES: usize = 48;
 
 /// The best targets of a source at its last scan. Potentials only fall, so every other target
 /// still has a `c − g` of at least `floor`.
@@ -110,19 +116,33 @@ impl Auction<'_> {
     /// bids. Returns the mean margin.
     fn bid(&mut self, few: usize, patience: usize, watch: Watch) -> Result<f32, Error> {
         let (mut margins, mut bids, mut deadline) = (0.0, 0, patience);
-        let mut bidders = Vec::new();
+        let (mut bidders, mut waiting) = (Vec::new(), Vec::new());
+        let group = if self.costs.has_rough_rows() { 1 } else { GROUP_SOURCES };
         while self.free.len() > few && self.epsilon < MAX_BID {
             std::mem::swap(&mut self.free, &mut bidders);
-            for source in bidders.drain(..) {
-                if bids % POLL_BIDS == 0 {
+            for (turn, &source) in bidders.iter().enumerate() {
+                if turn % POLL_BIDS == 0 {
                     watch.check()?;
                 }
-                let Choice { target, margin } = self.choose(source as usize);
-                self.g[target as usize] -= lesser(margin + self.epsilon, MAX_BID);
-                (margins, bids) = (margins + margin, bids + 1);
-                let owner = std::mem::replace(&mut self.owners[target as usize], source);
-                self.free.extend((owner != NONE).then_some(owner));
+                match self.offers[source as usize].choose(&self.g) {
+                    Some(choice) => margins += self.take(source, choice),
+                    None => waiting.push(source),
+                }
+                if waiting.len() == group || turn + 1 == bidders.len() && !waiting.is_empty() {
+                    self.renew_offers(&waiting, watch)?;
+                    for (place, source) in waiting.drain(..).enumerate() {
+                        match self.offers[source as usize].choose(&self.g) {
+                            Some(choice) => margins += self.take(source, choice),
+                            // Others of the group have outbid all its offers.
+                            None if place > 0 => self.free.push(source),
+                            // None of its costs is finite.
+                            None => margins += self.take(source, Choice { target: 0, margin: 0.0 }),
+                        }
+                    }
+                }
             }
+            bids += bidders.len();
+            bidders.clear();
             if bids >= deadline {
                 self.epsilon = greater(2.0 * self.epsilon, f32::MIN_POSITIVE);
                 deadline += patience;
@@ -131,16 +151,42 @@ impl Auction<'_> {
         Ok(margins / bids as f32)
     }
 
-    fn choose(&mut self, source: usize) -> Choice {
-        self.offers[source].choose(&self.g).unwrap_or_else(|| {
-            let (row, g) = (self.costs.rough_row(source, &mut self.row), &self.g);
-            self.offers[source] = vectorised(
-                self.arch,
-                #[inline(always)]
-                || Offers::scan(row, g),
-            );
-            self.offers[source].choose(g).unwrap_or(Choice { target: 0, margin: 0.0 })
-        })
+    /// Gives a source its choice, whose owner becomes free. Returns the margin.
+    #[inline]
+    fn take(&mut self, source: u32, Choice { target, margin }: Choice) -> f32 {
+        self.g[target as usize] -= lesser(margin + self.epsilon, MAX_BID);
+        let owner = std::mem::replace(&mut self.owners[target as usize], source);
+        self.free.extend((owner != NONE).then_some(owner));
+        margin
+    }
+
+    fn renew_offers(&mut self, sources: &[u32], watch: Watch) -> Result<(), Error> {
+        if self.costs.has_rough_rows() {
+            for source in sources.iter().map(|&source| source as usize) {
+                let (row, g) = (self.costs.rough_row(source, &mut self.row), &self.g);
+                self.offers[source] = vectorised(
+                    self.arch,
+                    #[inline(always)]
+                    || Offers::scan(row, g),
+                );
+            }
+            return Ok(());
+        }
+        watch.check()?;
+        let g: Vec<f64> = self.g.iter().map(|&g| g.into()).collect();
+        let open = |&source: &u32| Shortlist::best(source as usize, OFFERS + 1);
+        let mut shortlists: Vec<_> = sources.iter().map(open).collect();
+        shortlists.par_chunks_mut(TASK_SOURCES).for_each(&self.costs.search(&g));
+        for shortlist in shortlists {
+            let own = &mut self.offers[shortlist.source()];
+            (own.floor, own.len) = (lesser(shortlist.ceiling() as f32, f32::MAX), 0);
+            for (offer, (target, value)) in own.offers.iter_mut().zip(shortlist.entries()) {
+                (*offer, own.len) = ((target as u32, (value + g[target]) as f32), own.len + 1);
+            }
+            // Where all tie, rounding must not lift the best above the floor.
+            own.floor = greater(own.offers[0].1 - self.g[own.offers[0].0 as usize], own.floor);
+        }
+        Ok(())
     }
 }
 

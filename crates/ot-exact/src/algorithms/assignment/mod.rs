@@ -10,7 +10,7 @@ mod sparse;
 
 use ot_core::scalar::sum;
 
-use self::sparse::Patience;
+use self::sparse::Effort;
 use crate::costs::c_transform;
 use crate::error::Error;
 use crate::numbers::masses::share;
@@ -22,14 +22,14 @@ use crate::program::{Flow, Optimum, Program, Stop};
 const DENSE_SIZE: usize = 64;
 
 /// After an auction the simplex has no better start, so the paths hardly ever give way to it.
-const AFTER_AUCTION: Patience = Patience { rounds: 12, scans: usize::MAX };
+const AFTER_AUCTION: Effort = Effort { new_arcs: 8, rounds: 12, scans: usize::MAX };
 
 /// Where costs have many ties, or the potentials much freedom, the simplex is faster. Two samples of
 /// one law in the plane take two rounds and 40 scans; translates take 150 scans, a circle more.
-const AFTER_COARSE: Patience = Patience { rounds: 2, scans: 80 };
+const AFTER_COARSE: Effort = Effort { new_arcs: 8, rounds: 2, scans: 80 };
 
 /// A hint that needs more scans than a cold start would have was misjudged. A good one takes 10.
-const AFTER_HINT: Patience = Patience { rounds: 4, scans: 150 };
+const AFTER_HINT: Effort = Effort { new_arcs: 5, rounds: 4, scans: 150 };
 
 /// The scans grow with the size, so they are counted only up to this one, where little is lost.
 const TRIAL_SIZE: usize = 1 << 15;
@@ -49,8 +49,8 @@ struct Matching {
 }
 
 /// Whether the solver gains from having neighbours numbered side by side.
-pub(crate) fn needs_order(size: usize, has_rough_rows: bool) -> bool {
-    size > DENSE_SIZE && !has_rough_rows
+pub(crate) fn needs_order(size: usize, searches_all_pairs: bool) -> bool {
+    size > DENSE_SIZE && !searches_all_pairs
 }
 
 /// The optimum of an assignment, if floats can prove it.
@@ -108,7 +108,7 @@ fn rematched(program: &Program, hint: &Hint, stop: Stop) -> Result<Option<Matchi
 }
 
 /// Matches a program, taking its masses as equal. Without a hint it starts from an auction where
-/// single rows of costs are cheap, and else from its coarser version.
+/// searches visit all pairs, and else from its coarser version.
 fn matching(program: &Program, hint: Option<&Hint>, stop: Stop) -> Result<Option<Matching>, Error> {
     let (costs, size) = (&*program.costs, program.supply.len());
     if size <= DENSE_SIZE {
@@ -120,7 +120,7 @@ fn matching(program: &Program, hint: Option<&Hint>, stop: Stop) -> Result<Option
     {
         return Ok(Some(matching));
     }
-    if costs.has_rough_rows() {
+    if costs.searches_all_pairs() {
         let (targets, g) = auction::solve(costs, size, stop.watch)?;
         return sparse::solve(costs, &targets, g, AFTER_AUCTION, stop);
     }
@@ -130,7 +130,7 @@ fn matching(program: &Program, hint: Option<&Hint>, stop: Stop) -> Result<Option
         (refined_targets(&coarse, &matching), refined_potentials(program, &coarse, &matching));
     drop((coarse, matching));
     let scans = if size <= TRIAL_SIZE { AFTER_COARSE.scans } else { usize::MAX };
-    sparse::solve(costs, &targets, g, Patience { scans, ..AFTER_COARSE }, stop)
+    sparse::solve(costs, &targets, g, Effort { scans, ..AFTER_COARSE }, stop)
 }
 
 /// Matches the members of matched families in order. Those that the last families leave

@@ -12,9 +12,8 @@ use crate::observer::Watch;
 use crate::program::Stop;
 use crate::program::hint::{Link, NEAR_ARCS};
 
-/// The arcs that a source may gain in one pricing, and the most that it has. Set by timing uniform
-/// clouds in the plane and mixtures in 50 dimensions.
-const NEW_ARCS: usize = 8;
+/// The most arcs that a source has. Set by timing uniform clouds in the plane and mixtures in 50
+/// dimensions, as were the [`Effort`]s.
 const ARCS: usize = 20;
 
 /// A pricing looks beyond the arcs that improve if the last set free one source in this many.
@@ -26,9 +25,11 @@ const MAX_ROUNDS: usize = 40;
 /// A source keeps its target unless another is better by this share of the mean cost.
 const TOLERANCE: f64 = 1e-12;
 
-/// How long to go on before the simplex takes over.
+/// How widely to search, and how long to go on before another method takes over.
 #[derive(Clone, Copy)]
-pub(super) struct Patience {
+pub(super) struct Effort {
+    /// The arcs that a source may gain in one pricing.
+    pub(super) new_arcs: usize,
     /// The rounds that may set most sources free.
     pub(super) rounds: usize,
     /// How often the searches may visit a source, on average.
@@ -106,13 +107,13 @@ struct Matcher {
     scans: usize,
 }
 
-/// Improves the matching `first`, from the potentials `g`. Gives up if a cost has overflowed, or its
-/// patience has run out.
+/// Improves the matching `first`, from the potentials `g`. Gives up if a cost has overflowed, or the
+/// effort is spent.
 pub(super) fn solve(
     costs: &dyn Costs,
     first: &[u32],
     mut g: Vec<f64>,
-    patience: Patience,
+    effort: Effort,
     stop: Stop,
 ) -> Result<Option<Matching>, Error> {
     let (size, watch) = (g.len(), stop.watch);
@@ -123,7 +124,7 @@ pub(super) fn solve(
         if !matcher.targets.iter().all(|target| (target.cost - target.g).is_finite()) {
             break;
         }
-        matcher.price(costs, &g, is_wide, watch)?;
+        matcher.price(costs, &g, effort.new_arcs, is_wide, watch)?;
         let total: f64 = matcher.targets.iter().map(|target| target.cost.abs()).sum();
         let excess: f64 = matcher.targets.iter().map(|target| matcher.excess(target)).sum();
         let improvable = matcher.improvable(TOLERANCE * total / size as f64);
@@ -134,8 +135,8 @@ pub(super) fn solve(
             let near = if stop.is_coarse { Vec::new() } else { matcher.nearly_tight(&g) };
             return Ok(Some(Matching { targets, f, g, near }));
         }
-        let is_stuck = rounds >= patience.rounds && 2 * free > size;
-        if is_stuck || !matcher.rematch(&improvable, patience.scans.saturating_mul(size), watch)? {
+        let is_stuck = rounds >= effort.rounds && 2 * free > size;
+        if is_stuck || !matcher.rematch(&improvable, effort.scans.saturating_mul(size), watch)? {
             break;
         }
         g.iter_mut().zip(&matcher.targets).for_each(|(g, target)| *g = target.g);
@@ -187,6 +188,7 @@ impl Matcher {
         &mut self,
         costs: &dyn Costs,
         g: &[f64],
+        new_arcs: usize,
         wide: bool,
         watch: Watch,
     ) -> Result<(), Error> {
@@ -196,7 +198,7 @@ impl Matcher {
             // A source that has an arc below its floor needs no search.
             *ceiling = if source.least <= source.floor { f64::NEG_INFINITY } else { source.least };
         }
-        let open = |i| Shortlist::best(i, NEW_ARCS).below(ceilings[i]);
+        let open = |i| Shortlist::best(i, new_arcs).below(ceilings[i]);
         let close = |source: &mut Source, shortlist: &Shortlist| {
             let i = shortlist.source();
             source.floor = greater(shortlist.ceiling(), source.floor);

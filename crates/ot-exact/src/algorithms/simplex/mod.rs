@@ -8,7 +8,7 @@ mod descent;
 use self::basis::Basis;
 use self::candidates::{Candidates, Violations};
 use self::descent::Descent;
-use crate::costs::{Shortlist, price};
+use crate::costs::{Shortlist, fill_table, price};
 use crate::error::Error;
 use crate::numbers::fixed::{self, Fixed};
 use crate::numbers::masses::{MAX_NOISE, share};
@@ -56,10 +56,8 @@ pub(crate) fn solve(program: &Program, prior: Prior, stop: Stop) -> Result<Optim
             let targets = vec![Vec::new(); coarse.program.supply.len()];
             let optimum = optimise(&coarse.program, flows, targets, stop.coarse())?;
             (coarse, optimum)
-        } else if needs_order(
-            (program.supply.len(), program.demand.len()),
-            program.costs.has_rough_rows(),
-        ) && let Some(coarse) = Coarse::halved(program)
+        } else if needs_order(program.shape(), program.costs.has_rough_rows())
+            && let Some(coarse) = Coarse::halved(program)
         {
             let optimum = solve(&coarse.program, Prior::default(), stop.coarse())?;
             (coarse, optimum)
@@ -99,6 +97,7 @@ fn greedy_start(
     stop: Stop,
 ) -> Result<Greedy, Error> {
     let (costs, sources) = (&*program.costs, program.supply.len());
+    fill_table(costs, program.shape(), stop.watch)?;
     let (open, mut arcs) =
         (|source| Shortlist::best(source, FIRST_ARCS), vec![Vec::new(); sources]);
     let close = |arcs: &mut Vec<_>, shortlist: &Shortlist| {
@@ -128,6 +127,7 @@ fn optimise(
 ) -> Result<Optimum, Error> {
     let cost = |flow: Flow| fixed::from_cost(program.costs.cost(flow.source, flow.target));
     let mut candidates = candidates::seed(program, targets);
+    fill_table(&*program.costs, program.shape(), stop.watch)?;
     let mut rounds = 0;
     loop {
         stop.watch.report(program.nodes(), rounds)?;
