@@ -1,4 +1,6 @@
 #![doc = include_str!("../README.md")]
+//!
+//! [Read the proof](proof).
 
 mod bracket;
 mod cells;
@@ -19,6 +21,9 @@ mod space;
 mod tests;
 mod transport;
 mod upper;
+
+#[doc = include_str!("../PROOF.md")]
+pub mod proof {}
 
 pub use bracket::{Bracket, Plan, StopReason};
 pub use error::{Error, ShardError};

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use ndarray::Array1;
-use ot_exact::{Error, Exact, Side, Solution};
+use ot_exact::{Error, Exact, Side, Solution, Start};
 use rayon::prelude::*;
 
 use crate::Observer;
@@ -51,12 +51,17 @@ pub(crate) struct Simplex<'a> {
 }
 
 impl Simplex<'_> {
-    /// The plan between all cells, and the potential of each target.
-    pub(crate) fn solve(&self, cells: Pair<&Cells>) -> Result<(Vec<Shipment>, Vec<f64>), Error> {
-        let solution = self.between(cells.map(|cells| cells.iter().collect()))?;
+    /// The solution between all cells, and the potential of each target in the true cost.
+    pub(crate) fn solve(
+        &self,
+        cells: Pair<&Cells>,
+        start: Option<Start>,
+    ) -> Result<(Solution, Vec<f64>), Error> {
+        let solution = self.between(cells.map(|cells| cells.iter().collect()), start)?;
         // The cosine cost was solved as a power of the chord, which is 2^order times as large.
         let unit = if self.cost.space.metric.exponent() == 1.0 { 1.0 } else { self.cost.at(1.0) };
-        Ok((shipments(&solution).collect(), solution.g().iter().map(|g| g * unit).collect()))
+        let g = solution.g().iter().map(|g| g * unit).collect();
+        Ok((solution, g))
     }
 
     /// Replaces the cells of one side by finer ones, and solves again within each block: between
@@ -89,7 +94,7 @@ impl Simplex<'_> {
             let own: Vec<Cell> = block.clone().map(|cell| cells[side].get(cell)).collect();
             let mass = sum(own.iter().map(|cell| cell.mass));
             let others = partners.iter().map(exchanged).collect();
-            let solution = self.between(Pair::with(side, own, others))?;
+            let solution = self.between(Pair::with(side, own, others), None)?;
             let renumbered = shipments(&solution).map(|arc| {
                 let partner = partners[arc.end(other(side))][0].0;
                 let Pair { source, target } =
@@ -103,7 +108,7 @@ impl Simplex<'_> {
         Ok(plans?.concat())
     }
 
-    fn between(&self, cells: Pair<Vec<Cell>>) -> Result<Solution, Error> {
+    fn between(&self, cells: Pair<Vec<Cell>>, start: Option<Start>) -> Result<Solution, Error> {
         let space = &self.cost.space;
         let points = cells.as_ref().map(|cells| space.points(cells.iter().map(|cell| cell.mean)));
         let weights = cells.map(|cells| {
@@ -121,6 +126,6 @@ impl Simplex<'_> {
         if !space.periods.is_empty() {
             problem = problem.with_periods(&space.periods)?;
         }
-        Exact::new().gap(self.gap).solve_with(&problem, None, &Cancelling(self.observer))
+        Exact::new().gap(self.gap).solve_with(&problem, start, &Cancelling(self.observer))
     }
 }

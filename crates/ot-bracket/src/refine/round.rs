@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ot_exact::Error;
+use ot_exact::{Error, Solution, Start};
 
 use super::Sizes;
 use super::cut::{Cut, children, parents};
@@ -11,7 +11,7 @@ use crate::Shipment;
 use crate::cells::Cells;
 use crate::lower::{self, Lower, Proposal};
 use crate::pair::{Pair, SIDES};
-use crate::transport::{LIGHTEST_CELL, Simplex};
+use crate::transport::{LIGHTEST_CELL, Simplex, shipments};
 use crate::upper::{self, Upper};
 
 /// One measure at the three sizes that a round uses. All are runs of the cut's order.
@@ -40,16 +40,57 @@ impl<'a> Levels<'a> {
     }
 }
 
+/// A round's solution between coarse cells, from which the next round starts.
+pub(super) struct CoarseSolution {
+    solution: Solution,
+    /// The coarse cell of each leaf.
+    cells: Pair<Vec<usize>>,
+}
+
+impl CoarseSolution {
+    fn new(solution: Solution, levels: Pair<&Levels>) -> Self {
+        let cells = levels.map(|Levels { cut, coarse_runs, .. }| {
+            let mut cells = vec![0; cut.order.len()];
+            for (cell, run) in coarse_runs.iter().enumerate() {
+                cut.order[run.clone()].iter().for_each(|&leaf| cells[leaf as usize] = cell);
+            }
+            cells
+        });
+        Self { solution, cells }
+    }
+
+    /// For each new coarse cell, an old one that it overlaps. All cuts of the same leaves halve the
+    /// same boxes, so one of the two holds the other. Nothing, if a pass has changed the leaves.
+    fn parents(&self, levels: Pair<&Levels>) -> Option<Pair<Vec<usize>>> {
+        let parents = Pair::try_from_fn(|side| {
+            let (Levels { cut, coarse_runs, .. }, cells) = (levels[side], &self.cells[side]);
+            let parents = coarse_runs.iter().map(|run| cells[cut.order[run.start] as usize]);
+            if cells.len() == cut.order.len() { Ok(parents.collect()) } else { Err(()) }
+        });
+        parents.ok()
+    }
+}
+
 pub(super) struct Round {
+    pub(super) coarse: CoarseSolution,
     pub(super) plan: Vec<Shipment>,
     pub(super) upper: Upper,
     pub(super) lower: Lower,
 }
 
 impl Round {
-    pub(super) fn new(simplex: Simplex, levels: Pair<&Levels>) -> Result<Self, Error> {
+    pub(super) fn new(
+        simplex: Simplex,
+        levels: Pair<&Levels>,
+        last: Option<&CoarseSolution>,
+    ) -> Result<Self, Error> {
         let (coarse, fine) = (levels.map(|level| &level.coarse), levels.map(|level| &level.fine));
-        let (coarse_plan, g) = simplex.solve(coarse)?;
+        let parents_of_cells = last.and_then(|last| last.parents(levels));
+        let start = last
+            .zip(parents_of_cells.as_ref())
+            .map(|(last, parents)| Start::new(&last.solution, &parents.source, &parents.target));
+        let (solution, g) = simplex.solve(coarse, start)?;
+        let coarse_plan: Vec<Shipment> = shipments(&solution).collect();
 
         let (mut cells, mut plan) = (coarse, coarse_plan.clone());
         for side in SIDES {
@@ -66,7 +107,7 @@ impl Round {
             Proposal { coarse, coarse_plan: &coarse_plan, g: &g, fine, fine_plan: &plan };
         let lower = lower::certify(simplex.cost, &proposal, simplex.observer);
         let lower = lower.ok_or(Error::Cancelled)?;
-        Ok(Self { plan, upper, lower })
+        Ok(Self { coarse: CoarseSolution::new(solution, levels), plan, upper, lower })
     }
 
     /// Where the gap is. On each shipment it is the mean cost less the mean potentials, and the two

@@ -4,7 +4,7 @@ use ot_exact::Side;
 
 use super::cut::Cut;
 use super::leaves::Leaves;
-use super::round::{Forecast, Levels, Round};
+use super::round::{CoarseSolution, Forecast, Levels, Round};
 use super::run::{Halt, Run};
 use super::shared::{self, CANCELLING_ERROR, Remainder};
 use crate::floats::{EPSILON, LIGHTEST};
@@ -53,6 +53,7 @@ struct State {
     /// Whether a pass may still find more leaves.
     is_divisible: Pair<bool>,
     last: Option<Last>,
+    solution: Option<CoarseSolution>,
     /// The fine cells that the run is expected to end with. A pass provides for them at once.
     expected: usize,
 }
@@ -164,6 +165,7 @@ impl State {
             leaves,
             is_divisible: Pair::from_fn(|_| true),
             last: None,
+            solution: None,
             expected: 0,
         })
     }
@@ -253,7 +255,7 @@ impl State {
         let (cost, accuracy) = (run.bracket.cost.clone(), run.settings.accuracy.min(1.0));
         let simplex =
             Simplex { cost: &cost, gap: SIMPLEX_SHARE * accuracy, observer: run.settings.observer };
-        let round = match Round::new(simplex, levels.as_ref()) {
+        let round = match Round::new(simplex, levels.as_ref(), self.solution.as_ref()) {
             Ok(round) => round,
             Err(error) => return Ok(Err(error)),
         };
@@ -262,7 +264,8 @@ impl State {
         let Pair { source, target } = sensitivities;
         (self.leaves.source.sensitivities, self.leaves.target.sensitivities) = (source, target);
 
-        let Round { plan, upper, lower } = round;
+        let Round { coarse, plan, upper, lower } = round;
+        self.solution = Some(coarse);
         let (share, allowance) =
             (self.remainder.as_ref().map_or(1.0, |left| left.share), self.allowance(run));
         let fine = levels.as_ref().map(|level| &level.fine);
