@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracle import Clouds, squares
 from ot import emd2
 
-from sinkhorn.pot._patch import patch_pot
+from sinkhorn import patch_pot
 
 #: The function that each call ends in, and the call.
 SERVED: list[tuple[str, Callable]] = [

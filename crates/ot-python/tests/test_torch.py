@@ -1,6 +1,8 @@
 """Gradients against finite differences, and `SamplesLoss` against GeomLoss."""
 
+import copy
 import math
+import pickle
 from collections.abc import Callable
 
 import geomloss
@@ -55,6 +57,54 @@ def test_the_loss_is_a_converged_geomloss(options: dict, clouds: Clouds) -> None
     if not options["reach"]:
         gradients = [torch.autograd.grad(value, [x, y]) for value in (ours, theirs)]
         assert_close(*gradients, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["energy", "gaussian", "laplacian"])
+def test_kernel_losses_are_geomlosss(name: str, clouds: Clouds) -> None:
+    x, y, a, b = clouds
+    batch = leaves(np.array([a, a[::-1]]), np.array([x, 2 * x]), np.array([b, b]), np.array([y, y]))
+    for inputs in leaves(2 * a, x, 3 * b, y), leaves(x, y), batch:
+        losses = SamplesLoss, geomloss.SamplesLoss
+        values = [loss(name, blur=0.4)(*inputs) for loss in losses]
+        # GeomLoss floors squared distances at 1e-8.
+        assert_close(*values, rtol=1e-3, atol=1e-3)
+        slopes = [torch.autograd.grad(value.square().sum(), inputs) for value in values]
+        assert_close(*slopes, rtol=2e-3, atol=2e-3)
+        potentials = [loss(name, blur=0.4, potentials=True)(*inputs) for loss in losses]
+        for ours, theirs in zip(*potentials, strict=True):
+            assert_close(ours.flatten(), theirs.flatten(), rtol=1e-3, atol=1e-3)
+    assert gradcheck(SamplesLoss(name, blur=0.4), leaves(2 * a, x, 3 * b, y), fast_mode=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"reach": 0.5}, {"cost": cityblock}], ids=str)
+def test_earlier_calls_do_not_change_the_loss(options: dict) -> None:
+    x, y = torch.rand(2, 40, 2, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
+    loss = SamplesLoss(blur=0.2, **options)
+
+    def check(x: Tensor, y: Tensor) -> None:
+        fresh, x = copy.deepcopy(loss), x.clone().requires_grad_()
+        values = loss(x, y), fresh(x, y)
+        assert_close(*values)
+        assert_close(*(torch.autograd.grad(value.sum(), x) for value in values))
+
+    check(x, y)
+    check(x + 0.01, y)
+    y.numpy()[17] += 0.3
+    check(x, y)
+    loss.blur = 0.3
+    check(x, y)
+    check(100 + x, 100 - y)
+    check(x[:30], y)
+    check(x.view(2, 20, 2), y.view(2, 20, 2))
+    check(y.view(2, 20, 2), x.view(2, 20, 2))
+    assert_close(pickle.loads(pickle.dumps(loss))(x, y), loss(x, y))
+
+
+def test_a_call_starts_from_the_last() -> None:
+    x, y = torch.rand(2, 60, 2, generator=torch.Generator().manual_seed(0))
+    loss, operands = SamplesLoss(), ((x, None), (y, None))
+    cold, warm = (loss._solve("across", *operands, 1e-4, True)[0].iterations for _ in range(2))
+    assert warm <= 2 < cold
 
 
 def test_a_batch_is_its_problems() -> None:
@@ -112,7 +162,7 @@ def test_shared_points_have_a_finite_gradient(clouds: Clouds) -> None:
 
 
 @pytest.mark.parametrize("debias", [True, False])
-@pytest.mark.parametrize("mass", [1e4, 1e9])
+@pytest.mark.parametrize("mass", [1e4, 1e14])
 def test_counts_as_weights_do_not_cancel(debias: bool, mass: float) -> None:
     """Between two single points, the best plan has a closed form."""
     epsilon, penalty, cost, scale = 0.1**2, 0.5**2, 0.03**2 / 2, 0.1**2 + 2 * 0.5**2
@@ -180,7 +230,7 @@ def test_results_go_back_to_the_device(clouds: Clouds) -> None:
 
 def test_what_is_not_served_says_so(clouds: Clouds) -> None:
     x, y, a, b = leaves(*clouds)
-    for options in {"loss": "energy"}, {"cost": "SqDist(X,Y)"}:
+    for options in {"loss": "hausdorff"}, {"cost": "SqDist(X,Y)"}:
         with pytest.raises(NotImplementedError):
             SamplesLoss(**options)
     with pytest.raises(NotImplementedError, match="no gradient"):

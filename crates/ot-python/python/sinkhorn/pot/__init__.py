@@ -12,10 +12,16 @@ import it themselves, there is `sinkhorn.patch_pot`.
 import sys
 
 from .._exact import wasserstein_distance_nd
-from . import _missing, batch, bregman, lp, partial, solvers, unbalanced, utils
+from . import _missing, batch, bregman, gromov, lp, partial, solvers, unbalanced, utils
 from ._line import sliced_wasserstein_distance
 from .batch import solve_batch
 from .bregman import sinkhorn, sinkhorn2
+from .gromov import (
+    fused_gromov_wasserstein,
+    fused_gromov_wasserstein2,
+    gromov_wasserstein,
+    gromov_wasserstein2,
+)
 from .lp import emd, emd2, emd2_1d, emd_1d, wasserstein_1d, wasserstein_circle
 from .solvers import solve, solve_sample
 from .unbalanced import sinkhorn_unbalanced, sinkhorn_unbalanced2
@@ -29,6 +35,11 @@ __all__ = [
     "emd2",
     "emd2_1d",
     "emd_1d",
+    "fused_gromov_wasserstein",
+    "fused_gromov_wasserstein2",
+    "gromov",
+    "gromov_wasserstein",
+    "gromov_wasserstein2",
     "lp",
     "partial",
     "sinkhorn",
@@ -48,5 +59,15 @@ __all__ = [
     "wasserstein_distance_nd",
 ]
 
-for _module in sys.modules[__name__], batch, bregman, lp, partial, solvers, unbalanced, utils:
+for _module in (
+    sys.modules[__name__],
+    batch,
+    bregman,
+    gromov,
+    lp,
+    partial,
+    solvers,
+    unbalanced,
+    utils,
+):
     vars(_module)["__getattr__"] = _missing.explain(_module.__name__)

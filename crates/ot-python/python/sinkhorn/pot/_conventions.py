@@ -119,7 +119,7 @@ def unsupported_gradient(result: Any, inputs: Sequence[Any], function: str) -> A
     """A tensor that raises in a backward pass, where its gradient would be left out."""
     from ..torch._derivatives import without_derivative
 
-    return without_derivative(result, inputs, f"{function} has no gradient; detach its result")
+    return without_derivative(result, inputs, f"{function} has no gradient; detach it")
 
 
 def by_label(a: Any, b: Any, costs: Any) -> tuple[Any, Any, Any]:

@@ -172,7 +172,7 @@ def _solve(
     settings = Settings(1 / epsilon, tolerance, cap, penalties=request.prices)
     starts = [] if request.start is None or is_batch else [epsilon * _start(request, weights[1])]
     solution = run_tasks(
-        tasks, is_batch, cost, settings, starts, Run(progress=bool(request.verbose))
+        tasks, is_batch, cost, settings, starts, Run(progress=bool(request.verbose)), coarsest
     )
     if request.is_balanced and masses_differ(*weights, coarsest):
         warn("a and b have different sums, so no plan has both marginals; b was scaled to fit")
@@ -185,7 +185,7 @@ def _start(request: Request, b: Array) -> Array:
     log_v = doubles(request.start[1], "the start")
     if log_v.shape != b.shape:
         raise Mismatch(f"the start has the shape {log_v.shape} on the side of b, not {b.shape}")
-    start = log_v - _log(b, np) if request.is_balanced else log_v
+    start = log_v - log_weights(b, np) if request.is_balanced else log_v
     return np.where(np.isfinite(start), start, 0)
 
 
@@ -227,14 +227,14 @@ def _shift(
 ) -> tuple[Any, Any]:
     """The costs at which the reference is the product of the weights, and the reference's mass."""
     xp = graph.torch if graph else np
-    shift = _log(a, xp)[..., :, None] + _log(b, xp)[..., None, :]
+    shift = log_weights(a, xp)[..., :, None] + log_weights(b, xp)[..., None, :]
     if request.regulariser == "entropy":
         return costs + reg * shift, 0.0
     reference = doubles(request.reference, "c")
     if reference.shape != tuple(costs.shape) or not (reference >= 0).all():
         raise Mismatch(f"c must have the shape {tuple(costs.shape)} and no negative entry")
     reference = graph.double(request.reference, reference) if graph else reference
-    shifted = costs + reg * (shift - _log(reference, xp))
+    shifted = costs + reg * (shift - log_weights(reference, xp))
     return xp.where(reference > 0, shifted, np.inf), reference.sum()
 
 
@@ -244,7 +244,7 @@ def _in_pots_terms(
     if not request.is_balanced:
         return found
     mass, target_mass = a.sum(-1), b.sum(-1)
-    log_a, log_b, log_target_mass = _log(a, xp), _log(b, xp), xp.log(target_mass)
+    log_a, log_b, log_target_mass = log_weights(a, xp), log_weights(b, xp), xp.log(target_mass)
     value = mass * (found.value - epsilon * log_target_mass)
     if request.regulariser == "entropy":
         value = value + epsilon * ((a * log_a).sum(-1) + mass / target_mass * (b * log_b).sum(-1))
@@ -259,6 +259,6 @@ def _in_pots_terms(
     return Transport(value, mass * found.linear, log_u, log_v, plan, found.solution)
 
 
-def _log(weights: Any, xp: Any) -> Any:
+def log_weights(weights: Any, xp: Any) -> Any:
     """The logarithm, and 0 where there is no mass for it to weigh on."""
     return xp.log(xp.where(weights > 0, weights, 1))

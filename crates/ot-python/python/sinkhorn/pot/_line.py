@@ -9,8 +9,9 @@ from .. import _settings
 from .._arrays import floats, is_tensor, points, rounding
 from .._inputs import Task
 from .._run import count
+from .._statistics import sliced
 from . import _exact
-from ._conventions import Mismatch, Style, by_name, constant, histogram
+from ._conventions import Mismatch, Style, by_name, constant, histogram, require_equal_masses
 
 #: The order of each of `emd_1d`'s metrics; `None` stands for the argument `p`.
 _ORDERS = {"sqeuclidean": 2, "euclidean": 1, "cityblock": 1, "minkowski": None}
@@ -159,16 +160,17 @@ def sliced_wasserstein_distance(
     if not x.shape[1] == y.shape[1] == len(axes):
         shapes = f"{x.shape}, {y.shape} and {axes.shape}"
         raise ValueError(f"X_s, X_t and projections have the shapes {shapes}")
+    order = constant(p, "p")
     if style.needs_gradient:
-        x, y, axes = (
-            style.double(given, read).reshape(read.shape)
-            for given, read in ((X_s, x), (X_t, y), (projections, axes))
-        )
+        arrays = zip((X_s, X_t, projections), (x, y, axes), strict=True)
+        u, v, along = (style.double(given, read).reshape(read.shape) for given, read in arrays)
+        costs = _solve_columns(u @ along, v @ along, a, b, order)[1]
     else:
-        axes = axes.astype(float)
-    # Transposed, so that each direction's values are contiguous.
-    costs = _solve_columns((axes.T @ x.T).T, (axes.T @ y.T).T, a, b, p)[1]
-    distance = style.wrap(costs.mean() ** (1 / constant(p, "p")))
+        weights = histogram(a, len(x), "a"), histogram(b, len(y), "b")
+        require_equal_masses(*weights, rounding(a, b))
+        found = sliced(x, y, weights=weights, projections=axes.T, order=order)
+        costs = weights[0].sum() * found.costs
+    distance = style.wrap(costs.mean() ** (1 / order))
     details = {"projections": projections, "projected_emds": style.wrap(costs)}
     return (distance, details) if log else distance
 

@@ -146,7 +146,7 @@ def _check_callers(frame: FrameType | None) -> None:
     """Looks through those of POT's own functions that led to a call."""
     while frame is not None:
         module, code = frame.f_globals.get("__name__") or "", frame.f_code
-        if module == __name__:
+        if code is _Detour.call.__code__:
             raise _AlreadyDeclined
         if not module.startswith("ot."):
             return

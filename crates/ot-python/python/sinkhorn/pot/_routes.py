@@ -140,7 +140,8 @@ ROUTES = (
     Route("ot.lp", "emd2_lazy", _emd2_lazy, 100_000),
     Route("ot.bregman", "sinkhorn2", _balanced(bregman.sinkhorn2)),
     _sinkhorn("sinkhorn_knopp", "sinkhorn"),
-    _sinkhorn("sinkhorn_log", "sinkhorn_log"),
+    # `solve(grad="last_step")` takes the last of its 1,000 iterations itself.
+    _sinkhorn("sinkhorn_log", "sinkhorn_log", 999),
     _sinkhorn("sinkhorn_stabilized", "sinkhorn_stabilized"),
     _sinkhorn("sinkhorn_epsilon_scaling", "sinkhorn_epsilon_scaling", 100),
     _sinkhorn("greenkhorn", "greenkhorn", 10_000),

@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import _native
 from .._arrays import Array, Entries, double_points, floats, is_sparse, is_tensor, rounding
+from .._collections import Free
 from .._exact import optima
+from .._run import Run, count
 from .._settings import SQUARED_DISTANCE
 from .._warnings import warn
 from . import _exact
@@ -17,6 +20,7 @@ from ._conventions import (
     by_label,
     cost_matrix,
     histogram,
+    require_equal_masses,
     unsupported_gradient,
 )
 from ._line import PlanTuple, emd2_1d, emd_1d, wasserstein_1d, wasserstein_circle
@@ -203,7 +207,7 @@ def free_support_barycenter(
     """The points of a barycentre whose masses are `b`, by Cuturi and Doucet's (2014) iteration.
 
     Each step moves a point to the mean of its partners, in which the measures count by `weights`.
-    It stops once the squared moves add up to at most `stopThr`. `log` adds those sums.
+    It runs until the points rest, whatever `stopThr` is. `log` adds each step's squared moves.
 
     >>> free_support_barycenter([[[0], [2]], [[4], [8]]], [[], []], [[0], [1]])
     array([[2.],
@@ -214,25 +218,18 @@ def free_support_barycenter(
     clouds = [double_points(own, "measures_locations") for own in measures_locations]
     if not clouds or len(measures_weights) != len(clouds):
         raise Mismatch(f"there are {len(measures_weights)} weightings for {len(clouds)} measures")
-    own, shares = histogram(b, len(x), "b"), histogram(weights, len(clouds), "weights")
-    if not (own > 0).all():
-        raise ValueError("b must be positive: a point without mass has no partners")
-    targets = [
-        (y, histogram(masses, len(y), "measures_weights"), None)
-        for y, masses in zip(clouds, measures_weights, strict=True)
+    masses, shares = histogram(b, len(x), "b"), histogram(weights, len(clouds), "weights")
+    measures = [
+        (y, histogram(own, len(y), "measures_weights"), None)
+        for y, own in zip(clouds, measures_weights, strict=True)
     ]
-    moves: list[float] = []
-    found: list[_exact.Optimum] = []
-    while len(moves) < numItermax and (not moves or moves[-1] > stopThr):
-        tasks = [((x, own, None), target) for target in targets]
-        starts = [(one.u, one.v) for one in found]
-        found = _exact.optima(tasks, rounding(b, *measures_weights), starts=starts)
-        moved = np.zeros_like(x)
-        for one, y, share in zip(found, clouds, shares, strict=True):
-            rows, columns, masses = one.entries
-            np.add.at(moved, rows, (share * masses / own[rows])[:, None] * y[columns])
-        moves.append(float(np.square(moved - x).sum()))
-        x = moved
+    for _, own, _ in measures:
+        require_equal_masses(masses, own, rounding(b, *measures_weights))
+    free = Free((x, masses, None), tol=0.0, max_iter=count(numItermax, "numItermax"), plain=True)
+    with Run(progress=bool(verbose)) as run:
+        _, x, _, moves = _native.free_barycenter(
+            measures, shares.tolist(), SQUARED_DISTANCE, free, run
+        )
     points = style.wrap(x)
     if style.needs_gradient:
         points = unsupported_gradient(points, given, "free_support_barycenter")

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import doubles
 from .._settings import choice
-from ._conventions import Style, refuse_options
-from ._entropic import Request, Transport, penalty_pair
+from ._conventions import Style, histogram, refuse_options
+from ._entropic import Request, Transport, log_weights, penalty_pair
 from ._histograms import solve_columns
 
 METHODS = (
@@ -132,9 +131,9 @@ def _log(found: Transport, a: Any, b: Any, request: Request, style: Style) -> di
     logs = [style.wrap(found.log_u), style.wrap(found.log_v)]
     if request.is_balanced and request.regulariser == "kl":
         for side, (scalings, given) in enumerate(zip(logs, (a, b), strict=True)):
-            weights = doubles([] if given is None else given, "weights")
-            weights = weights if weights.size else np.full(len(scalings), 1 / len(scalings))
-            weights = weights.reshape(weights.shape + (1,) * (scalings.ndim - weights.ndim))
-            logs[side] = scalings - style.wrap(np.log(np.where(weights > 0, weights, 1)))
+            weights = histogram(given, len(scalings), "the weights", 2)
+            weights = style.double(given, weights) if style.needs_gradient else weights
+            own = log_weights(weights, style.torch if style.needs_gradient else np)
+            logs[side] = scalings - style.wrap(own[:, None] if own.ndim < scalings.ndim else own)
     costs = {"cost": style.wrap(found.linear), "total_cost": style.wrap(found.value)}
     return found.convergence() | {"logu": logs[0], "logv": logs[1]} | costs

@@ -8,6 +8,7 @@ result goes back.
 
 from ._entropic import entropic_cost
 from ._exact import exact_cost
+from ._gromov import gromov_cost
 from ._samples_loss import SamplesLoss
 
-__all__ = ["SamplesLoss", "entropic_cost", "exact_cost"]
+__all__ = ["SamplesLoss", "entropic_cost", "exact_cost", "gromov_cost"]

@@ -1,6 +1,7 @@
-"""GeomLoss's `SamplesLoss` (Feydy and others, 2019), for the Sinkhorn loss."""
+"""GeomLoss's `SamplesLoss` (Feydy and others, 2019)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import torch
@@ -8,27 +9,31 @@ from torch import Tensor
 
 from .._arrays import rounding
 from .._entropic import Solution, solve
-from .._settings import positive
+from .._settings import choice, positive
 from .._warnings import warn
 from ._derivatives import require_constants, with_slopes, without_derivative
 from ._entropic import default_tolerance, slopes_of
+from ._kernels import kernel_loss
 from ._tensors import Operands, like, precision, tensor
 
 #: Totals that differ by less than this share are equal, but for rounding in single precision.
 _EQUAL_MASSES = 1e-3
-
-_NO_GRADIENT = "the potentials have no gradient; differentiate the loss"
 
 #: Points, and their weights unless those are equal.
 _Measure = tuple[Tensor, Tensor | None]
 
 
 class SamplesLoss(torch.nn.Module):
-    """The Sinkhorn loss between samples, called as `loss(x, y)` or `loss(a, x, b, y)`.
+    """A loss between samples, called as `loss(x, y)` or `loss(a, x, b, y)`.
 
     Points have the shape `(N, D)` and weights `(N,)`, or `(B, N, D)` and `(B, N)` in a batch.
 
+    A call starts from the last one, and keeps the target's transport to itself while the target
+    stays the same. So let `x` be what moves. The value depends on this only within `tol`.
+
     Args:
+        loss: `sinkhorn`; or half of `sinkhorn.mmd` for the kernel `energy`, `gaussian` or
+            `laplacian`, of which only `blur`, `potentials` and `tol` are settings.
         p: The cost is `|x - y|**p / p`, for any `p` of at least 1.
         blur: The entropic weight is `blur**p`.
         reach: Makes the transport unbalanced, with the marginal penalty `reach**p`.
@@ -36,7 +41,8 @@ class SamplesLoss(torch.nn.Module):
         debias: Subtract the transport of each measure to itself, so that equal ones give 0.
         potentials: Return the potentials on `x` and on `y` instead. They have no gradient.
         verbose: Draw a progress bar.
-        tol: The L1 error of the marginals: by default 1e-8 for doubles, and otherwise 1e-4.
+        tol: The L1 error of the marginals: by default 1e-8 for doubles, and otherwise 1e-4. For a
+            kernel, the error as a share of its mean: 1e-9, and otherwise 1e-6.
 
     `diameter`, `scaling`, `truncate`, `cluster_scale` and `backend` tune how closely GeomLoss
     approaches the loss. Here it is always solved to `tol`, so they have no effect.
@@ -46,6 +52,11 @@ class SamplesLoss(torch.nn.Module):
     >>> round(loss.item(), 4)
     12.5
     """
+
+    #: The defaults also serve a pickle that lacks these.
+    loss = "sinkhorn"
+    #: The shapes of each role's last problem, and where its solve ended.
+    _last: Mapping[str, tuple[Any, list[Any]]] = MappingProxyType({})
 
     def __init__(
         self,
@@ -67,31 +78,38 @@ class SamplesLoss(torch.nn.Module):
         tol: float | None = None,
     ) -> None:
         super().__init__()
-        if loss != "sinkhorn" or kernel is not None:
+        if loss == "hausdorff" or kernel is not None:
             raise NotImplementedError(
-                f"only the loss 'sinkhorn' is served, not {loss!r} or a kernel"
+                "the loss 'hausdorff' and a kernel of one's own are not served"
             )
+        choice(loss, "loss", ("sinkhorn", "energy", "gaussian", "laplacian"))
         if cost is not None and not callable(cost):
             raise NotImplementedError("cost must be a function of tensors, not a KeOps formula")
-        self.p, self.blur, self.reach, self.cost = p, blur, reach, cost
+        self.loss, self.p, self.blur, self.reach, self.cost = loss, p, blur, reach, cost
         self.debias, self.potentials, self.verbose, self.tol = debias, potentials, verbose, tol
 
     def extra_repr(self) -> str:
+        if self.loss != "sinkhorn":
+            return f"{self.loss!r}, blur={self.blur}"
         return f"p={self.p}, blur={self.blur}, reach={self.reach}, debias={self.debias}"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_last"}
 
     def forward(self, *arguments: Any) -> Any:
         """Takes `x, y`, or `a, x, b, y`, or GeomLoss's six arguments, whose labels are only hints."""
         require_constants(p=self.p, blur=self.blur, reach=self.reach)
         source, target = _measures(arguments)
         inputs = *source, *target
+        if self.loss != "sinkhorn":
+            operands = Operands(source[0], target[0], None, source[1], target[1])
+            found = kernel_loss(self.loss, self.blur, self.tol, operands, self.potentials)
+            return _constants(found, inputs) if self.potentials else found
         tol = default_tolerance(precision(*inputs)) if self.tol is None else self.tol
         # Balanced transport normalises the weights, where GeomLoss takes them as they are.
         mass = _common_mass(source, target) if self.reach is None else None
         if self.potentials:
-            found = self._potentials(source, target, mass, tol)
-            return tuple(
-                without_derivative(like(own, inputs), inputs, _NO_GRADIENT) for own in found
-            )
+            return _constants(self._potentials(source, target, mass, tol), inputs)
         if self.debias and self.cost is None:
             value = self._value("across", source, target, tol, divergence=True)
         else:
@@ -117,6 +135,7 @@ class SamplesLoss(torch.nn.Module):
         else:
             costs = self.cost(x, y) if x.ndim == 3 else self.cost(x[None], y[None])[0]
             order, factor, operands = 2.0, 1.0, Operands(None, None, costs, a, b)
+        shapes, (known, starts) = (x.shape, y.shape), self._last.get(role, (None, []))
         solution = solve(
             **operands.arguments(),
             order=order,
@@ -125,7 +144,9 @@ class SamplesLoss(torch.nn.Module):
             divergence=divergence,
             tol=tol,
             progress=self.verbose,
+            warm_start=None if known != shapes else starts if x.ndim == 3 else starts[0],
         )
+        self.__dict__["_last"] = {**self._last, role: (shapes, solution._starts())}
         return solution, operands, factor
 
     def _value(
@@ -156,7 +177,7 @@ class SamplesLoss(torch.nn.Module):
             extra = price / 2 * (scales[0] - scales[1]) ** 2
             if not self.debias:
                 extra = extra - price / 2 * sum(m * (bias * m.log()).expm1() for m in masses)
-        value = scales[0] * scales[1] * self._value("across", source, target, tol) + extra
+        value: Tensor = scales[0] * scales[1] * self._value("across", source, target, tol) + extra
         if self.debias:
             for role, own, scale in zip(
                 ("source", "target"), (source, target), scales, strict=True
@@ -176,6 +197,11 @@ class SamplesLoss(torch.nn.Module):
             return f - solved("source", source, source)[0], g - solved("target", target, target)[1]
         shift = 0.0 if mass is None else self._epsilon() / 2 * mass.detach().log()[..., None]
         return f - shift, g - shift
+
+
+def _constants(potentials: tuple[Tensor, Tensor], inputs: Sequence[Any]) -> tuple[Tensor, ...]:
+    message = "the potentials have no gradient; differentiate the loss"
+    return tuple(without_derivative(like(own, inputs), inputs, message) for own in potentials)
 
 
 def _measures(arguments: tuple[Any, ...]) -> tuple[_Measure, _Measure]:
