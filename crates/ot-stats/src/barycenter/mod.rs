@@ -8,6 +8,7 @@ mod start;
 mod transports;
 
 use ndarray::{Array1, Array2, Axis};
+use ot_core::memory::can_reserve;
 use sinkhorn::{Cost, Lambda, Measure};
 
 use self::transports::Transports;
@@ -219,10 +220,21 @@ impl FreeSupport {
         check_count("the number of measures", measures.len())?;
         let dimension = measures[0].dimension();
         measures.iter().try_for_each(|measure| check_dimensions(dimension, measure.dimension()))?;
-        match &self.start {
-            Start::Count(count) => check_count("the number of free points", *count),
-            Start::Given { points, .. } => check_dimensions(dimension, points.ncols()),
+        let count = match &self.start {
+            Start::Count(count) => *count,
+            Start::Given { points, .. } => {
+                check_dimensions(dimension, points.ncols())?;
+                points.nrows()
+            }
+        };
+        check_count("the number of free points", count)?;
+        // The images under each plan, and a few arrays of that size for the step.
+        let bytes = (8 * count as u64).saturating_mul((dimension * (measures.len() + 4)) as u64);
+        if self.memory_limit.is_some_and(|limit| bytes > limit) || !can_reserve(bytes) {
+            let (what, remedy) = ("the barycentre", "use fewer free points");
+            return Err(sinkhorn::Error::Memory { what, bytes, remedy }.into());
         }
+        Ok(())
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use fastsum::{Direction, FastSum};
 use ndarray::linalg::{general_mat_mul, general_mat_vec_mul};
 use ndarray::{Array2, ArrayView1, ArrayView2, Axis, s};
+use ot_core::scalar::span;
 use rayon::prelude::*;
 
 use super::distances::{Distances, TILE, distance};
@@ -40,7 +41,7 @@ impl<'a> Sums<'a> {
     ) -> Result<Self, Error> {
         if points.ncols() <= 3 && points.nrows() > FEW_POINTS {
             // The error of a form is at most that of a sum times (Σ|w|)² = 4.
-            match plan(kernel, points, tolerance * mean_size(kernel, points, weights) / 4.0) {
+            match plan(kernel, points, tolerance, mean_size(kernel, points, weights) / 4.0) {
                 Ok(sum) => return Ok(Self(Method::Fast(Box::new(sum)))),
                 Err(error) if points.nrows() > AFFORDABLE_POINTS => return Err(error.into()),
                 Err(_) => {}
@@ -116,21 +117,31 @@ impl<'a> Sums<'a> {
     }
 }
 
-/// A fast sum with this bound on its error. Its tolerance is relative to the kernel's magnitude,
-/// which is guessed from three distances, and known once there is a plan.
+/// A fast sum that errs by at most `tolerance × unit`. Its own tolerance is relative to the kernel's
+/// magnitude, which is guessed from three distances, and known once there is a plan.
 fn plan(
     kernel: &dyn Profile,
     points: ArrayView2<f64>,
-    error: f64,
+    tolerance: f64,
+    unit: f64,
 ) -> Result<FastSum, fastsum::Error> {
-    let width = |axis: ArrayView1<f64>| {
-        axis.fold(f64::MIN, |high, &x| high.max(x)) - axis.fold(f64::MAX, |low, &x| low.min(x))
+    let planned = |magnitude: f64| {
+        // A kernel that is 0 on all these points takes any tolerance.
+        let share = if magnitude > 0.0 { tolerance * unit / magnitude } else { 1.0 };
+        kernel.plan(points, share.clamp(f64::MIN_POSITIVE, 1e-3)).map_err(|error| match error {
+            fastsum::Error::Tolerance { requested, reachable } => fastsum::Error::Tolerance {
+                requested: tolerance,
+                reachable: tolerance * (reachable / requested),
+            },
+            error => error,
+        })
     };
-    let diameter = points.columns().into_iter().map(width).fold(0.0, f64::hypot);
+    let spans = points.columns().into_iter().map(|axis| span(axis.iter().copied()));
+    let diameter = spans.map(|(low, high)| high - low).fold(0.0, f64::hypot);
     let sizes = [0.0, diameter / 32.0, diameter].map(|distance| kernel.at(distance).abs());
-    let planned = |magnitude: f64| kernel.plan(points, (error / magnitude).clamp(1e-15, 1e-3));
-    let sum = planned(sizes.into_iter().fold(f64::MIN_POSITIVE, f64::max))?;
-    if sum.error_bound() <= error { Ok(sum) } else { planned(sum.parameters().magnitude) }
+    let sum = planned(sizes.into_iter().fold(0.0, f64::max))?;
+    let is_met = sum.error_bound() <= tolerance * unit;
+    if is_met { Ok(sum) } else { planned(sum.parameters().magnitude) }
 }
 
 /// An estimate of the mean of `|K|` under the weights `|w|`, from one partner for each point.

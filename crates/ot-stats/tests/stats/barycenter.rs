@@ -122,3 +122,11 @@ fn a_relative_epsilon_is_a_share_of_the_mean_cost() {
     assert_eq!((found.lambda, found.relative_epsilon), (Some(Lambda(2.0)), Some(0.25)));
     assert_eq!((found.points, found.cost), (Array2::ones((3, 1)), 1.0));
 }
+
+#[test]
+fn too_many_points_are_refused_before_they_are_made() {
+    let x = Sample::uniform(3, 50, &mut Rng::with_seed(4));
+    let solver = FreeSupport::count(50_000_000).memory_limit(1 << 30);
+    let error = solver.solve(&[x.measure()], None, &()).unwrap_err();
+    assert!(!error.is_bad_input() && error.to_string().contains("100.0 GB"), "{error}");
+}

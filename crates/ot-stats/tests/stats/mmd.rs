@@ -121,3 +121,12 @@ fn the_default_blur_is_the_spread_of_all_points() {
     assert_close(Mmd::default_blur(&x.measure(), &y.measure()), 3_f64.sqrt(), 1e-15);
     assert_eq!(Mmd::default_blur(&x.measure(), &x.measure()), 1.0);
 }
+
+#[test]
+fn large_degenerate_clouds_are_right_or_refused() {
+    let mut x = Sample { points: Array2::zeros((100_001, 1)), weights: Array1::ones(100_001) };
+    assert_eq!(Mmd::energy().value(&x.measure(), &x.measure(), &()), Ok(0.0));
+    x.points[[0, 0]] = 1.0;
+    let error = Mmd::energy().tolerance(1e-15).value(&x.measure(), &x.measure(), &()).unwrap_err();
+    assert!(error.to_string().contains("the tolerance 1e-15 cannot be met"), "{error}");
+}
