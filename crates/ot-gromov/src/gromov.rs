@@ -6,7 +6,7 @@ use ot_core::Batch;
 use crate::descent::Descent;
 use crate::error::{BatchError, Error, check_parameter, check_positive};
 use crate::footprint::Footprint;
-use crate::linear::Solver;
+use crate::linear::{MARGINAL_ERROR, Solver};
 use crate::observer::{Observer, Progress, Watch};
 use crate::output::Solution;
 use crate::problem::Problem;
@@ -22,8 +22,9 @@ const MOST_STARTS: usize = 1 << 16;
 const EXACT_TOLERANCE: f64 = 1e-5;
 const ENTROPIC_TOLERANCE: f64 = 1e-8;
 
-/// The marginal error of an entropic plan, and the iterations that it may take.
-const MARGINAL_ERROR: f64 = 1e-7;
+/// The marginal error that Sinkhorn's iteration aims at is ten times the tolerance, but no less than
+/// this. It may take so many iterations.
+const LEAST_MARGINAL_ERROR: f64 = 1e-11;
 const SINKHORN_ITERATIONS: usize = 100_000;
 
 /// The memory limit if the caller sets none: half a laptop's memory, as in `sinkhorn`.
@@ -86,7 +87,7 @@ impl<'o> Gromov<'o> {
     }
 
     /// The last descent stops when a step lowers the objective by no more than this share of it.
-    /// The default is 1e-5, and with an epsilon 1e-8.
+    /// The default is 1e-5, and with an epsilon 1e-8. A smaller one also sharpens the marginals.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
     }
@@ -130,7 +131,7 @@ impl<'o> Gromov<'o> {
         let descent = Descent {
             solver: Solver {
                 epsilon,
-                tolerance: MARGINAL_ERROR,
+                tolerance: (10.0 * tolerance).clamp(LEAST_MARGINAL_ERROR, MARGINAL_ERROR),
                 max_iterations: SINKHORN_ITERATIONS,
                 memory_limit: room,
                 watch,

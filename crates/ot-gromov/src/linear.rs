@@ -6,7 +6,10 @@ use sinkhorn::{Lambda, MatrixProblem, Measure, Sinkhorn};
 use crate::error::Error;
 use crate::observer::Watch;
 
-/// Up to so many points, an exact solve is faster without a warm start.
+/// An entropic plan with this marginal error counts as converged, even if less was aimed at.
+pub(crate) const MARGINAL_ERROR: f64 = 1e-7;
+
+/// Up to so many points, a warm start saves an exact solve nothing.
 const COLD_POINTS: usize = 64;
 
 /// The weights that a plan's marginals must match, or pay a finite penalty for missing.
@@ -158,7 +161,7 @@ impl Solver<'_> {
             value: solution.kl_cost(),
             regulariser: (solution.kl_cost() - solution.transport_cost()).max(0.0),
             potentials: [solution.f().to_owned(), solution.g().to_owned()],
-            converged: solution.converged(),
+            converged: solution.marginal_error() <= self.tolerance.max(MARGINAL_ERROR),
             entropic_start: solution.warm_start(),
             ..Optimum::default()
         };

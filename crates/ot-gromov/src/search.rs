@@ -45,7 +45,8 @@ const MET: f64 = 0.05;
 const TIE: f64 = 1e-3;
 
 /// Sampling noise gives a basin many minima, which lie up to 0.15% apart at 600 points and nearer at
-/// more. Up to each of these numbers of points, jolted copies of the best finalist make up so many.
+/// more. Up to each of these numbers of points, so many finalists descend on the problem itself.
+/// Jolted copies of the best fill the places that are left.
 const FINALISTS: [(usize, usize); 2] = [(1200, 4), (2500, 2)];
 
 /// The settings of a search.
@@ -148,7 +149,7 @@ impl Search<'_> {
         with_product: bool,
     ) -> Result<Vec<Counted<Start>>, Error> {
         let points = self.problem.most_points();
-        let levels = sketch.quantised(&cell_counts(points));
+        let levels = sketch.quantised(&cell_counts(points), self.descent.solver.watch)?;
         let maker =
             Starts { seed: self.seed, shuffles: levels.is_empty(), solver: self.descent.solver };
         let plans = Batch::new(self.starts - 1)
@@ -175,7 +176,8 @@ impl Search<'_> {
             return Ok(starts);
         }
         // A descent on all the points of the sketch gives a plan, which is what the objective takes.
-        let survivors = self.survivors(&sketch, &starts, levels.len().min(2))?.into_iter();
+        // The sketch may rank minima wrongly by a few per cent, so the second round's margin holds.
+        let survivors = self.survivors(&sketch, &starts, levels.len().min(1))?.into_iter();
         Ok(survivors
             .map(|Counted((end, _), count)| Counted(Start::Plan(end.plan), count))
             .take(finalists)

@@ -4,6 +4,10 @@
 //! numbers are used, so congruent spaces get congruent cells.
 
 use ndarray::{Array1, Array2, ArrayRef2};
+use rayon::prelude::*;
+
+use crate::error::Error;
+use crate::observer::Watch;
 
 /// The points of a cell, each with the part of its weight that lies in it.
 type Cell = Vec<(usize, f64)>;
@@ -21,20 +25,26 @@ impl Cells {
         places: &Array2<f64>,
         weights: &Array1<f64>,
         counts: &[usize],
-    ) -> Vec<Self> {
+        watch: Watch,
+    ) -> Result<Vec<Self>, Error> {
         let points: Cell =
             weights.iter().copied().enumerate().filter(|point| point.1 > 0.0).collect();
         let mut cells = vec![points.clone()];
         let level = |&count: &usize| {
             if points.len() <= count {
                 let masses = points.iter().map(|point| point.1).collect();
-                return Self { cells: points.iter().map(|&point| vec![point]).collect(), masses };
+                return Ok(Self {
+                    cells: points.iter().map(|&point| vec![point]).collect(),
+                    masses,
+                });
             }
             while cells.len() < count {
-                cells = cells.iter().flat_map(|cell| halves(places, cell)).collect();
+                let halves =
+                    cells.par_iter().map(|cell| watch.check().map(|()| halves(places, cell)));
+                cells = halves.collect::<Result<Vec<_>, _>>()?.into_flattened();
             }
             let masses = Array1::from_elem(count, weights.sum() / count as f64);
-            Self { cells: cells.clone(), masses }
+            Ok(Self { cells: cells.clone(), masses })
         };
         counts.iter().map(level).collect()
     }

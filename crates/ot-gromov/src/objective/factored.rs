@@ -69,11 +69,11 @@ impl Factored {
 
     /// The objective on at most so many cells of each space, for each of the ascending `counts`.
     /// Up to a constant, it is that of the plans which treat the points of a cell alike.
-    pub(crate) fn quantised(&self, counts: &[usize]) -> Vec<Self> {
+    pub(crate) fn quantised(&self, counts: &[usize], watch: Watch) -> Result<Vec<Self>, Error> {
         let divide = |side: usize| {
             let coordinates = self.factors[side].coordinates() * self.alpha.sqrt();
             let places = side_by_side(&coordinates, &self.features[side]);
-            Cells::nested(&places, &self.marginals.weights[side], counts)
+            Cells::nested(&places, &self.marginals.weights[side], counts, watch)
         };
         let (sources, targets) = rayon::join(|| divide(0), || divide(1));
         let level = |cells: [Cells; 2]| Self {
@@ -85,7 +85,7 @@ impl Factored {
             alpha: self.alpha,
             marginals: Marginals { weights: cells.map(|cells| cells.masses), ..self.marginals },
         };
-        sources.into_iter().zip(targets).map(|cells| level(cells.into())).collect()
+        Ok(sources?.into_iter().zip(targets?).map(|cells| level(cells.into())).collect())
     }
 
     /// The balanced problem of matching the spaces as they lie, if the axes of the source have
