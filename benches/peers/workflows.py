@@ -130,22 +130,30 @@ def free(options: Options, rng: Generator) -> Report:
 
 
 def fixed(options: Options, rng: Generator) -> Report:
-    """A fixed-support barycentre. Variants: translates, cauchy, histograms, globe."""
+    """A fixed-support barycentre at a blur wider than the spacing of its support.
+
+    Variants: translates, cauchy, histograms, globe.
+    """
     import sinkhorn
 
-    rows, columns = np.indices((26, 15))
-    images = [np.exp(-((rows - i) ** 2 + (columns - j) ** 2) / 8) for i, j in ((8, 6), (17, 8))]
-    cauchy = rng.standard_cauchy((3, 133, 2))
-    side = np.ptp(cauchy, axis=(0, 1)).max()
-    places = [rng.normal(centre, 12, (300, 2)) for centre in ((40, -30), (-10, 50))]
-    globe = np.mgrid[-87.5:90:5, -177.5:180:5].reshape(2, -1).T
-    cases: dict[str, tuple[Any, dict[str, Any]]] = {
-        "translates": (images, {"as_": "grid", "spacing": 1, "blur": 2.4}),
-        "cauchy": (list(cauchy), {"resolution": 24, "lam": 20 / side**2}),
-        "histograms": (list(rng.random((2, 30))), {"as_": "grid", "blur": 0.2}),
-        "globe": (places, {"metric": "great-circle", "support": globe}),
-    }
-    measures, settings = cases[options.variant[0]]
+    measures: list[Array]
+    settings: dict[str, Any]
+    match options.variant:
+        case ["translates"]:
+            patch = rng.random((8, 6))
+            measures = [np.pad(patch, pads) for pads in ([(2, 16), (2, 7)], [(14, 4), (6, 3)])]
+            settings = {"as_": "grid", "spacing": 1, "blur": 2.4}
+        case ["cauchy"]:
+            measures = list(rng.standard_cauchy((3, 133, 2)))
+            settings = {"resolution": 24, "lam": 20 / np.ptp(measures, axis=(0, 1)).max() ** 2}
+        case ["histograms"]:
+            measures, settings = list(rng.random((2, 30))), {"as_": "grid", "blur": 0.2}
+        case ["globe"]:
+            measures = [rng.normal(centre, 12, (300, 2)) for centre in ((40, -30), (-10, 50))]
+            globe = np.mgrid[-87.5:90:5, -177.5:180:5].reshape(2, -1).T
+            settings = {"metric": "great-circle", "support": globe, "blur": 1000}
+        case _:
+            sys.exit(f"there is no variant {options.variant}")
     seconds, found = timed(lambda: sinkhorn.barycenter(measures, **settings))
     return {"seconds": seconds, "iterations": found.iterations}
 
