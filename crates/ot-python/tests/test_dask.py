@@ -114,9 +114,11 @@ def test_series_and_weights_of_another_kind(rng: np.random.Generator) -> None:
     table = pd.DataFrame(rng.random((300, 2)), columns=["u", "w"])
     lazy, y = dd.from_pandas(table, 4), rng.random(20) + 1
     assert_brackets(sinkhorn.wasserstein(lazy.u, lazy.u + 2), 4)
+    with pytest.raises(TypeError, match="only wasserstein"):
+        sinkhorn.exact(lazy, y)
     cost = sinkhorn.exact(table.u, y, weights=(table.w, None)).cost
     for x in lazy.u, lazy[["u"]], table.u:
-        for weights in lazy.w, lazy.w.to_dask_array(), table.w.to_numpy():
+        for weights in lazy.w, lazy.w.to_dask_array(), table.w.to_numpy(), table.w[::-1]:
             assert_brackets(sinkhorn.wasserstein(x, y, weights=(weights, None)), cost)
 
 

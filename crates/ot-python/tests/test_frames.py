@@ -124,6 +124,12 @@ def test_labelled_weights_meet_their_costs(frame: Any) -> None:
             assert_allclose(smooth.transport_cost, 0.75, 1e-4)
 
 
+@each_library
+def test_a_batch_of_labelled_weights(frame: Any) -> None:
+    supplies = frame({"south": [1, 0], "north": [0, 1]})
+    assert sinkhorn.exact(supplies, [0, 1, 0], costs=COSTS).cost.tolist() == [1, 4]
+
+
 def test_labels_that_do_not_fit() -> None:
     with pytest.raises(ValueError, match="no label 'north'"):
         sinkhorn.exact(SUPPLY.rename({"north": "up"}), DEMAND, costs=COSTS)

@@ -99,6 +99,7 @@ BAD = [
     ({"x": np.ma.masked_equal(X, 7)}, ValueError, "masked"),
     ({"x": None}, TypeError, "x is missing"),
     ({"x": "points.csv"}, TypeError, "real numbers"),
+    ({"x": np.array([np.datetime64(5, "ns")], object)}, TypeError, "real numbers"),
     ({"x": X + 1j}, TypeError, "real numbers"),
     ({"x": {"a": 1}}, TypeError, "real numbers"),
     ({"x": scipy.sparse.csr_array(X)}, TypeError, "sparse"),

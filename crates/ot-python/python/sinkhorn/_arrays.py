@@ -15,14 +15,12 @@ Entries: TypeAlias = tuple[Array, Array, Array]
 
 _SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
 
+_ROUNDINGS: dict[Any, float] = {np.dtype(code): float(np.finfo(code).eps) for code in "efd"}
+
 
 def is_tensor(value: object) -> bool:
     torch = sys.modules.get("torch")
     return torch is not None and isinstance(value, torch.Tensor)
-
-
-def is_lazy(value: object) -> bool:
-    return hasattr(type(value), "__dask_graph__") and hasattr(type(value), "npartitions")
 
 
 def is_sparse(value: Any) -> bool:
@@ -37,7 +35,7 @@ def floats(values: Any, name: str) -> Array:
     dtype = array.dtype
     if (dtype is _DOUBLE or dtype is _SINGLE) and array.flags.aligned:
         return array
-    if dtype.kind == "O" and not any(isinstance(item, str | bytes) for item in array.flat):
+    if dtype.kind == "O" and not any(isinstance(item, _frames.NO_NUMBERS) for item in array.flat):
         try:
             return array.astype(_DOUBLE)
         except (TypeError, ValueError, OverflowError) as error:
@@ -58,13 +56,15 @@ def rounding(*weights: Any) -> float:
     for values in weights:
         if isinstance(values, list | tuple):
             own = rounding(*values) if values and not isinstance(values[0], float | int) else 0.0
-        elif is_tensor(values):
-            own = sys.modules["torch"].finfo(values.dtype).eps if values.is_floating_point() else 0
         else:
-            dtype = getattr(values, "dtype", None)
-            own = np.finfo(dtype).eps if isinstance(dtype, np.dtype) and dtype.kind == "f" else 0
-        coarsest = max(coarsest, float(own))
+            own = _ROUNDINGS.get(getattr(values, "dtype", None)) or _tensor_rounding(values)
+        coarsest = max(coarsest, own)
     return coarsest
+
+
+def _tensor_rounding(values: Any) -> float:
+    is_coarse = is_tensor(values) and values.is_floating_point()
+    return float(sys.modules["torch"].finfo(values.dtype).eps) if is_coarse else 0.0
 
 
 def points(values: Any, name: str) -> Array:
@@ -93,7 +93,7 @@ def _unwrap(values: Any, name: str) -> Array:
         raise TypeError(f"{name} is missing")
     if is_sparse(values):
         raise TypeError(f"{name} is sparse, but must be dense; infinite costs forbid pairs")
-    if is_lazy(values):
+    if _frames.is_lazy(values):
         raise TypeError(f"{name} is a Dask collection, which only wasserstein takes; compute it")
     if is_tensor(values):
         return _from_tensor(values, name)

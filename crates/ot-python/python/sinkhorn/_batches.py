@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import floats, is_lazy
-from ._frames import is_frame
+from ._arrays import floats
+from ._frames import Labelled, is_frame, is_lazy
 from ._labels import Table
 from ._results import Result
 
@@ -51,16 +51,13 @@ def _depth(values: Any) -> int:
 
 def members(values: Any, axes: int, name: str) -> Sequence[Any] | None:
     """The members of a batch of things with so many axes, or `None` if it is one such thing."""
-    if values is None or _depth(values) != axes + 1 or _is_labelled_column(values):
+    if values is None or _depth(values) != axes + 1:
         return None
+    if is_frame(values):
+        # One column holds the weights of one problem. Otherwise each row is a problem's.
+        rows, _, names = Table.with_margins(values, name)
+        return None if len(names) == 1 else [Labelled(row, names) for row in rows]
     return values if isinstance(values, list | tuple) else list(floats(values, name))
-
-
-def _is_labelled_column(values: Any) -> bool:
-    """Whether a frame holds one weight in each row, and not a batch with a problem in each."""
-    if not is_frame(values) or is_lazy(values):
-        return False
-    return bool(Table.with_margins(values, "the weights").values.shape[1] == 1)
 
 
 def grid_members(values: Any) -> Sequence[Any] | None:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from . import _native
-from ._arrays import doubles, is_lazy, points, vector
+from ._arrays import doubles, points, vector
 from ._columns import Columns, Selection
-from ._frames import is_frame
+from ._frames import is_frame, is_lazy, row_labels
 
 #: Summaries that one task merges. It holds them all, and a summary can have tens of megabytes.
 _FAN_IN = 4
@@ -34,6 +34,8 @@ class Chunks:
             values, columns = values.to_frame(), Columns()
         if is_lazy(weights) and hasattr(weights, "to_frame"):
             values, weights = values.assign(**{_WEIGHTS: weights}), _WEIGHTS
+        elif _has_own_labels(weights):
+            values, weights = values.map_partitions(partial(_with_weights, weights)), _WEIGHTS
         selection = columns.select(values, weights, name)
         # This names a column that holds no numbers before anything is computed.
         coordinates, _ = selection.read(values._meta_nonempty, name)
@@ -137,6 +139,16 @@ class _Pixels(Chunks):
             _summarise_pixels, _scalar(request), steps=self._steps, label=self._name, meta=meta
         )
         return list(summaries.to_delayed().ravel())
+
+
+def _has_own_labels(weights: Any) -> bool:
+    """Whether these are a series of pandas whose labels are more than 0, 1, 2 and so on."""
+    labels = row_labels(weights)
+    return labels is not None and not np.array_equal(labels, np.arange(len(labels)))
+
+
+def _with_weights(weights: Any, partition: Any) -> Any:
+    return partition.assign(**{_WEIGHTS: weights.reindex(partition.index).to_numpy(float)})
 
 
 def _scalar(request: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from . import _native, _settings
 from ._arrays import Array, Entries, rounding, sparse, vector
-from ._inputs import Kinds, Reader, Task, weight_pair
+from ._inputs import Kinds, Measure, Reader, Task, weight_pair
 from ._memory import copied
 from ._run import Progress, Run
 from ._settings import Cost, Lengths, Metric
@@ -19,8 +19,9 @@ class _Part(NamedTuple):
     g: Array
     entries: Entries
     start: _native.ExactStart | None = None
-    #: A copy of the measures, and the cost between them.
-    space: tuple[Task, Cost] | None = None
+    #: Copies of the measures.
+    source: Measure | None = None
+    target: Measure | None = None
     labels: Any = None
 
 
@@ -29,6 +30,8 @@ class ExactSolution(Transport[_Part]):
 
     It has a copy of the points, and keeps all its uses when it is pickled.
     """
+
+    _cost = _settings.SQUARED_DISTANCE
 
     @property
     def cost(self) -> Any:
@@ -61,7 +64,8 @@ class ExactSolution(Transport[_Part]):
         return self._gather(lambda part: part.entries)
 
     def _coupling(self, part: _Part) -> _native.Coupling:
-        return _native.sparse_coupling(((len(part.f), len(part.g)), part.entries), part.space)
+        space = ((part.source, part.target), self._cost) if part.source and part.target else None
+        return _native.sparse_coupling(((len(part.f), len(part.g)), part.entries), space)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_parts": [part._replace(start=None) for part in self._parts]}
@@ -116,12 +120,13 @@ def exact(
         raise TypeError("warm_start must be an earlier result, or a list of them")
     run = Run(threads, progress, memory_limit)
     coarseness = rounding(*weight_pair(x, y, weights, costs))
-    parts = optima(tasks, cost, moved, [start._parts[0] for start in starts], coarseness, run)
-    if costs is None:
-        spaces = zip(parts, copied(tasks), strict=True)
-        parts = [_Part(*part[:6], (task, cost)) for part, task in spaces]
-    solution = ExactSolution(parts, is_batch)
-    solution._run = run
+    ready = [_start(start._parts[0]) for start in starts]
+    with run:
+        found = _native.exact(tasks, cost, moved, ready, coarseness, run)
+    sides: list[Any] = [] if costs is not None else list(zip(*tasks, strict=True))
+    rows = zip(found, *map(copied, sides), strict=True)
+    solution = ExactSolution([_Part(*own, *measures) for own, *measures in rows], is_batch)
+    solution._run, solution._cost = run, cost
     solution._remember(reader, tasks)
     return solution
 

@@ -13,11 +13,30 @@ from numpy.typing import NDArray
 #: NumPy's kinds of booleans, integers and floats.
 REAL = "biuf"
 
+#: Objects that NumPy would turn into floats, though they are none.
+NO_NUMBERS = (str, bytes, np.datetime64, np.timedelta64)
+
 _DAY = np.timedelta64(1, "D")
+
+
+class Labelled:
+    """A vector with a label for each entry, as a series of pandas has."""
+
+    def __init__(self, values: NDArray[Any], index: Sequence[Any]) -> None:
+        self._values, self.index = values, index
+
+    def __array__(self, *_: Any, **__: Any) -> NDArray[Any]:
+        return self._values
+
+
+def is_lazy(value: object) -> bool:
+    return hasattr(type(value), "__dask_graph__") and hasattr(type(value), "npartitions")
 
 
 def is_frame(value: object) -> bool:
     kind = type(value)
+    if kind is np.ndarray:
+        return False
     has_columns = hasattr(kind, "columns") or hasattr(kind, "column_names")
     return has_columns and getattr(value, "ndim", 2) == 2
 
@@ -25,6 +44,8 @@ def is_frame(value: object) -> bool:
 def opened(frame: Any, name: str) -> Any:
     """A frame that the functions below can read. Its columns are not copied."""
     kind = type(frame)
+    if is_lazy(frame):
+        raise TypeError(f"{name} is a Dask collection, which only wasserstein takes; compute it")
     if hasattr(kind, "iloc") or hasattr(kind, "to_series"):
         return frame
     if hasattr(kind, "column_names") and hasattr(kind, "schema"):
@@ -44,8 +65,8 @@ def column_names(frame: Any) -> list[Any]:
 
 
 def row_labels(values: Any) -> Any:
-    """The index of a pandas frame or series. Nothing else has one."""
-    return values.index if hasattr(type(values), "iloc") else None
+    """The index of a pandas frame or series. Other libraries have none."""
+    return values.index if hasattr(type(values), "iloc") or type(values) is Labelled else None
 
 
 def column(frame: Any, place: int) -> NDArray[Any]:
@@ -70,11 +91,11 @@ def as_numbers(values: NDArray[Any], counts_days: bool) -> NDArray[Any] | None:
     if values.dtype.kind == "O":
         first = next((item for item in values if item is not None), None)
         try:
-            if isinstance(first, datetime.date):
+            if isinstance(first, datetime.date | np.datetime64):
                 values = values.astype("M8[us]")
             elif isinstance(first, np.ndarray | list):
                 values = np.stack(list(values))
-            elif not any(isinstance(item, str | bytes) for item in values):
+            elif not any(isinstance(item, NO_NUMBERS) for item in values):
                 values = values.astype(float)
         except (TypeError, ValueError):
             return None

@@ -5,10 +5,10 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ._arrays import Array, doubles, floats, is_lazy, points, vector
+from ._arrays import Array, doubles, floats, points, vector
 from ._batches import Argument, broadcast, grid_members, members, zipped
 from ._columns import Columns
-from ._frames import is_frame, row_labels
+from ._frames import is_frame, is_lazy, row_labels
 from ._labels import Table, in_order
 from ._settings import Lengths, choice, numbers
 

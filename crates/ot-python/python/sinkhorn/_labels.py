@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _frames
-from ._arrays import Array, floats, is_lazy
+from ._arrays import Array, floats
 from ._frames import column_names, is_frame, opened, row_labels
 from ._warnings import warn
 
@@ -29,7 +29,7 @@ class Table(NamedTuple):
     @classmethod
     def with_margins(cls, values: Any, name: str) -> "Table":
         """A first column of text or without a name labels the rows, or else the index does."""
-        if not is_frame(values) or is_lazy(values):
+        if not is_frame(values):
             return cls(floats(values, name), row_labels(values))
         frame = opened(values, name)
         names, rows = column_names(frame), row_labels(frame)

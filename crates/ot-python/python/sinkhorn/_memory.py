@@ -5,13 +5,13 @@ memory can be closed, so those are copied. The native module notices edits to th
 """
 
 import mmap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ._arrays import Array
-from ._inputs import Task
+from ._inputs import Measure, Task
 
 #: A mapped file above this size may not fit in memory, and is held open instead of copied.
 _LARGEST_COPIED_FILE = 1 << 30
@@ -19,28 +19,32 @@ _LARGEST_COPIED_FILE = 1 << 30
 
 def kept(tasks: Sequence[Task]) -> list[Task]:
     """The same problems, in memory that lasts as long as the references to it."""
-    return _replaced(tasks, _lasting)
+    copies: dict[int, Array] = {}
+
+    def lasting(array: Any) -> Any:
+        if array is None or array.flags.owndata:
+            return array
+        # An array that several problems share is copied once.
+        if id(array) not in copies:
+            copies[id(array)] = _lasting(array)
+        return copies[id(array)]
+
+    def measure(own: Measure) -> Measure:
+        return lasting(own[0]), lasting(own[1]), own[2]
+
+    return [
+        (measure(task[0]), measure(task[1]))
+        if len(task) == 2
+        else (lasting(task[0]), lasting(task[1]), lasting(task[2]))
+        for task in tasks
+    ]
 
 
-def copied(tasks: Sequence[Task]) -> list[Task]:
-    """The same problems, in memory of their own."""
-    return _replaced(tasks, np.array)
-
-
-def _replaced(tasks: Sequence[Task], replace: Callable[[Array], Array]) -> list[Task]:
-    """An array that several problems share is replaced once."""
-    known: dict[int, Array] = {}
-
-    def visit(item: Any) -> Any:
-        if type(item) is tuple:
-            return tuple([own if own is None else visit(own) for own in item])
-        if not isinstance(item, np.ndarray):
-            return item
-        if id(item) not in known:
-            known[id(item)] = replace(item)
-        return known[id(item)]
-
-    return [visit(task) for task in tasks]
+def copied(measures: Sequence[Measure]) -> list[Measure]:
+    """Copies of the points or grids, without weights. What is shared stays so."""
+    distinct = {id(own[0]): own for own in measures}
+    copies = {key: (own[0].copy("K"), None, own[2]) for key, own in distinct.items()}
+    return [copies[id(own[0])] for own in measures]
 
 
 def _lasting(array: Array) -> Array:
