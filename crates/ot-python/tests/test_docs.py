@@ -21,7 +21,9 @@ def test_docstrings() -> None:
     assert sum(result.failed for result in results) == 0
 
 
-@pytest.mark.parametrize("page", ["README.md", "../../docs/python.md", "../../docs/recipes.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", *(f"../../docs/{name}.md" for name in ("python", "recipes", "pot"))]
+)
 def test_pages(
     page: str, tmp_path: Path, monkeypatch: pytest.MonkeyPatch, capsys: pytest.CaptureFixture
 ) -> None:

@@ -96,9 +96,11 @@ def test_values_follow_the_labels_of_the_targets(solver: Callable, clouds: Cloud
 def test_an_exact_solution_owns_its_points(clouds: Clouds) -> None:
     x, y = clouds[:2]
     found = sinkhorn.exact(x, y)
-    before = found.interpolate(0.5)[0]
+    before, stack = found.interpolate(0.5)[0], np.array([x, x])
+    batch = sinkhorn.exact(stack, y)
     x += 1
-    for own in found, pickle.loads(pickle.dumps(found)):
+    stack += 1
+    for own in found, batch[1], pickle.loads(pickle.dumps(found)):
         assert_array_equal(own.interpolate(0.5)[0], before)
 
 

@@ -54,6 +54,8 @@ def rounding(*weights: Any) -> float:
     """The relative rounding of the coarsest floats among arrays, tensors and lists of them."""
     coarsest = 0.0
     for values in weights:
+        if values is None:
+            continue
         if isinstance(values, list | tuple):
             own = rounding(*values) if values and not isinstance(values[0], float | int) else 0.0
         else:

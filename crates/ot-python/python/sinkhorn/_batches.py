@@ -39,12 +39,14 @@ def zipped(*sides: Argument) -> list[Any]:
 
 
 def _depth(values: Any) -> int:
+    if type(values) is np.ndarray:
+        return values.ndim
     if isinstance(values, Result):
         # As a start, it stands for its plan.
         return 2
     if isinstance(values, list | tuple):
         return 1 + (_depth(values[0]) if values else 0)
-    if type(values) is np.ndarray or is_lazy(values):
+    if is_lazy(values):
         return int(values.ndim)
     return 2 if is_frame(values) else len(getattr(values, "shape", ()))
 
@@ -58,6 +60,11 @@ def members(values: Any, axes: int, name: str) -> Sequence[Any] | None:
         rows, _, names = Table.with_margins(values, name)
         return None if len(names) == 1 else [Labelled(row, names) for row in rows]
     return values if isinstance(values, list | tuple) else list(floats(values, name))
+
+
+def is_stack(values: Any) -> bool:
+    """Whether a batch of matrices is one array."""
+    return getattr(values, "ndim", 0) == 3 and not is_lazy(values)
 
 
 def grid_members(values: Any) -> Sequence[Any] | None:

@@ -124,7 +124,7 @@ def exact(
     with run:
         found = _native.exact(tasks, cost, moved, ready, coarseness, run)
     sides: list[Any] = [] if costs is not None else list(zip(*tasks, strict=True))
-    rows = zip(found, *map(copied, sides), strict=True)
+    rows = zip(found, *map(copied, (x, y), sides), strict=True)
     solution = ExactSolution([_Part(*own, *measures) for own, *measures in rows], is_batch)
     solution._run, solution._cost = run, cost
     solution._remember(reader, tasks)

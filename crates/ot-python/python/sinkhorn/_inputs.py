@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ._arrays import Array, doubles, floats, points, vector
-from ._batches import Argument, broadcast, grid_members, members, zipped
+from ._batches import Argument, broadcast, grid_members, is_stack, members, zipped
 from ._columns import Columns
 from ._frames import is_frame, is_lazy, row_labels
 from ._labels import Table, in_order
@@ -99,6 +99,10 @@ class Reader:
             weightings = members(own, 1, f"the weights of {name}")
             if several is None and weightings is None:
                 sides.append(Argument(read(values, own, is_grid, name), None))
+                continue
+            if own is None and self._is_plain and is_stack(values) and several is not None:
+                # The whole stack has been checked at once.
+                sides.append(Argument(None, [(member, None, None) for member in several]))
                 continue
             parts = zipped(Argument(values, several), Argument(own, weightings))
             batch = [read(v, w, is_grid, f"{name}[{k}]") for k, (v, w) in enumerate(parts)]

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array
+from ._arrays import Array, floats
+from ._batches import is_stack
 from ._inputs import Measure, Task
 
 #: A mapped file above this size may not fit in memory, and is held open instead of copied.
@@ -40,8 +41,10 @@ def kept(tasks: Sequence[Task]) -> list[Task]:
     ]
 
 
-def copied(measures: Sequence[Measure]) -> list[Measure]:
-    """Copies of the points or grids, without weights. What is shared stays so."""
+def copied(given: Any, measures: Sequence[Measure]) -> list[Measure]:
+    """Copies of one side's points or grids, without weights. What is shared stays so."""
+    if is_stack(given) and measures[0][2] is None:
+        return [(member, None, None) for member in floats(given, "points").copy("K")]
     distinct = {id(own[0]): own for own in measures}
     copies = {key: (own[0].copy("K"), None, own[2]) for key, own in distinct.items()}
     return [copies[id(own[0])] for own in measures]
