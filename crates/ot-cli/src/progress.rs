@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use sinkhorn::{Observer, Progress, Stage};
 
+use crate::failure::counted;
+
 /// Positions of a full bar.
 const LENGTH: u64 = 1000;
 
@@ -129,5 +131,28 @@ impl ot_bracket::Observer for Narrowing {
 
     fn is_cancelled(&self) -> bool {
         self.is_interrupted() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+}
+
+/// Shows how many projections, permutations or iterations are done.
+pub(crate) struct Counter(pub(crate) Meter, pub(crate) &'static str);
+
+impl ot_stats::Observer for Counter {
+    fn observe(&self, done: usize, total: usize) {
+        self.0.count(done, total, self.1);
+    }
+}
+
+impl ot_gromov::Observer for Meter {
+    fn observe(&self, progress: &ot_gromov::Progress) {
+        if self.bar.is_hidden() {
+            return;
+        }
+        let ot_gromov::Progress { points, total_points, starts, iteration, objective, .. } =
+            *progress;
+        self.bar.set_message(format!(
+            "{} on {points} of {total_points} points, step {iteration}, objective {objective:.4e}",
+            counted(starts, "start")
+        ));
     }
 }

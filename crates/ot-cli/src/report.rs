@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 
 use crate::console;
 use crate::failure::{Failure, Result, Status, listed, printable};
-use crate::read::{Account, Costs, Input};
+use crate::read::{Account, Costs, Input, Spaces};
 
 pub(crate) struct Report {
     object: Map<String, Value>,
@@ -59,6 +59,16 @@ impl Report {
         });
     }
 
+    /// [`finish_reading`](Self::finish_reading) for spaces, with their features or costs.
+    pub(crate) fn finish_reading_spaces(&mut self, spaces: &Spaces) {
+        let count = spaces.geometries.len();
+        self.describe_files(&spaces.accounts, |index| match index.checked_sub(count) {
+            None => Self::label(index, count),
+            Some(_) if spaces.costs.is_some() => "costs".into(),
+            Some(side) => format!("features of {}", Self::label(side, count)),
+        });
+    }
+
     fn describe_files(&mut self, accounts: &[Account], label: impl Fn(usize) -> String) {
         // A doubt that several files share is said once.
         let mut doubts: Vec<(&String, Vec<String>)> = Vec::new();
@@ -104,6 +114,11 @@ impl Report {
         self.line(key, word);
     }
 
+    pub(crate) fn integer(&mut self, key: &str, value: impl Into<Value> + Display + Copy) {
+        self.field(key, value);
+        self.line(&key.replace('_', " "), value);
+    }
+
     /// Adds a number, with what it means if the key does not say so.
     pub(crate) fn number(&mut self, key: &str, value: f64, meaning: &str) -> Result<()> {
         ensure_finite(key, [&value])?;
@@ -122,10 +137,11 @@ impl Report {
     }
 
     /// Puts the lines that `describe` adds first, after those about the files.
-    pub(crate) fn lead_with(&mut self, describe: impl FnOnce(&mut Self)) {
+    pub(crate) fn lead_with<T>(&mut self, describe: impl FnOnce(&mut Self) -> T) -> T {
         let others = self.lines.split_off(self.files);
-        describe(self);
+        let outcome = describe(self);
         self.lines.extend(others);
+        outcome
     }
 
     /// Records whether the result met its tolerance, after what, and the remedy if it did not.

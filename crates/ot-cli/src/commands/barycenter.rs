@@ -3,14 +3,15 @@ use std::path::PathBuf;
 use clap::Args;
 use image::{DynamicImage, ImageBuffer, Luma};
 use ndarray::{ArrayD, Ix2};
+use ot_stats::FreeSupport;
 use sinkhorn::{Lambda, Measure};
 
 use super::describe;
 use super::outputs::write_points;
-use crate::failure::{Result, refuse};
+use crate::failure::{Result, counted, refuse};
 use crate::flags::{self, Cost, Entropic, Format, Many};
 use crate::memory;
-use crate::progress::Meter;
+use crate::progress::{Counter, Meter};
 use crate::read::{Content, Input, Selection, shaped};
 use crate::report::Report;
 use crate::write::{Batch, Kind, Output, Writer, formats};
@@ -22,19 +23,24 @@ const RESOLUTIONS: [usize; 3] = [1024, 128, 32];
 /// thousandths in L1. At order 2 that is a blur of one spacing.
 const DETERMINING: f64 = 1.0 / 3.0;
 
-/// The debiased barycentre of several measures
+/// The barycentre of several measures, on a fixed support or on points that move
 #[derive(Args)]
 #[command(
     allow_negative_numbers = true,
     after_help = "\
 The barycentre is a set of weights on a fixed support: the grid of the inputs if they share one,
-else a lattice over the box around them, or the points of --support.
+else a lattice over the box around them, or the points of --support. It is entropic and debiased.
+
+With --free it is N points that move, in any dimension, under the squared Euclidean cost. It is then
+exact unless an epsilon is given, and of a single file it is a quantisation.
 
 Examples:
   ot barycenter ring.png cross.png -o between.png
-  ot barycenter a.csv b.csv c.csv --shares 2,1,1 --resolution 64 -o mean.csv"
+  ot barycenter a.csv b.csv c.csv --shares 2,1,1 --resolution 64 -o mean.csv
+  ot barycenter wells/*.csv --free 500 -o mean.csv"
 )]
 #[command(mut_arg("lambda", |flag| flag.help("Larger is sharper [default: a blur of about half the spacing of the support]")))]
+#[command(mut_arg("tolerance", |flag| flag.help("L1 error of both marginals, added [default: 1e-6]. With --free: the share of the cost that a step must gain")))]
 pub(crate) struct Barycenter {
     #[command(flatten)]
     files: Many,
@@ -50,6 +56,13 @@ pub(crate) struct Barycenter {
     /// Use a lattice of N cells along the longest side [default: 1024, 128, 32 in 1-, 2-, 3-D]
     #[arg(long, value_name = "N", value_parser = flags::count(), conflicts_with = "support")]
     resolution: Option<usize>,
+    /// Use N points that move, in place of a fixed support
+    #[arg(long, value_name = "N", value_parser = flags::count())]
+    #[arg(conflicts_with_all = ["support", "resolution", "method"])]
+    free: Option<usize>,
+    /// The seed of the start of the free points [default: 0]
+    #[arg(long, value_name = "N", requires = "free")]
+    seed: Option<u64>,
     #[command(flatten)]
     cost: Cost,
     #[command(flatten)]
@@ -61,20 +74,83 @@ pub(crate) struct Barycenter {
 impl Barycenter {
     pub(super) fn run(self, report: &mut Report) -> Result<()> {
         let kinds = [Kind::Npy, Kind::Npz, Kind::Csv, Kind::Png, Kind::Tiff];
-        let output = Output::prepare(&self.output, &kinds)?;
-        let files = self.files.paths(2)?;
+        let output =
+            Output::prepare(&self.output, if self.free.is_some() { &kinds[..3] } else { &kinds })?;
+        let files = self.files.paths(if self.free.is_some() { 1 } else { 2 })?;
         let count = files.len();
         let shares = if self.shares.is_empty() { vec![1.0; count] } else { self.shares.clone() };
         if shares.len() != count {
             refuse!("--shares needs one number for each of the {count} files");
         }
-        let cost = self.cost.for_sinkhorn()?;
-        let meter = Meter::towards(self.entropic.tolerance());
+        let meter = match self.free {
+            Some(_) => Meter::spinner(),
+            None => Meter::towards(self.entropic.tolerance()),
+        };
         let inputs =
             self.format.read(&files.iter().chain(&self.support).collect::<Vec<_>>(), &self.cost)?;
         report.finish_reading(&inputs);
 
-        let (inputs, given) = inputs.split_at(count);
+        match self.free {
+            Some(count) => self.on_free_points(report, &output, &inputs, &shares, count, meter),
+            None => self.on_fixed_support(report, &output, &inputs, &shares, &meter),
+        }
+    }
+
+    fn on_free_points(
+        &self,
+        report: &mut Report,
+        output: &Output,
+        inputs: &[Input],
+        shares: &[f64],
+        count: usize,
+        meter: Meter,
+    ) -> Result<()> {
+        let Entropic { tolerance, max_iterations, plain, ref regularisation, .. } = self.entropic;
+        let mut solver = FreeSupport::count(count)
+            .seed(self.seed.unwrap_or(0))
+            .cost(self.cost.for_sinkhorn()?)
+            .plain(plain)
+            .memory_limit(memory::available());
+        solver = regularisation
+            .for_stats(self.cost.order())?
+            .into_iter()
+            .fold(solver, FreeSupport::regularisation);
+        solver = tolerance.into_iter().fold(solver, FreeSupport::tolerance);
+        solver = max_iterations.into_iter().fold(solver, FreeSupport::max_iterations);
+        let measures = inputs.iter().map(Input::measure).collect::<Result<Vec<_>>>()?;
+        let mean = solver.solve(&measures, Some(shares), &Counter(meter, "iterations at most"))?;
+
+        report.number("cost", mean.cost, "to the inputs, weighed by their shares")?;
+        if let Some(lambda) = mean.lambda {
+            regularisation.describe(report, lambda, mean.relative_epsilon)?;
+        }
+        describe::cost(report, &self.cost)?;
+        report.outcome(
+            mean.converged,
+            &counted(mean.iterations, "iteration"),
+            "raise --max-iter or --tol",
+        );
+        report.field("iterations", mean.iterations);
+        report.finish_solving();
+
+        let mut batch = Batch::new(report);
+        let axes = inputs.iter().find_map(|input| input.axes.clone());
+        batch.add_result(output, |file| {
+            write_points(file, output.kind, axes, mean.points.view(), mean.weights.view())
+        })?;
+        batch.commit()
+    }
+
+    /// After the inputs that have `shares` comes the file of `--support`, if there is one.
+    fn on_fixed_support(
+        &self,
+        report: &mut Report,
+        output: &Output,
+        inputs: &[Input],
+        shares: &[f64],
+        meter: &Meter,
+    ) -> Result<()> {
+        let (cost, (inputs, given)) = (self.cost.for_sinkhorn()?, inputs.split_at(shares.len()));
         let measures = inputs.iter().map(Input::measure).collect::<Result<Vec<_>>>()?;
         let shares_a_grid = inputs.iter().all(|i| grid(i).is_some() && grid(i) == grid(&inputs[0]));
         let generated;
@@ -87,12 +163,12 @@ impl Barycenter {
                 &generated
             }
         };
-        ensure_holds(&output, support)?;
+        ensure_holds(output, support)?;
         let places = support.measure()?;
         let fitting = Lambda::for_support(&places, &cost)?;
         let points = places.len() + measures.iter().map(Measure::len).sum::<usize>();
-        let solver = self.entropic.solver(self.cost.order(), fitting, points)?.observer(&meter);
-        let mean = solver.barycenter_with_cost(&measures, &shares, &places, &cost)?;
+        let solver = self.entropic.solver(self.cost.order(), fitting, points)?.observer(meter);
+        let mean = solver.barycenter_with_cost(&measures, shares, &places, &cost)?;
         if mean.lambda().0 < DETERMINING * fitting.0 {
             report.note(format!(
                 "the blur is wider than the spacing of the support, which leaves the weights \
@@ -109,7 +185,7 @@ impl Barycenter {
 
         let mut batch = Batch::new(report);
         let axes = inputs.iter().find_map(|input| input.axes.clone());
-        batch.add_result(&output, |file| match grid(support) {
+        batch.add_result(output, |file| match grid(support) {
             Some(shape) => write_grid(file, output.kind, shaped(shape, mean.weights().to_vec())),
             None => write_points(file, output.kind, axes, places.points().view(), mean.weights()),
         })?;
@@ -133,7 +209,9 @@ fn lattice(measures: &[Measure], cost: &Cost, resolution: Option<usize>) -> Resu
     }
     let dimension = measures[0].dimension();
     let Some(resolution) = resolution.or(RESOLUTIONS.get(dimension - 1).copied()) else {
-        refuse!("a lattice in {dimension} dimensions is too large; name points with --support");
+        refuse!(
+            "a lattice in {dimension} dimensions is too large; pass --free N, or name points with --support"
+        );
     };
     let mut bounds = vec![(f64::INFINITY, f64::NEG_INFINITY); dimension];
     for measure in measures {

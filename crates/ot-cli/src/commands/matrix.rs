@@ -6,12 +6,12 @@ use ot_bracket::{StopReason, Wasserstein};
 use ot_exact::Exact;
 use sinkhorn::Lambda;
 
-use super::{describe, pairs, shards, wasserstein};
-use crate::failure::{Result, counted, refuse};
-use crate::flags::{self, Balance, Cost, Entropic, Format, Many};
+use super::{describe, gromov, pairs, shards, wasserstein};
+use crate::failure::{Failure, Result, counted};
+use crate::flags::{self, Balance, Cost, Entropic, Format, Many, Regularisation};
 use crate::plot::{Figure, HeatMap};
 use crate::progress::Meter;
-use crate::read::Input;
+use crate::read::{self, Input};
 use crate::report::{Report, ensure_finite, significant};
 use crate::write::{Batch, Kind, Output, formats};
 
@@ -22,11 +22,12 @@ use crate::write::{Batch, Kind, Output, formats};
     after_help = "\
 One lambda serves all pairs, so the entries can be compared. The JSON holds all three entropic
 matrices. The values `exact` and `wasserstein` use neither lambda nor the solver's flags, and of
-brackets -o writes the upper bounds.
+brackets -o writes the upper bounds. `gromov` is as in `ot gromov`, and entropic with --epsilon.
 
 Examples:
   ot matrix wells/*.csv --blur 50 -o divergences.csv
-  ot matrix wells/*.csv --value wasserstein --order 1"
+  ot matrix wells/*.csv --value wasserstein --order 1 --plot wells.png
+  ot matrix neurons/*.npy --value gromov --matrices --starts 1"
 )]
 pub(crate) struct Matrix {
     #[command(flatten)]
@@ -50,6 +51,8 @@ pub(crate) struct Matrix {
     #[command(flatten)]
     entropic: Entropic,
     #[command(flatten)]
+    search: gromov::Search,
+    #[command(flatten)]
     format: Format,
 }
 
@@ -60,6 +63,7 @@ enum Quantity {
     KlCost,
     Exact,
     Wasserstein,
+    Gromov,
 }
 
 impl Quantity {
@@ -70,6 +74,7 @@ impl Quantity {
             Self::KlCost => "KL cost",
             Self::Exact => "Exact cost",
             Self::Wasserstein => "Upper bound on the exact cost",
+            Self::Gromov => "Gromov-Wasserstein cost",
         }
     }
 }
@@ -82,29 +87,18 @@ impl Matrix {
         let output = Output::optional(self.output.as_deref(), &[Kind::Csv, Kind::Npy])?;
         let plot = Output::optional(self.plot.as_deref(), &[Kind::Svg, Kind::Png])?;
         let files = self.files.paths(2)?;
-        let is_entropic = !matches!(self.value, Quantity::Exact | Quantity::Wasserstein);
-        if !(is_entropic || self.balance.is_balanced()) {
-            refuse!("exact costs and their brackets are balanced; leave out --marginal-penalty");
-        }
-        if self.accuracy.is_some() && self.value != Quantity::Wasserstein {
-            refuse!("--accuracy goes with --value wasserstein");
-        }
+        self.ensure_flags_apply()?;
         let meter = Meter::spinner();
-        let inputs = match self.value {
-            Quantity::Wasserstein => self.format.open(&files, &self.cost)?,
-            _ => self.format.read(&files, &self.cost)?,
-        };
-        report.finish_reading(&inputs);
-        let names: Vec<String> = inputs.iter().map(|input| input.name.clone()).collect();
-        report.field("files", names.clone());
-
-        let table = Table { inputs: &inputs, meter: &meter, is_printed: output.is_none() };
-        // Each of the three reports its matrices, and returns the one to write.
+        let names: Vec<String> = files.iter().map(|path| read::name(path)).collect();
+        let table = Table { files: &files, meter: &meter, is_printed: output.is_none() };
+        // Each reports its matrices, and returns the one to write.
         let matrix = match self.value {
             Quantity::Exact => self.exact(report, table)?,
             Quantity::Wasserstein => self.brackets(report, table)?,
+            Quantity::Gromov => self.gromov(report, table)?,
             _ => self.entropic(report, table)?,
         };
+        report.field("files", names.clone());
         report.finish_solving();
 
         let mut batch = Batch::new(report);
@@ -125,8 +119,29 @@ impl Matrix {
         batch.commit()
     }
 
+    fn ensure_flags_apply(&self) -> Result<()> {
+        use Quantity::*;
+        let Regularisation { relative_epsilon, blur, .. } = self.entropic.regularisation;
+        let flags: [(&str, bool, &[Quantity]); 4] = [
+            (
+                "--marginal-penalty",
+                !self.balance.is_balanced(),
+                &[Divergence, TransportCost, KlCost, Gromov],
+            ),
+            ("--accuracy", self.accuracy.is_some(), &[Wasserstein]),
+            ("--matrices, --starts or --seed", self.search.is_given(), &[Gromov]),
+            (
+                "--relative-epsilon or --blur",
+                self.value == Gromov && relative_epsilon.or(blur).is_some(),
+                &[Divergence, TransportCost, KlCost],
+            ),
+        ];
+        flags::ensure_apply(self.value, flags)
+    }
+
     fn entropic(&self, report: &mut Report, table: Table) -> Result<Array2<f64>> {
-        let Table { inputs, meter, .. } = table;
+        let (inputs, meter) = (&self.format.read(table.files, &self.cost)?, table.meter);
+        report.finish_reading(inputs);
         let (cost, penalty) = (self.cost.for_sinkhorn()?, self.balance.common_penalty()?);
         let measures = inputs.iter().map(Input::measure).collect::<Result<Vec<_>>>()?;
         let default = Lambda::default_for_cost(&measures, &cost)?;
@@ -155,7 +170,8 @@ impl Matrix {
     }
 
     fn exact(&self, report: &mut Report, table: Table) -> Result<Array2<f64>> {
-        let Table { inputs, meter, .. } = table;
+        let (inputs, meter) = (&self.format.read(table.files, &self.cost)?, table.meter);
+        report.finish_reading(inputs);
         let measures = inputs.iter().map(Input::measure).collect::<Result<Vec<_>>>()?;
         let costs = pairs::each(inputs, meter, |[a, b], memory_limit| {
             let (a, b) = (&measures[a], &measures[b]);
@@ -174,7 +190,8 @@ impl Matrix {
     }
 
     fn brackets(&self, report: &mut Report, table: Table) -> Result<Array2<f64>> {
-        let Table { inputs, meter, .. } = table;
+        let (inputs, meter) = (&self.format.open(table.files, &self.cost)?, table.meter);
+        report.finish_reading(inputs);
         let solver = Wasserstein::new(self.accuracy.unwrap_or(wasserstein::ACCURACY));
         let found = pairs::each(inputs, meter, |pair, memory_limit| {
             let (solver, pair) =
@@ -200,6 +217,39 @@ impl Matrix {
         report.outcome(early.is_none(), &table.pairs(), &remedy);
         Ok(upper)
     }
+
+    fn gromov(&self, report: &mut Report, table: Table) -> Result<Array2<f64>> {
+        let files = self.format.spaces(table.files, self.search.matrices, &self.cost, &[], None)?;
+        report.finish_reading_spaces(&files);
+        let spaces = self.search.spaces(&files, &self.cost)?;
+        let Entropic { tolerance, max_iterations, ref regularisation, .. } = self.entropic;
+        let epsilon = regularisation.lambda(self.cost.order())?.map(|lambda| lambda.0.recip());
+        let penalty = self.balance.common_penalty()?.unwrap_or(f64::INFINITY);
+        let solver = self.search.solver(epsilon, tolerance, max_iterations).observer(table.meter);
+        let all =
+            solver.pairwise(&spaces, |problem| problem.with_marginal_penalties(penalty, penalty));
+        let all = all.map_err(|error| match error {
+            ot_gromov::Error::Pair { first, second, error } => {
+                let [a, b] = [first, second].map(|file| &files.accounts[file].name);
+                Failure::from(*error).at(format!("{a} against {b}"))
+            }
+            other => other.into(),
+        })?;
+
+        let costs = all.costs().to_owned();
+        record(report, &[("cost", costs.clone())])?;
+        table.print(report, "cost", &costs, significant);
+        if let Some(epsilon) = epsilon {
+            record(report, &[("kl_cost", all.kl_costs().to_owned())])?;
+            report.number("epsilon", epsilon, "")?;
+        }
+        if !self.search.matrices {
+            describe::cost(report, &self.cost)?;
+        }
+        describe::penalties(report, &self.balance)?;
+        report.outcome(all.converged(), &table.pairs(), gromov::REMEDY);
+        Ok(costs)
+    }
 }
 
 fn record(report: &mut Report, matrices: &[Named]) -> Result<()> {
@@ -213,14 +263,14 @@ fn record(report: &mut Report, matrices: &[Named]) -> Result<()> {
 /// The files of a matrix, and where its work is shown.
 #[derive(Clone, Copy)]
 struct Table<'a> {
-    inputs: &'a [Input],
+    files: &'a [PathBuf],
     meter: &'a Meter,
     is_printed: bool,
 }
 
 impl Table<'_> {
     fn pairs(self) -> String {
-        counted(self.inputs.len() * (self.inputs.len() - 1) / 2, "pair")
+        counted(self.files.len() * (self.files.len() - 1) / 2, "pair")
     }
 
     fn print(self, report: &mut Report, key: &str, matrix: &Array2<f64>, spell: fn(f64) -> String) {

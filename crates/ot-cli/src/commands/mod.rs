@@ -5,12 +5,16 @@ mod demo;
 mod describe;
 mod distance;
 mod exact;
+mod gromov;
 mod map;
 mod matrix;
+mod mmd;
 mod outputs;
 mod pairs;
 mod recolor;
 mod shards;
+mod sliced;
+mod test;
 mod transport;
 mod wasserstein;
 
@@ -26,6 +30,10 @@ pub(crate) enum Command {
     Distance(distance::Distance),
     Exact(exact::Exact),
     Wasserstein(wasserstein::Wasserstein),
+    Gromov(gromov::Gromov),
+    Sliced(sliced::Sliced),
+    Mmd(mmd::Mmd),
+    Test(test::Test),
     Map(map::Map),
     Barycenter(barycenter::Barycenter),
     Matrix(matrix::Matrix),
@@ -47,6 +55,10 @@ impl Command {
             Self::Distance(command) => command.run(&mut report),
             Self::Exact(command) => command.run(&mut report),
             Self::Wasserstein(command) => command.run(&mut report),
+            Self::Gromov(command) => command.run(&mut report),
+            Self::Sliced(command) => command.run(&mut report),
+            Self::Mmd(command) => command.run(&mut report),
+            Self::Test(command) => command.run(&mut report),
             Self::Map(command) => command.run(&mut report),
             Self::Barycenter(command) => command.run(&mut report),
             Self::Matrix(command) => command.run(&mut report),
@@ -61,14 +73,14 @@ impl Command {
     }
 }
 
-impl From<sinkhorn::Error> for Failure {
-    fn from(error: sinkhorn::Error) -> Self {
-        if error.is_bad_input() { Self::bad_input(error) } else { Self::unreached(error) }
-    }
+/// Each library says which of its errors are the fault of the input.
+macro_rules! failures_from {
+    ($($library:ident),*) => {$(
+        impl From<$library::Error> for Failure {
+            fn from(error: $library::Error) -> Self {
+                if error.is_bad_input() { Self::bad_input(error) } else { Self::unreached(error) }
+            }
+        }
+    )*};
 }
-
-impl From<ot_exact::Error> for Failure {
-    fn from(error: ot_exact::Error) -> Self {
-        if error.is_bad_input() { Self::bad_input(error) } else { Self::unreached(error) }
-    }
-}
+failures_from!(sinkhorn, ot_exact, ot_gromov, ot_stats);

@@ -135,3 +135,47 @@ pub(super) fn write_points(
     header.push("weight".into());
     formats::csv(file, &header, &[], rows.view())
 }
+
+/// The mass below which the file of an entropic plan leaves out an entry.
+pub(super) struct Threshold {
+    pub(super) value: f64,
+    /// Of the whole plan.
+    mass: f64,
+}
+
+impl Threshold {
+    /// The one that is `given`, or else one that leaves out at most a `share` of the plan's `mass`.
+    pub(super) fn new(
+        given: Option<f64>,
+        share: f64,
+        mass: f64,
+        (rows, columns): (usize, usize),
+    ) -> Self {
+        let negligible = share * mass / rows as f64 / columns as f64;
+        Self { value: given.unwrap_or(negligible.max(f64::MIN_POSITIVE)), mass }
+    }
+
+    pub(super) fn too_low(&self, bytes: u64) -> Failure {
+        Failure::unreached(format!(
+            "above a threshold of {:.1e} the plan takes about {:.1} GB, which is too large to \
+             write; raise --plan-threshold, or sharpen the plan with a smaller epsilon",
+            self.value,
+            bytes as f64 / 1e9
+        ))
+    }
+
+    /// Reports the threshold, and the mass that the `entries` above it lack.
+    pub(super) fn describe(
+        &self,
+        report: &mut Report,
+        entries: &[(usize, usize, f64)],
+    ) -> Result<()> {
+        let kept: f64 = entries.iter().map(|&(.., mass)| mass).sum();
+        report.number(
+            "plan_threshold",
+            self.value,
+            &format!("{} entries are above it", entries.len()),
+        )?;
+        report.number("plan_left_out", (self.mass - kept).max(0.0), "the mass of the others")
+    }
+}

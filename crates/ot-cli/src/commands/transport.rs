@@ -7,8 +7,8 @@ use ndarray::Array1;
 use sinkhorn::{Lambda, MatrixProblem, Problem, Side, Sinkhorn, Solution};
 
 use super::describe;
-use super::outputs::{Outputs, write_potentials};
-use crate::failure::{Failure, Result};
+use super::outputs::{Outputs, Threshold, write_potentials};
+use crate::failure::Result;
 use crate::flags::{self, Balance, Cost, Entropic};
 use crate::plot::{Displacement, Figure};
 use crate::progress::Meter;
@@ -191,23 +191,12 @@ impl Transport {
             true => 1.0,
             false => plan.apply(Array1::ones(columns).view())?.sum(),
         };
-        let negligible = self.entropic.tolerance() * mass / rows as f64 / columns as f64;
-        let threshold = self.plan_threshold.unwrap_or(negligible.max(f64::MIN_POSITIVE));
-        let entries = plan.to_sparse(threshold).map_err(|error| match error {
-            sinkhorn::Error::Memory { bytes, .. } => Failure::unreached(format!(
-                "above a threshold of {threshold:.1e} the plan takes about {:.1} GB, which is too \
-                 large to write; raise --plan-threshold, or sharpen the plan with a smaller --blur",
-                bytes as f64 / 1e9
-            )),
+        let threshold =
+            Threshold::new(self.plan_threshold, self.entropic.tolerance(), mass, (rows, columns));
+        let entries = plan.to_sparse(threshold.value).map_err(|error| match error {
+            sinkhorn::Error::Memory { bytes, .. } => threshold.too_low(bytes),
             other => other.into(),
         })?;
-        let kept: f64 = entries.iter().map(|&(.., mass)| mass).sum();
-        report.number(
-            "plan_threshold",
-            threshold,
-            &format!("{} entries are above it", entries.len()),
-        )?;
-        report.number("plan_left_out", (mass - kept).max(0.0), "the mass of the others")?;
-        Ok(entries)
+        threshold.describe(report, &entries).map(|()| entries)
     }
 }

@@ -42,20 +42,24 @@ impl<P: TypedValueParser> TypedValueParser for ForFile<P> {
 }
 
 /// The files of a run, in the order of the command line.
-pub(super) struct Files<'a>(pub(super) Vec<&'a Path>);
+pub(super) struct Files<'a> {
+    pub(super) paths: Vec<&'a Path>,
+    /// So many of them are the measures. The others hold features or costs.
+    pub(super) measures: usize,
+}
 
 impl Files<'_> {
     /// Whether `name` is the path of `file`, or else its letter or its number from 1.
     fn is_called(&self, file: usize, name: &str) -> bool {
         let has_name = |path: &&Path| Path::new(&*path.to_string_lossy()) == Path::new(name);
-        if self.0.iter().any(has_name) {
-            return has_name(&self.0[file]);
+        if self.paths.iter().any(has_name) {
+            return has_name(&self.paths[file]);
         }
         ["A", "B"].get(file) == Some(&name) || name.parse() == Ok(file + 1)
     }
 
     fn contains(&self, name: &str) -> bool {
-        (0..self.0.len()).any(|file| self.is_called(file, name))
+        (0..self.paths.len()).any(|file| self.is_called(file, name))
     }
 
     /// Undoes the split where no file stands before the sign: a column's name may hold one.
@@ -67,6 +71,16 @@ impl Files<'_> {
             _ => entry.clone(),
         };
         given.iter().map(rejoin).collect()
+    }
+
+    /// `given` without what names no file, unless `file` is a measure. Columns and cells that are
+    /// asked of all files are not asked of features.
+    pub(super) fn of_measures<T: Clone>(
+        &self,
+        given: &[PerFile<T>],
+        file: usize,
+    ) -> Vec<PerFile<T>> {
+        given.iter().filter(|entry| file < self.measures || entry.file.is_some()).cloned().collect()
     }
 
     /// What was `given` with `flag` for `file` alone, or else for every file.
@@ -103,7 +117,7 @@ impl Files<'_> {
         if values.len() > 1 {
             refuse!(
                 "{flag} is given twice for {}; write FILE=VALUE for one file",
-                self.0[file].display()
+                self.paths[file].display()
             );
         }
         Ok(values.pop())

@@ -29,6 +29,11 @@ impl Cost {
     /// The flags that a cost matrix leaves without a meaning.
     pub(crate) const FLAGS: [&str; 3] = ["order", "metric", "periods"];
 
+    /// For a command that has no `--metric`, which no note may then suggest.
+    pub(crate) fn euclidean() -> Self {
+        Self { metric: Some(Metric::Euclidean), ..Self::default() }
+    }
+
     pub(crate) fn order(&self) -> f64 {
         self.order.unwrap_or(2.0)
     }

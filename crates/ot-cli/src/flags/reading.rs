@@ -10,7 +10,7 @@ use super::{Cost, Parsed, count, positive};
 use crate::failure::{Result, refuse};
 use crate::read::{
     self, DateOrder, Delimiter, Dialect, Input, Mark, Operands, Purpose, Reading, Request,
-    Selection,
+    Selection, Spaces,
 };
 
 /// Two measures, and how to read them.
@@ -131,7 +131,7 @@ pub(crate) struct Format {
     header: Vec<PerFile<bool>>,
     /// Leave out the rows of a table that lack a coordinate or the weight
     #[arg(long)]
-    skip_holes: bool,
+    pub(crate) skip_holes: bool,
 }
 
 impl Format {
@@ -159,17 +159,45 @@ impl Format {
     }
 
     fn requests(&self, paths: &[impl AsRef<Path>], purpose: Purpose) -> Result<Vec<Request>> {
-        let files = Files(paths.iter().map(AsRef::as_ref).collect());
+        let paths: Vec<&Path> = paths.iter().map(AsRef::as_ref).collect();
+        self.requests_for(&Files { measures: paths.len(), paths }, purpose)
+    }
+
+    /// Reads `paths` as points or as `matrices` of distances, with two or no files of `features`.
+    pub(crate) fn spaces(
+        &self,
+        paths: &[PathBuf],
+        matrices: bool,
+        cost: &Cost,
+        features: &[PathBuf],
+        costs: Option<&PathBuf>,
+    ) -> Result<Spaces> {
+        let all = paths.iter().chain(features).chain(costs).map(PathBuf::as_path).collect();
+        let purpose = if matrices { Purpose::Costs } else { Purpose::Points(cost.coordinates()) };
+        let mut requests =
+            self.requests_for(&Files { paths: all, measures: paths.len() }, purpose)?;
+        let has_companions = requests.len() > paths.len();
+        requests.iter_mut().for_each(|request| request.selection.keeps_labels = has_companions);
+        let (spaces, others) = requests.split_at_mut(paths.len());
+        let (features, costs) = others.split_at_mut(features.len());
+        for Request { selection, reading, .. } in &mut *features {
+            (selection.purpose, *reading) = (Purpose::Features, Some(Reading::Points));
+        }
+        costs.iter_mut().for_each(|request| request.selection.purpose = Purpose::Costs);
+        Spaces::read(spaces, features, costs.first())
+    }
+
+    fn requests_for(&self, files: &Files, purpose: Purpose) -> Result<Vec<Request>> {
         let (columns, weights) = (files.rejoined(&self.columns), files.rejoined(&self.weights));
         let request = |file: usize| {
-            let lists = files.values("--columns", &columns, file)?;
+            let lists = files.values("--columns", &files.of_measures(&columns, file), file)?;
             let columns = lists.iter().flat_map(|list| list.split(',')).map(String::from).collect();
             Ok(Request {
-                path: files.0[file].into(),
+                path: files.paths[file].into(),
                 selection: Selection {
                     columns,
-                    weights: files.value("--weights", &weights, file)?,
-                    purpose,
+                    weights: files.value("--weights", &files.of_measures(&weights, file), file)?,
+                    ..Selection::all(purpose)
                 },
                 dialect: Dialect {
                     delimiter: files.value("--delimiter", &self.delimiter, file)?,
@@ -178,12 +206,14 @@ impl Format {
                     has_header: files.value("--header", &self.header, file)?,
                     skip_holes: self.skip_holes,
                 },
-                reading: files.value("--as", &self.reading, file)?,
-                block: files.value("--downsample", &self.downsample, file)?.unwrap_or(1),
-                spacing: files.value("--spacing", &self.spacing, file)?,
+                reading: files.value("--as", &files.of_measures(&self.reading, file), file)?,
+                block: files
+                    .value("--downsample", &files.of_measures(&self.downsample, file), file)?
+                    .unwrap_or(1),
+                spacing: files.value("--spacing", &files.of_measures(&self.spacing, file), file)?,
             })
         };
-        (0..paths.len()).map(request).collect()
+        (0..files.paths.len()).map(request).collect()
     }
 }
 

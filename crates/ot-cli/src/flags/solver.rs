@@ -45,6 +45,12 @@ impl Regularisation {
         representable(lambda, order, origin).map(Some)
     }
 
+    /// What the flags give, for `ot-stats`.
+    pub(crate) fn for_stats(&self, order: f64) -> Result<Option<ot_stats::Regularisation>> {
+        let relative = self.relative_epsilon.map(ot_stats::Regularisation::Relative);
+        Ok(self.lambda(order)?.map(ot_stats::Regularisation::Lambda).or(relative))
+    }
+
     /// Reports the `lambda` of a solve, and its epsilon as a `share` of the mean cost.
     pub(crate) fn describe(
         &self,

@@ -11,7 +11,7 @@ pub(crate) struct Choice {
     pub(super) columns: Vec<Column>,
     pub(super) coordinates: Vec<usize>,
     pub(super) weight: Option<usize>,
-    /// The columns that may label the rows, for costs and their weights.
+    /// The columns that may label the rows, if the labels are to be kept.
     pub(super) row_labels: Vec<usize>,
 }
 
@@ -42,7 +42,13 @@ impl Choice {
             }
         }
         choice.weight = match &selection.weights {
-            _ if matches!(selection.purpose, Purpose::Cells | Purpose::Costs) => None,
+            _ if matches!(
+                selection.purpose,
+                Purpose::Cells | Purpose::Costs | Purpose::Features
+            ) =>
+            {
+                None
+            }
             None => choice.column_named_as_weight()?,
             Some(entry) if same_name(entry, "none") || !applies(entry) => None,
             Some(entry) => Some(choice.find(entry, "--weights")?),
@@ -58,21 +64,22 @@ impl Choice {
         if choice.coordinates.is_empty() {
             choice.coordinates = choice.default_coordinates()?;
         }
-        if selection.purpose.has_labels() {
-            choice.row_labels = choice.label_columns();
+        if selection.purpose.has_labels() || selection.keeps_labels {
+            choice.row_labels = choice.label_columns(selection.purpose);
         }
         Ok(choice)
     }
 
-    /// The columns of names, row labels, identifiers or dates. Without any, the first column is
-    /// taken if its numbers were left out and are not named as a coordinate.
-    fn label_columns(&self) -> Vec<usize> {
+    /// The columns of names, row labels, identifiers or dates. Costs and weights without any
+    /// take the first column, if its numbers were left out and are not named as a coordinate.
+    fn label_columns(&self, purpose: Purpose) -> Vec<usize> {
         let is_label = |&column: &usize| {
             let kinds = [Kind::Text, Kind::Index, Kind::Identifier, Kind::Dates];
             kinds.contains(&self.columns[column].kind) && !self.coordinates.contains(&column)
         };
         let mut found: Vec<usize> = (0..self.columns.len()).filter(is_label).collect();
         if found.is_empty()
+            && purpose.has_labels()
             && self.columns[0].kind == Kind::Numbers
             && !self.coordinates.contains(&0)
             && !is_among(names::COORDINATE, &self.label(0))

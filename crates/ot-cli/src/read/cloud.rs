@@ -63,7 +63,7 @@ impl Cloud {
         let locate =
             |column, fault: Failure| fault.at(format!("column {}", self.choice.label(column)));
         let check = |value| match self.purpose {
-            Purpose::Points(_) | Purpose::Cells => coordinate(value),
+            Purpose::Points(_) | Purpose::Cells | Purpose::Features => coordinate(value),
             Purpose::Costs => cost(value),
             Purpose::Weights => weight(value),
         };

@@ -3,7 +3,8 @@
 use image::ImageFormat;
 
 use super::lines::without_mark;
-use super::{numpy, obj};
+use super::obj;
+use super::source::NPY_MAGIC;
 use crate::failure::{Result, refuse};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -86,7 +87,7 @@ impl Format {
             [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => {
                 Self::Picture(ImageFormat::Tiff)
             }
-            start if start.starts_with(numpy::MAGIC) => Self::Npy,
+            start if start.starts_with(NPY_MAGIC) => Self::Npy,
             [b'p', b'l', b'y', b'\n' | b'\r', ..] => Self::Ply,
             // PAR1 is also a gene, and may head a table: here a Thrift field follows it.
             [b'P', b'A', b'R', b'1', 0x15, ..] => Self::Parquet,

@@ -2,7 +2,7 @@
 
 use super::choice::Choice;
 use super::names::{self, is_among, is_coordinate};
-use super::selection::{Kind, Selection, Space};
+use super::selection::{Kind, Purpose, Selection, Space};
 
 /// Weights that were normalised and then rounded to single precision or six digits sum to 1 ± this.
 const ROUNDING: f64 = 1e-4;
@@ -109,7 +109,8 @@ fn plane(choice: &Choice) -> Option<String> {
 
 /// The doubt that the values under a header raise. `rows` are the coordinates of the first points.
 pub(super) fn from_values(choice: &Choice, rows: &[f64], selection: &Selection) -> Option<String> {
-    if !selection.columns.is_empty() {
+    let is_open = matches!(selection.purpose, Purpose::Points(_)) && selection.columns.is_empty();
+    if !is_open {
         return None;
     }
     let width = choice.coordinates.len();

@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2, ArrayD, Axis, Ix2};
 use sinkhorn::Measure;
 
 use super::cloud::{self, Cloud, MASSLESS};
+use super::labels::Labels;
 use super::notes::Notes;
 use super::request::Request;
 use super::selection::{Column, Kind, MAX_COLUMNS, Selection};
@@ -31,6 +32,8 @@ pub(crate) struct Input {
     pub(crate) axes: Option<Vec<String>>,
     /// The column or the array that holds the weights of points.
     pub(super) weight_name: Option<String>,
+    /// The labels of the points, if the file has them and they were asked for.
+    pub(super) labels: Labels,
     /// The sides of a grid's cell, if a flag gives them.
     pub(crate) spacing: Option<Vec<f64>>,
     /// How many points and which columns, or which grid.
@@ -40,8 +43,8 @@ pub(crate) struct Input {
 
 impl Input {
     fn new(content: Content, summary: String) -> Self {
-        let (name, notes) = (String::new(), Notes::default());
-        Self { name, content, axes: None, weight_name: None, spacing: None, summary, notes }
+        let (name, labels, notes) = Default::default();
+        Self { name, content, axes: None, weight_name: None, labels, spacing: None, summary, notes }
     }
 
     fn checked(self) -> Result<Self> {
@@ -60,12 +63,20 @@ impl Input {
     }
 
     /// `content`, described by the columns of `cloud`.
-    fn with_columns(content: Content, Cloud { choice, notes, .. }: Cloud) -> Self {
+    fn with_columns(content: Content, Cloud { choice, mut row_labels, notes, .. }: Cloud) -> Self {
         let input = Self::new(content, String::new());
         let (points, dimension) = (counted(input.len(), "point"), input.dimension());
         let summary = format!("{points} in {dimension}-D; {}", choice.description());
         let weight_name = choice.weight.map(|column| choice.label(column));
-        Self { axes: choice.names(), weight_name, summary, notes, ..input }
+        row_labels.retain(|labels| labels.len() == input.len());
+        Self {
+            axes: choice.names(),
+            weight_name,
+            labels: Labels::new(row_labels),
+            summary,
+            notes,
+            ..input
+        }
     }
 
     pub(super) fn from_cloud(mut cloud: Cloud) -> Result<Self> {

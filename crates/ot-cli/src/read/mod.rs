@@ -3,7 +3,9 @@
 //! [`source`] gives the bytes, [`mod@format`] names them, and [`open`] starts the format's reader.
 //! Formats with columns share one [`choice`] among them, and fill a [`cloud`] block by block.
 //! [`measure`] makes an [`Input`] of the result, or leaves it in its file as a [`Stream`], and
-//! [`agree`] matches the inputs of a run.
+//! [`agree`] matches the inputs of a run. [`costs`](mod@costs) and [`spaces`] read matrices and
+//! features, which meet their weights or points by [`labels`]. Where a reading is only a guess,
+//! [`guesses`] and [`shape`] say so.
 
 mod account;
 mod agree;
@@ -14,6 +16,7 @@ mod format;
 mod guard;
 mod guesses;
 mod input;
+mod labels;
 mod lines;
 mod measure;
 mod names;
@@ -28,6 +31,7 @@ mod request;
 mod selection;
 mod shape;
 mod source;
+mod spaces;
 mod stream;
 mod table;
 mod ticks;
@@ -36,7 +40,7 @@ mod xlsx;
 use std::path::Path;
 
 use image::DynamicImage;
-use rayon::prelude::*;
+use ot_core::Batch;
 
 pub(crate) use self::account::Account;
 pub(crate) use self::costs::Costs;
@@ -46,6 +50,7 @@ pub(crate) use self::notes::Notes;
 pub(crate) use self::request::{Reading, Request, name};
 pub(crate) use self::selection::{Purpose, Selection, Space};
 use self::source::{Source, is_standard_input};
+pub(crate) use self::spaces::{Geometry, Spaces};
 pub(crate) use self::stream::Stream;
 pub(crate) use self::table::{DateOrder, Delimiter, Dialect, Mark};
 use crate::failure::{Result, refuse};
@@ -61,13 +66,15 @@ pub(crate) enum Operands {
 /// large files of points stay on disk.
 pub(crate) fn measures(requests: &[Request], may_stream: bool) -> Result<Vec<Input>> {
     ensure_one_standard_input(requests)?;
-    // Collected in two steps, so that the failure shown is always that of the first file.
-    let inputs: Vec<Result<Input>> =
-        requests.par_iter().map(|request| measure::read(request, may_stream)).collect();
-    let mut inputs = inputs.into_iter().collect::<Result<Vec<Input>>>()?;
+    let mut inputs = each_measure(requests, may_stream)?;
     agree::ensure_flags_apply(&inputs, requests)?;
     agree::align(&mut inputs, requests)?;
     Ok(inputs)
+}
+
+fn each_measure(requests: &[Request], may_stream: bool) -> Result<Vec<Input>> {
+    let read = |file| measure::read(&requests[file], may_stream);
+    Batch::new(requests.len()).run(read).map_err(|(_, failure)| failure)
 }
 
 /// Reads none or two vectors of weights, and the cost matrix that the last request names.
@@ -97,8 +104,8 @@ pub(crate) fn photograph(path: &Path, spare: f64) -> Result<(DynamicImage, Notes
     picture.map_err(|failure| failure.at(name(&file)))
 }
 
-fn ensure_one_standard_input(requests: &[Request]) -> Result<()> {
-    if requests.iter().filter(|request| is_standard_input(&request.path)).count() > 1 {
+fn ensure_one_standard_input<'a>(requests: impl IntoIterator<Item = &'a Request>) -> Result<()> {
+    if requests.into_iter().filter(|request| is_standard_input(&request.path)).count() > 1 {
         refuse!("only one file can be standard input");
     }
     Ok(())

@@ -44,6 +44,8 @@ pub(crate) enum Space {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Purpose {
     Points(Space),
+    /// A vector for each point of another file: no column is the weight.
+    Features,
     /// The masses of a grid: no column is special.
     Cells,
     /// The entries of a cost matrix: no column is special, and infinity is allowed.
@@ -65,6 +67,8 @@ pub(crate) struct Selection {
     pub(crate) columns: Vec<String>,
     pub(crate) weights: Option<String>,
     pub(crate) purpose: Purpose,
+    /// Whether points keep the labels of their rows, by which other files meet them.
+    pub(crate) keeps_labels: bool,
 }
 
 impl Default for Selection {
@@ -76,7 +80,7 @@ impl Default for Selection {
 impl Selection {
     /// What `purpose` takes when no flag is given.
     pub(crate) fn all(purpose: Purpose) -> Self {
-        Self { columns: Vec::new(), weights: None, purpose }
+        Self { columns: Vec::new(), weights: None, purpose, keeps_labels: false }
     }
 
     fn entries(&self) -> impl Iterator<Item = &String> {

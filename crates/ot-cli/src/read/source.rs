@@ -12,6 +12,8 @@ use crate::memory;
 /// So many bytes tell the format. They reach past the comments at the top of an OBJ file.
 const HEAD: u64 = 1 << 14;
 
+pub(super) const NPY_MAGIC: &[u8] = b"\x93NUMPY";
+
 pub(super) trait BufSeek: BufRead + Seek + Send {}
 impl<T: BufRead + Seek + Send> BufSeek for T {}
 
@@ -49,7 +51,7 @@ impl Source {
         };
         let head = head(&mut gzip)?;
         // An array announces its size, and is refused for that.
-        if head.starts_with(super::numpy::MAGIC) {
+        if head.starts_with(NPY_MAGIC) {
             gzip.next_check = u64::MAX;
         }
         Ok(Self::piped(head, gzip))

@@ -11,11 +11,13 @@ fn trials() -> u64 {
     std::env::var("OT_TRIALS").map_or(60, |count| count.parse().unwrap())
 }
 
-/// JSON has no NaN: it would stand there as `null`.
+/// JSON has no NaN: it would stand there as `null`. A relative epsilon is that if the mean cost is 0.
 fn has_null(value: &Value) -> bool {
     match value {
         Value::Array(items) => items.iter().any(has_null),
-        Value::Object(fields) => fields.values().any(has_null),
+        Value::Object(fields) => {
+            fields.iter().any(|(key, value)| key != "relative_epsilon" && has_null(value))
+        }
         other => other.is_null(),
     }
 }
@@ -96,7 +98,7 @@ fn damaged_files() {
 #[test]
 fn extreme_values() {
     const SIZES: [f64; 10] = [1.0, 1.0, 1.0, 0.0, 5e-324, 1e-300, 1e-20, 1e9, 1e150, 1.7e308];
-    const COMMANDS: [&str; 7] = [
+    const COMMANDS: [&str; 13] = [
         "distance --divergence --potentials p.npz --plot p.svg",
         "distance --marginal-penalty 1e-3",
         "map -o m.npy --lambda 1e6",
@@ -104,6 +106,12 @@ fn extreme_values() {
         "matrix",
         "exact",
         "wasserstein",
+        "map -o m.npy --exact --time 0.5 --plot p.svg",
+        "gromov",
+        "sliced",
+        "mmd --kernel gaussian",
+        "test --permutations 9 --weights none --columns x,y",
+        "barycenter -o m.npy --free 2",
     ];
     let folder = Folder::new();
     for seed in 0..4 * trials() {
@@ -116,9 +124,11 @@ fn extreme_values() {
             csv("x,y,mass", (0..count).map(row))
         });
         let command = COMMANDS[random.usize(..COMMANDS.len())];
-        let order = [1.0, 2.0, 3.5][random.usize(..3)];
-        let cap = if command == "exact" { "" } else { "--max-iter 200" };
-        let words = format!("{command} a.csv b.csv --order {order} {cap} --json");
+        let is_among = |words: &[&str]| words.iter().any(|word| command.contains(word));
+        let order = ["--order 1", "--order 2", "--order 3.5"][random.usize(..3)];
+        let order = if is_among(&["mmd", "free"]) { "" } else { order };
+        let cap = if is_among(&["exact", "sliced", "mmd", "test"]) { "" } else { "--max-iter 200" };
+        let words = format!("{command} a.csv b.csv {order} {cap} --json");
         let run = folder.write("a.csv", &tables[0]).write("b.csv", &tables[1]).run(&words);
         assert_orderly(&run, &format!("{words} on {tables:?}"));
     }

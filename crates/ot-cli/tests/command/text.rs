@@ -2,11 +2,15 @@
 
 use crate::support::Folder;
 
-const COMMANDS: [&str; 9] = [
+const COMMANDS: [&str; 13] = [
     "demo",
     "distance",
     "exact",
     "wasserstein",
+    "gromov",
+    "sliced",
+    "mmd",
+    "test",
     "map",
     "barycenter",
     "matrix",

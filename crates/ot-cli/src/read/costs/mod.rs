@@ -1,6 +1,5 @@
 //! A cost matrix and the weights of its rows and columns. Where both have labels, they meet by them.
 
-mod labels;
 mod table;
 
 use std::io::Read;
@@ -8,11 +7,12 @@ use std::io::Read;
 use ndarray::{Array1, Array2, ArrayD, Axis};
 use ot_core::Floats;
 
-use self::labels::{Labels, Match};
+pub(super) use self::table::Width;
 use self::table::{Expected, Table};
 use super::account::Account;
 use super::cloud::{self, MASSLESS, check_entries};
 use super::input::spelled;
+use super::labels::{Labels, Match};
 use super::notes::Notes;
 use super::numpy::{self, Header};
 use super::open::{self, Opened};
@@ -44,6 +44,14 @@ impl Matrix {
         }
     }
 
+    /// Makes row or column `order[k]` the one at `k`.
+    pub(super) fn reorder(&mut self, axis: Axis, order: &[usize]) {
+        match self {
+            Self::F32(matrix) => *matrix = matrix.select(axis, order),
+            Self::F64(matrix) => *matrix = matrix.select(axis, order),
+        }
+    }
+
     /// The numbers of rows and of columns.
     pub(crate) fn dim(&self) -> (usize, usize) {
         self.floats().dim()
@@ -54,8 +62,10 @@ impl Costs {
     /// Reads a matrix, and none or two files of `weights`.
     pub(super) fn read(weights: &[Request], costs: &Request) -> Result<Self> {
         let vectors = weights.iter().map(Labelled::weights).collect::<Result<Vec<_>>>()?;
-        let Labelled { numbers: matrix, labels, notes } =
-            Labelled::matrix(costs, vectors.get(1).map(|vector| vector.numbers.len()))?;
+        let Labelled { numbers: matrix, labels, notes } = Labelled::matrix(
+            costs,
+            vectors.get(1).map_or(Width::Unknown, |vector| Width::Of(vector.numbers.len())),
+        )?;
         let (file, shape) = (name(&costs.path), <[usize; 2]>::from(matrix.dim()));
         let summary = format!("{} costs", spelled(&shape));
         let mut costs = Self { matrix, weights: [None, None], accounts: Vec::new() };
@@ -76,11 +86,11 @@ impl Costs {
 }
 
 /// The numbers of a file.
-struct Labelled<T> {
-    numbers: T,
+pub(super) struct Labelled<T> {
+    pub(super) numbers: T,
     /// Of its rows and of its columns.
-    labels: [Labels; 2],
-    notes: Notes,
+    pub(super) labels: [Labels; 2],
+    pub(super) notes: Notes,
 }
 
 impl<T> Labelled<T> {
@@ -123,8 +133,7 @@ impl<T> Labelled<T> {
 }
 
 impl Labelled<Matrix> {
-    /// Reads a matrix, which should have so many `columns` if that is known.
-    fn matrix(request: &Request, columns: Option<usize>) -> Result<Self> {
+    pub(super) fn matrix(request: &Request, width: Width) -> Result<Self> {
         let from_array = |header: Header, source: &mut dyn Read| {
             if header.has_singles() {
                 as_matrix(header.singles(source)?).map(Matrix::F32)
@@ -132,7 +141,7 @@ impl Labelled<Matrix> {
                 as_matrix(header.doubles(source)?).map(Matrix::F64)
             }
         };
-        let expected = Expected { columns, are_chosen: !request.selection.columns.is_empty() };
+        let expected = Expected { width, are_chosen: !request.selection.columns.is_empty() };
         Self::read(request, expected, from_array, |table| as_matrix(table).map(Matrix::F64))
     }
 }
@@ -148,29 +157,22 @@ impl Labelled<Array1<f64>> {
     /// Puts the weights in the order of one `side` of the matrix in `file`.
     fn match_to(&mut self, matrix: &[Labels; 2], side: usize, file: &str) -> Result<()> {
         let (own, others) = (&self.labels[0], format!("the {}s of {file}", SIDES[side]));
-        let is_transposed = own.has_those_of(&matrix[1 - side]);
-        match own.match_to(&matrix[side], &others)? {
-            Match::Reordered(order) => {
-                self.numbers = self.numbers.select(Axis(0), &order);
-                self.notes.remark(format!("matched by label, in the order of {others}"));
+        if own.has_those_of(&matrix[1 - side]) {
+            let (opposite, found) = (SIDES[1 - side], own.match_to(&matrix[side], &others)?);
+            if matches!(found, Match::Unrelated) {
+                refuse!("these are the labels of the {opposite}s of {file}; exchange A and B");
             }
-            Match::Unrelated if is_transposed => refuse!(
-                "these are the labels of the {}s of {file}; exchange A and B",
-                SIDES[1 - side]
-            ),
-            Match::Unrelated => {
-                self.notes.doubt(format!("no label is shared with {others}: matched by position"));
+            if matrix[side].is_empty()
+                && matches!(own.match_to(&matrix[1 - side], &others)?, Match::Reordered(_))
+            {
+                self.notes.doubt(format!(
+                    "{others} have no labels: matched by position, although its {opposite}s have \
+                     these labels in another order"
+                ));
             }
-            Match::InOrder if matrix[side].is_empty() && is_transposed => {
-                if let Match::Reordered(_) = own.match_to(&matrix[1 - side], &others)? {
-                    self.notes.doubt(format!(
-                        "{others} have no labels: matched by position, although its {}s have \
-                         these labels in another order",
-                        SIDES[1 - side]
-                    ));
-                }
-            }
-            Match::InOrder => {}
+        }
+        if let Some(order) = own.order_for(&matrix[side], &others, &mut self.notes)? {
+            self.numbers = self.numbers.select(Axis(0), &order);
         }
         Ok(())
     }

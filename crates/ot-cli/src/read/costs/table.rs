@@ -2,9 +2,9 @@
 
 use ndarray::{Array2, ArrayView1, Axis};
 
-use super::labels::Labels;
 use crate::failure::{Result, excerpt, refuse};
 use crate::read::cloud::Cloud;
+use crate::read::labels::Labels;
 use crate::read::names::{is_among, is_identifier, is_margin};
 use crate::read::notes::Notes;
 use crate::read::selection::{Kind, Purpose};
@@ -22,9 +22,19 @@ pub(super) struct Table {
 /// What is known of the columns of a cost matrix from outside its file.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Expected {
-    pub(super) columns: Option<usize>,
+    pub(super) width: Width,
     /// Whether `--columns` names them.
     pub(super) are_chosen: bool,
+}
+
+/// How many columns a matrix must have.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Width {
+    #[default]
+    Unknown,
+    Of(usize),
+    /// As many as it has rows.
+    Square,
 }
 
 impl Table {
@@ -49,7 +59,9 @@ impl Table {
                 names.remove(0);
             }
             let may_be_header = has_text && !choice.has_header() && numbers.ncols() > 1;
-            if may_be_header && expected.columns.is_none() && are_distinct_and_whole(numbers.row(0))
+            if may_be_header
+                && expected.width == Width::Unknown
+                && are_distinct_and_whole(numbers.row(0))
             {
                 notes.doubt(
                     "took the first row for costs; if it labels the columns, pass --header yes",
@@ -139,7 +151,12 @@ fn starts_with_labels(
     let counts_up = first.iter().zip(first.iter().skip(1)).all(|(a, b)| a + 1.0 == *b);
     let exceeds_all =
         || numbers.rows().into_iter().all(|row| row.iter().skip(1).all(|&c| c < first[0]));
-    let is_labels = match expected.columns {
+    let width = match expected.width {
+        Width::Unknown => None,
+        Width::Of(count) => Some(count),
+        Width::Square => Some(rows),
+    };
+    let is_labels = match width {
         Some(count) => count + 1 == columns,
         None if rows == columns && (name == "ID" || !is_identifier(name)) => return false,
         None => {
@@ -147,7 +164,7 @@ fn starts_with_labels(
                 || (counts_up && rows > 1 && (rows >= FEWEST_COUNTED || exceeds_all()))
         }
     };
-    match (is_labels, expected.columns) {
+    match (is_labels, width) {
         (true, Some(_)) => notes.remark(format!("took column {name} for row labels")),
         (true, None) => notes.doubt(format!(
             "took column {name} for row labels; if it holds costs, list it in --columns"

@@ -5,8 +5,7 @@ use std::io::Read;
 use super::element::Element;
 use crate::failure::{Failure, Result, refuse};
 use crate::memory;
-
-pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
+use crate::read::source::NPY_MAGIC;
 
 /// NumPy's own bound on the dictionary, in bytes.
 const MAX_LENGTH: usize = 10_000;
@@ -62,9 +61,9 @@ impl Header {
 
 /// The text of the dictionary, and the place after it.
 fn dictionary(source: &mut dyn Read) -> Result<(Vec<u8>, u64)> {
-    let (mut start, mut length) = ([0; MAGIC.len() + 2], [0; 4]);
+    let (mut start, mut length) = ([0; NPY_MAGIC.len() + 2], [0; 4]);
     source.read_exact(&mut start)?;
-    let width = match start.strip_prefix(MAGIC) {
+    let width = match start.strip_prefix(NPY_MAGIC) {
         Some([1, _]) => 2,
         Some([2 | 3, _]) => 4,
         _ => return Err(damaged()),

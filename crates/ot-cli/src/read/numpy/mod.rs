@@ -11,7 +11,7 @@ use bytemuck::Pod;
 use ndarray::{ArrayD, Axis};
 
 pub(super) use self::archive::Archive;
-pub(super) use self::header::{Header, MAGIC};
+pub(super) use self::header::Header;
 pub(super) use self::rows::rows;
 use crate::failure::Result;
 use crate::memory;

@@ -55,7 +55,9 @@ pub(super) fn open(source: Seekable, skip_holes: bool, selection: &Selection) ->
         store,
         metadata,
         meanings,
-        range_index: annotations.range_index().filter(|_| selection.purpose.has_labels()),
+        range_index: annotations
+            .range_index()
+            .filter(|_| selection.purpose.has_labels() || selection.keeps_labels),
         skip_holes,
         next: 0,
         chunks: Vec::new(),

@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::notes::Notes;
 use crate::failure::{Result, excerpt, refuse};
 
 /// Each list labels every entry. A table may offer several, such as an index and a name.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub(super) struct Labels(Vec<Vec<String>>);
 
 /// How the entries of one side meet those of another.
@@ -91,6 +92,27 @@ impl Labels {
             _ if named().next().is_some() => Match::Unrelated,
             _ => Match::InOrder,
         })
+    }
+
+    /// The order in which these entries meet those of `other`, unless it is their own. Notes how
+    /// they were matched.
+    pub(super) fn order_for(
+        &self,
+        other: &Self,
+        others: &str,
+        notes: &mut Notes,
+    ) -> Result<Option<Vec<usize>>> {
+        match self.match_to(other, others)? {
+            Match::InOrder => {}
+            Match::Unrelated => {
+                notes.doubt(format!("no label is shared with {others}: matched by position"))
+            }
+            Match::Reordered(order) => {
+                notes.remark(format!("matched by label, in the order of {others}"));
+                return Ok(Some(order));
+            }
+        }
+        Ok(None)
     }
 
     /// Whether a list here has the labels of one in `other`, and is more than row numbers.
