@@ -267,6 +267,22 @@ def test_weights_may_differ_by_their_own_rounding(dtype: torch.dtype) -> None:
         ours.emd2(a, 1.05 * b, costs)
 
 
+def test_weights_in_blocks_may_strand_their_rounding() -> None:
+    costs = np.array([[1, np.inf, np.inf], [2, np.inf, np.inf], [np.inf, 1, 2]])
+    for dtype, within in ("f4", 1e-6), ("f2", 2e-3):
+        a, b = np.array([[0.1, 0.2, 0.7], [0.3, 0.3, 0.4]], dtype)
+        values = ours.emd2(a, b, costs), ours.sinkhorn2(a, b, costs, 0.1, warn=True)
+        assert_allclose(values, 1.6, within)
+
+
+def test_the_tails_of_a_histogram_keep_their_mass() -> None:
+    bins = np.arange(100.0)[:, None]
+    a, b = (np.exp(-(((bins[:, 0] - mean) / 4) ** 2)) for mean in (20, 60))
+    b *= a.sum() / b.sum()
+    for plan in ours.emd(a, b, squares(bins, bins)), ours.solve(squares(bins, bins), a, b).plan:
+        assert_allclose([plan.sum(1), plan.sum(0)], [a, b], rtol=1e-5)
+
+
 def test_large_masses_do_not_cancel_in_an_unbalanced_value(clouds: Clouds) -> None:
     x, y, a, b = clouds
     costs, a, b, c = squares(x, y), 1e12 * a, 2e12 * b, np.full((7, 5), 1e11)

@@ -176,7 +176,8 @@ def _solve(
     )
     if request.is_balanced and masses_differ(*weights, coarsest):
         warn("a and b have different sums, so no plan has both marginals; b was scaled to fit")
-    if request.warn:
+    # Where pairs are forbidden, no plan may fit the weights more closely than they were rounded.
+    if request.warn and not np.max(solution.marginal_error) <= coarsest:
         warn_if_unconverged(solution, cap_name, tolerance_name)
     return solution
 

@@ -12,6 +12,10 @@ from .._settings import SQUARED_DISTANCE, Cost
 from ._conventions import Mismatch, Style, require_equal_masses
 from ._result import OTResult
 
+#: The solver counts mass in units of about 1e-36 of the total, and leaves out a point of under
+#: 1e-30. A weight below this share of the largest may have lost digits to that.
+_LIGHT = 1e-18
+
 
 class Optimum(NamedTuple):
     """In the units of the source's weights."""
@@ -52,9 +56,36 @@ def optima(
             require_equal_masses(a, b, rounding)
     found = _exact.optima(tasks, cost, starts=starts, rounding=rounding)
     return [
-        Optimum(mass * one.cost, one.f, one.g, (*one.entries[:2], mass * one.entries[2]))
-        for one, mass in zip(found, masses, strict=True)
+        Optimum(mass * one.cost, one.f, one.g, shipments(one, task, mass))
+        for one, task, mass in zip(found, tasks, masses, strict=True)
     ]
+
+
+def _has_light_points(weights: Array) -> bool:
+    least = _LIGHT * weights.max()
+    return bool(weights.min() < least and ((weights > 0) & (weights < least)).any())
+
+
+def shipments(found: Any, task: Any, mass: float) -> Entries:
+    """The plan. On a matrix a light point has its own mass in it, since callers divide by that."""
+    rows, columns, shares = found.entries
+    if len(task) == 3 and (_has_light_points(task[1]) or _has_light_points(task[2])):
+        costs, a, b = task[0], task[1] / task[1].sum(), task[2] / task[2].sum()
+        rows, columns, shares = _with_light_rows((rows, columns, shares), costs, a, b, found.g)
+        columns, rows, shares = _with_light_rows((columns, rows, shares), costs.T, b, a, found.f)
+    return rows, columns, mass * shares
+
+
+def _with_light_rows(entries: Entries, costs: Array, a: Array, b: Array, v: Array) -> Entries:
+    rows, columns, shares = entries
+    is_light, sums = (a > 0) & (a < _LIGHT * a.max()), np.bincount(rows, shares, len(a))
+    shares = np.where(is_light[rows], a[rows] * (shares / sums[rows]), shares)
+    # A point that was left out goes to the best partner among those that will not notice it.
+    missing, heavy = np.flatnonzero(is_light & (sums == 0)), np.flatnonzero(b >= _LIGHT * b.max())
+    partners = heavy[(costs[np.ix_(missing, heavy)] - v[heavy]).argmin(1)]
+    is_allowed = costs[missing, partners] < np.inf
+    missing, partners = missing[is_allowed], partners[is_allowed]
+    return np.r_[rows, missing], np.r_[columns, partners], np.r_[shares, a[missing]]
 
 
 def _weights(task: Any) -> tuple[Array, Array]:

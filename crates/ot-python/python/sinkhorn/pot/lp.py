@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from .. import _native
-from .._arrays import Array, Entries, double_points, floats, is_sparse, is_tensor, rounding
+from .._arrays import Array, double_points, floats, is_sparse, is_tensor, rounding
 from .._collections import Free
 from .._exact import optima
+from .._inputs import Task
 from .._run import Run, count
 from .._settings import SQUARED_DISTANCE
 from .._warnings import warn
@@ -63,9 +64,9 @@ def emd(
            [1., 2.]])
     """
     if not log and (plain := _solve_plain(a, b, M, numItermax, numThreads, potentials_init)):
-        mass, _, (rows, columns, shares) = plain
+        rows, columns, masses = _exact.shipments(*plain)
         plan = np.zeros(M.shape)
-        plan[rows, columns] = mass * shares
+        plan[rows, columns] = masses
         return plan
     problem = _Problem(a, b, M, 1, numItermax, numThreads)
     found = problem.solve(check_marginals, log and center_dual, potentials_init)
@@ -95,7 +96,7 @@ def emd2(
     """
     has_log = log or return_matrix
     if not has_log and (plain := _solve_plain(a, b, M, numItermax, numThreads, potentials_init)):
-        return plain[0] * plain[1]
+        return plain[0].cost * plain[2]
     problem = _Problem(a, b, M, 2, numItermax, numThreads)
     found = problem.solve(check_marginals, has_log and center_dual, potentials_init)
     answers = problem.costs(found)
@@ -111,8 +112,8 @@ def emd2(
 
 def _solve_plain(
     a: Any, b: Any, costs: Any, pivots: float, threads: Any, start: Any
-) -> tuple[float, float, Entries] | None:
-    """The total mass, and the cost and plan of a unit of it; or `None` if anything needs care.
+) -> tuple[Any, Task, float] | None:
+    """The solution for a unit of mass, the problem and its mass; or `None` if anything needs care.
 
     Most calls are of this kind, and on a few dozen points `_Problem` takes longer than the solve.
     """
@@ -129,8 +130,8 @@ def _solve_plain(
     mass = float(np.add.reduce(a))
     if not abs(mass - float(np.add.reduce(b))) < EQUAL_MASSES * mass:
         return None
-    (found,) = optima([(floats(costs, "M"), floats(a, "a"), floats(b, "b"))], SQUARED_DISTANCE)
-    return mass, found.cost, found.entries
+    task = floats(costs, "M"), floats(a, "a"), floats(b, "b")
+    return optima([task], SQUARED_DISTANCE)[0], task, mass
 
 
 class _Problem:

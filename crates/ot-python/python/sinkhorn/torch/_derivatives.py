@@ -85,5 +85,5 @@ class _Slopes(torch.autograd.Function):
                 slope = slope.sum_to_size(shape) if shape else slope.sum()
             else:
                 slope = slope * outer
-            gradients.append(slope.to(dtype).to(device))
+            gradients.append(slope.to(device, dtype))
         return None, *gradients

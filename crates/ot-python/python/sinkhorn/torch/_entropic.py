@@ -6,10 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._arrays import Array
-from .._entropic import Solution, solve
+from .. import _native
+from .._arrays import Array, floats, rounding
+from .._entropic import Solution, run_tasks, solve, warn_if_unconverged
+from .._inputs import Reader, Task
+from .._run import Run
+from .._settings import Cost, Settings
 from ._derivatives import is_tracked, require_constants, with_slopes
-from ._tensors import Operands, like, precision, problems
+from ._tensors import Operands, as_array, like, precision, problems
 
 #: The default tolerances. A value's error is about the square of the tolerance, and a gradient's
 #: about the tolerance. Double precision leaves finite differences digits to spare.
@@ -20,9 +24,32 @@ def default_tolerance(dtype: torch.dtype) -> float:
     return _DOUBLE_TOLERANCE if dtype == torch.float64 else _SINGLE_TOLERANCE
 
 
+def solve_now(
+    operands: Operands, cost: Cost, settings: Settings, starts: list[Any], run: Run
+) -> Solution:
+    """`solve` for a solution that is used at once, and so need not own its arrays.
+
+    In a training loop on a few dozen points, `solve` reads its arguments for longer than it solves.
+    """
+    x, y, costs, a, b = map(as_array, operands)
+    tasks: list[Task]
+    if costs is None and x.ndim == y.ndim == 2 and a is b is None:
+        tasks, is_batch = [((floats(x, "x"), None, None), (floats(y, "y"), None, None))], False
+    else:
+        tasks, is_batch = Reader("points", None, None, "euclidean").tasks(x, y, (a, b), costs)
+    starts = starts if len(starts) == len(tasks) else []
+    if costs is None:
+        with run:
+            solution = Solution(_native.solve(tasks, cost, settings, starts, run), is_batch, run)
+    else:
+        solution = run_tasks(tasks, is_batch, cost, settings, starts, run, rounding(a, b))
+    warn_if_unconverged(solution, "blur", "tol")
+    return solution
+
+
 def slopes_of(solution: Solution, operands: Operands) -> list[tuple[Any, Array]]:
     """Each operand that needs a gradient, with that of `kl_cost` or else of the divergence."""
-    needs = Operands(*map(is_tracked, operands))  # type: ignore[arg-type]
+    needs = Operands._make(map(is_tracked, operands))  # type: ignore[arg-type]
     x, a = solution.gradient("source") if needs.x or needs.a else (None, None)
     y, b = solution.gradient("target") if needs.y or needs.b else (None, None)
     plans = np.array(solution.plan) if needs.costs else None

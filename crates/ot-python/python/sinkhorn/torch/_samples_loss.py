@@ -4,15 +4,18 @@ from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from .._arrays import rounding
-from .._entropic import Solution, solve
-from .._settings import choice, positive
+from .._entropic import Solution
+from .._run import Run
+from .._settings import BALANCED, Cost, Settings, choice, positive
 from .._warnings import warn
+from ..pot._conventions import by_name
 from ._derivatives import require_constants, with_slopes, without_derivative
-from ._entropic import default_tolerance, slopes_of
+from ._entropic import default_tolerance, slopes_of, solve_now
 from ._kernels import kernel_loss
 from ._tensors import Operands, like, precision, tensor
 
@@ -105,13 +108,16 @@ class SamplesLoss(torch.nn.Module):
             operands = Operands(source[0], target[0], None, source[1], target[1])
             found = kernel_loss(self.loss, self.blur, self.tol, operands, self.potentials)
             return _constants(found, inputs) if self.potentials else found
-        tol = default_tolerance(precision(*inputs)) if self.tol is None else self.tol
+        dtype = precision(*inputs)
+        tol = default_tolerance(dtype) if self.tol is None else self.tol
         # Balanced transport normalises the weights, where GeomLoss takes them as they are.
         mass = _common_mass(source, target) if self.reach is None else None
         if self.potentials:
             return _constants(self._potentials(source, target, mass, tol), inputs)
         if self.debias and self.cost is None:
-            value = self._value("across", source, target, tol, divergence=True)
+            # Each further operation on the value would add to the time of a small call.
+            final = dtype if mass is None else torch.float64
+            value = self._value("across", source, target, tol, True, final)
         else:
             value = self._by_parts(source, target, tol)
         if mass is not None:
@@ -135,28 +141,33 @@ class SamplesLoss(torch.nn.Module):
         else:
             costs = self.cost(x, y) if x.ndim == 3 else self.cost(x[None], y[None])[0]
             order, factor, operands = 2.0, 1.0, Operands(None, None, costs, a, b)
-        shapes, (known, starts) = (x.shape, y.shape), self._last.get(role, (None, []))
-        solution = solve(
-            **operands.arguments(),
-            order=order,
-            epsilon=factor * self._epsilon(),
-            marginal_penalty=None if self.reach is None else factor * self._penalty(),
+        settings = Settings(
+            1 / positive(factor * self._epsilon(), "blur**p"),
+            positive(tol, "tol"),
+            None,
             divergence=divergence,
-            tol=tol,
-            progress=self.verbose,
-            warm_start=None if known != shapes else starts if x.ndim == 3 else starts[0],
+            penalties=BALANCED if self.reach is None else (factor * self._penalty(),) * 2,
         )
+        shapes, (known, starts) = (x.shape, y.shape), self._last.get(role, (None, []))
+        cost, run = Cost("euclidean", order, []), Run(progress=self.verbose)
+        solution = solve_now(operands, cost, settings, starts if known == shapes else [], run)
         self.__dict__["_last"] = {**self._last, role: (shapes, solution._starts())}
         return solution, operands, factor
 
     def _value(
-        self, role: str, source: _Measure, target: _Measure, tol: float, divergence: bool = False
+        self,
+        role: str,
+        source: _Measure,
+        target: _Measure,
+        tol: float,
+        divergence: bool = False,
+        dtype: torch.dtype = torch.float64,
     ) -> Tensor:
-        """In doubles, on the CPU."""
+        """On the CPU."""
         solution, operands, factor = self._solve(role, source, target, tol, divergence)
         value = (solution.divergence if divergence else solution.kl_cost) / factor
         slopes = [(operand, slope / factor) for operand, slope in slopes_of(solution, operands)]
-        return with_slopes(torch.tensor(value, dtype=torch.float64), slopes, operands)
+        return with_slopes(torch.from_numpy(np.asarray(value)).to(dtype), slopes, operands)
 
     def _by_parts(self, source: _Measure, target: _Measure, tol: float) -> Tensor:
         """The loss from one transport, or from three.
@@ -212,6 +223,8 @@ def _measures(arguments: tuple[Any, ...]) -> tuple[_Measure, _Measure]:
             pass
         case _:
             raise ValueError(f"a loss takes x, y or a, x, b, y, not {len(arguments)} arguments")
+    if not (isinstance(x, Tensor) and isinstance(y, Tensor)):
+        x, y, a, b = by_name(x, y, a, b)
     source, target = _measure(x, a, "x"), _measure(y, b, "y")
     if source[0].ndim != target[0].ndim:
         raise ValueError("x and y must both be batches, or neither")

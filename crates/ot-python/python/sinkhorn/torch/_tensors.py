@@ -11,10 +11,19 @@ from .._arrays import floats
 from .._inputs import weight_pair
 from ..pot._conventions import by_label, by_name
 
+_COMMON = (torch.float32, torch.float64)
+
 
 def tensor(values: Any, name: str) -> Tensor:
     """A tensor as it is, or a copy of other numbers."""
     return values if isinstance(values, Tensor) else torch.tensor(floats(values, name).copy())
+
+
+def as_array(values: Tensor | None) -> Any:
+    """The common tensors as arrays, which the solvers read faster. They take the others as they are."""
+    if values is None or values.dtype not in _COMMON or values.layout is not torch.strided:
+        return values
+    return values.numpy(force=True)
 
 
 def precision(*values: Any) -> torch.dtype:
