@@ -3,15 +3,16 @@
 use std::ops::Range;
 
 use fastsum::elementwise;
-use ndarray::linalg::general_mat_mul;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, s};
 use ot_core::Norm;
 use ot_core::scalar::{greater, wrapped};
+use ot_core::tiles::{self, Columns, Rows};
+use pulp::{Arch, Simd, WithSimd};
 
 use super::metric::SAFE_SQUARES;
 use super::{Cost, Ground};
 use crate::measure::Cloud;
-use crate::support::blocks::BLOCK;
+use crate::support::blocks::{self, BLOCK};
 use crate::support::{Floats, Side};
 
 /// Above this dimension, squared distances come faster from a matrix multiplication.
@@ -29,50 +30,84 @@ pub(crate) struct Panel<'c> {
     centred: Option<Centred>,
 }
 
-/// The points less their mean, one in each column, and their squared lengths.
+/// The points less their mean, and their squared lengths.
 struct Centred {
     centre: Array1<f64>,
-    axes: Array2<f64>,
-    squares: Array1<f64>,
+    packed: Columns<f64>,
+    squares: Vec<f64>,
+}
+
+/// The points less `centre`, row by row, and their squared lengths.
+fn centred(points: ArrayView2<f64>, centre: &Array1<f64>) -> (Vec<f64>, Vec<f64>) {
+    let mut moved = Vec::with_capacity(points.len());
+    for point in points.outer_iter() {
+        moved.extend(point.iter().zip(centre).map(|(x, centre)| x - centre));
+    }
+    let squares = moved.chunks(centre.len()).map(|x| blocks::dot(x, x)).collect();
+    (moved, squares)
+}
+
+/// [`Panel::costs`], compiled for each instruction set.
+struct Fill<'f>(&'f Panel<'f>, ArrayView2<'f, f64>, &'f mut [f64]);
+
+impl WithSimd for Fill<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self(panel, points, costs) = self;
+        let (len, mut rows) = (panel.axes.ncols(), Rows::default());
+        let (mut squares, mut products) = (Vec::new(), Vec::new());
+        let stride = len.next_multiple_of(16).min(BLOCK);
+        if let Some(Centred { centre, .. }) = &panel.centred {
+            let moved;
+            (moved, squares) = centred(points, centre);
+            rows.pack(&moved, centre.len());
+            products.resize(points.nrows() * stride, 0.0);
+        }
+        for start in (0..len).step_by(BLOCK) {
+            let columns = start..len.min(start + BLOCK);
+            if let Some(Centred { packed, .. }) = &panel.centred {
+                tiles::multiply(&rows, packed, columns.clone(), &mut products, stride);
+            }
+            for (row, costs) in costs.chunks_mut(len).enumerate() {
+                let (point, sums) = (points.row(row), &mut costs[columns.clone()]);
+                match &panel.centred {
+                    Some(all) => complete_squares(
+                        squares[row],
+                        &all.squares[start..],
+                        &products[row * stride..],
+                        sums,
+                    ),
+                    None => panel.add_up_axes(point, start, sums),
+                }
+                panel.finish(point, start, sums);
+            }
+        }
+    }
 }
 
 impl<'c> Panel<'c> {
     /// `points` are embedded, one in each row. They will meet about `rows` other points.
     pub(crate) fn new(cost: &'c Cost, points: ArrayView2<f64>, rows: usize) -> Self {
-        let axes = points.t().as_standard_layout().into_owned();
         let multiplies =
-            cost.euclidean_power().is_some() && axes.nrows().min(rows) > MULTIPLIED_AXES;
+            cost.euclidean_power().is_some() && points.ncols().min(rows) > MULTIPLIED_AXES;
         let centred = multiplies.then(|| {
-            let centre = axes.sum_axis(Axis(1)) / axes.ncols() as f64;
-            let axes = &axes - &centre.view().insert_axis(Axis(1));
-            Centred { squares: axes.pow2().sum_axis(Axis(0)), centre, axes }
+            let centre = points.sum_axis(Axis(0)) / points.nrows() as f64;
+            let ((moved, squares), mut packed) = (centred(points, &centre), Columns::default());
+            packed.pack(&moved, centre.len());
+            Centred { centre, packed, squares }
         });
-        Self { cost, axes, centred }
+        Self { cost, axes: points.t().as_standard_layout().into_owned(), centred }
     }
 
     /// Writes a row of costs for each of `points`.
     pub(crate) fn costs(&self, points: ArrayView2<f64>, costs: &mut [f64]) {
-        let len = self.axes.ncols();
-        let squares = self.centred.as_ref().map(|panel| {
-            let own = &points - &panel.centre;
-            let mut products = ArrayViewMut2::from_shape((own.nrows(), len), &mut *costs)
-                .expect("one cost for each pair");
-            general_mat_mul(-2.0, &own, &panel.axes, 0.0, &mut products);
-            (own.pow2().sum_axis(Axis(1)), panel.squares.as_slice().expect("it is new"))
-        });
-        for (row, costs) in costs.chunks_mut(len).enumerate() {
-            let point = points.row(row);
-            for (start, costs) in (0..).step_by(BLOCK).zip(costs.chunks_mut(BLOCK)) {
-                match &squares {
-                    Some((own, others)) => complete_squares(own[row], &others[start..], costs),
-                    None => self.add_up_axes(point, start, costs),
-                }
-                self.finish(point, start, costs);
-            }
-        }
+        Arch::new().dispatch(Fill(self, points.view(), costs));
     }
 
     /// Writes the distances from `point` to those from `start` on, squared under a Euclidean norm.
+    #[inline(always)]
     fn add_up_axes(&self, point: ArrayView1<f64>, start: usize, sums: &mut [f64]) {
         sums.fill(0.0);
         for ((axis, &x), period) in self.axes.outer_iter().zip(point).zip(self.cost.each_period()) {
@@ -88,10 +123,15 @@ impl<'c> Panel<'c> {
     }
 
     /// Turns sums over the axes into costs. Those that lost digits on the way are done one by one.
+    #[inline(always)]
     fn finish(&self, point: ArrayView1<f64>, start: usize, sums: &mut [f64]) {
         let is_safe = |sum: f64| SAFE_SQUARES.contains(&sum);
         let mut lost = Vec::new();
-        if !sums.iter().fold(true, |all, &sum| all & is_safe(sum)) {
+        let mut safe = 0_u64;
+        for &sum in &*sums {
+            safe = safe.wrapping_add(is_safe(sum).into());
+        }
+        if safe < sums.len() as u64 {
             lost.extend((0..sums.len()).filter(|&k| !is_safe(sums[k])));
         }
         match self.cost.metric.norm() {
@@ -109,10 +149,11 @@ impl<'c> Panel<'c> {
     }
 }
 
-/// Adds both squared lengths to `−2 x·y`, and writes 0 where too much of them cancels.
-fn complete_squares(own: f64, others: &[f64], sums: &mut [f64]) {
-    for (sum, other) in sums.iter_mut().zip(others) {
-        let square = *sum + (own + other);
+/// Writes `|x|² + |y|² − 2 x·y`, or 0 where too much of it cancels.
+#[inline(always)]
+fn complete_squares(own: f64, others: &[f64], products: &[f64], sums: &mut [f64]) {
+    for ((sum, other), product) in sums.iter_mut().zip(others).zip(products) {
+        let square = (own + other) - 2.0 * product;
         *sum = if square >= LEAST_SHARE * (own + other) { square } else { 0.0 };
     }
 }
@@ -130,10 +171,13 @@ fn accumulate(
     if period.is_finite() {
         pairs.for_each(|(sum, y)| *sum = add(*sum, wrapped(x - y, period).abs()));
     } else {
-        pairs.for_each(|(sum, y)| *sum = add(*sum, (x - y).abs()));
+        for (sum, y) in pairs {
+            *sum = add(*sum, (x - y).abs());
+        }
     }
 }
 
+#[inline(always)]
 fn raise(values: &mut [f64], power: f64) {
     if power == 0.5 {
         values.iter_mut().for_each(|value| *value = value.sqrt());

@@ -111,12 +111,13 @@ impl Control<'_> {
         found: &Evaluation,
         iteration: usize,
         deadline: usize,
+        is_settled: impl FnOnce() -> bool,
     ) -> Option<StopReason> {
         let is_lost_in_noise = found.noise > self.tolerance && found.error <= found.noise;
         let is_stuck = self.accelerate && iteration > deadline;
         let is_poor_start = self.is_on_trial
             && POOR_START.get(iteration - 1).is_some_and(|&most| found.error + found.noise > most);
-        if found.error + found.noise <= self.tolerance {
+        if found.error + found.noise <= self.tolerance && (!self.is_on_trial || is_settled()) {
             Some(StopReason::Converged)
         } else if iteration >= self.max_iterations {
             Some(StopReason::IterationCap)
@@ -165,8 +166,11 @@ pub(crate) fn iterate(
         if found.error < 0.9 * best.error {
             best = Milestone { error: found.error, iteration };
         }
+        // A light point whose start is far too low adds only its weight to the marginal error, but
+        // its weight times its step to the error of the dual.
+        let is_settled = || map.metric().mean_size(&step) <= 2.0 * control.tolerance;
         if let Some(stop_reason) =
-            control.stop_reason(&found, iteration, best.iteration + map.patience())
+            control.stop_reason(&found, iteration, best.iteration + map.patience(), is_settled)
         {
             return Ok(Outcome { marginal_error, iterations: iteration, stop_reason });
         }

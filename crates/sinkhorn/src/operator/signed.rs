@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::traits::LogSums;
 use super::{Geometry, Operator};
 use crate::cost::{Panel, Table};
-use crate::support::{Error, Product, Side, blocks, check};
+use crate::support::{Error, Observer, Product, Side, blocks, check};
 
 /// A kernel is stored sparse if at most this share of its entries count. An entry then takes about
 /// four times as long to read as one of a full matrix.
@@ -98,6 +98,9 @@ impl<'c> SignedSums<'c> {
         sums: &mut [f64],
     ) -> Result<(), Error> {
         check::not_cancelled()?;
+        if self.geometry.observer.is_some_and(Observer::is_cancelled) {
+            return Err(Error::Cancelled);
+        }
         match &mut self.storage {
             Storage::Sparse(rows, _) => multiply(rows, x, sums),
             Storage::Logarithmic(operator, exponents) => {

@@ -105,3 +105,18 @@ fn each_problem_of_a_batch_has_its_start() {
     let error = iterations(solver.starting_from_each(&starts[..1])).unwrap_err().error;
     assert!(matches!(error, Error::Length { expected: 2, found: 1, .. }), "{error}");
 }
+
+/// The marginal error alone would accept this start as it is.
+#[test]
+fn a_light_point_cannot_hide_a_wild_start() {
+    let mut case = pair(7, 20, 2, 10.0);
+    let (points, mut weights) = case.samples[1].listed();
+    weights[3] = 1e-7;
+    case.samples[1] = Sample::Cloud(points, weights);
+    let cold = case.solve(1e-9);
+    let mut g = cold.g().to_owned();
+    g[3] -= 1e8;
+    let start = WarmStart::from_potential(g.view()).unwrap();
+    let warm = case.solver(1e-6).starting_from(&start).solve(&case.problem()).unwrap();
+    assert_close(warm.kl_cost(), cold.kl_cost(), 1e-7);
+}
