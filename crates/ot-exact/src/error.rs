@@ -258,6 +258,24 @@ pub enum Error {
         /// The row of the source.
         index: usize,
     },
+    /// A listed pair lies outside the shape of a sparse matrix.
+    #[error("row {row}, column {column} lies outside the cost matrix")]
+    PairOutside {
+        /// The source.
+        row: usize,
+        /// The target.
+        column: usize,
+    },
+    /// A point with weight has no stored pair with a point that has weight.
+    #[error(
+        "there is no feasible plan: {side} point {index} has weight, but no allowed partner with any"
+    )]
+    NoPair {
+        /// The measure.
+        side: Side,
+        /// The row or column of the point.
+        index: usize,
+    },
     /// The stated rounding of the weights is not that of any floats.
     #[error("the rounding of the weights is {value}, but must be between 0 and 0.01")]
     WeightRounding {

@@ -158,6 +158,7 @@ impl Exact {
             return Err(Error::Memory { bytes });
         }
         let (p, q) = problem.weights();
+        problem.check_pairs(&p, &q)?;
         let table_bytes = (4 * p.len() as u64 * q.len() as u64).min(MAX_TABLE_BYTES);
         let task = Task {
             method: &method,

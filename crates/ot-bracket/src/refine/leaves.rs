@@ -49,7 +49,7 @@ impl Leaves {
         measure: &dyn Shards,
         budget: usize,
     ) -> Result<bool, Halt> {
-        // In n parts a leaf's gap falls by n^(2/d). The least sum has n in proportion to this claim.
+        // In n parts a leaf's gap falls by n^(2/d), so the sum is least for n ∝ gap^(d / (d + 2)).
         let exponent = self.cells.dimension as f64 / (self.cells.dimension + 2) as f64;
         let gaps = (self.cells.iter().zip(&self.sensitivities))
             .map(|(cell, sensitivity)| sensitivity * cell.mass * cell.squared_diagonal());

@@ -17,10 +17,10 @@ use crate::{Plan, Shards, Stage, StopReason};
 const LEAST_GROWTH: f64 = 1.3;
 const MOST_GROWTH: f64 = 32.0;
 
-/// The most after a round whose gap was concentrated, which foretells little.
+/// The most after a round in which a few cells carried most of the gap. Its forecast is unreliable.
 const CAUTIOUS_GROWTH: f64 = 2.5;
 
-/// Cells are tried only if the points would take this many times as long as the first round.
+/// Cells are tried only if the simplex on the points would take this many times their first round.
 const LEAST_SAVING: usize = 12;
 
 /// A pass lays this many slots for each cell that is wanted: some stay empty, and forecasts err.

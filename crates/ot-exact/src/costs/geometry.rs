@@ -1,6 +1,6 @@
-//! The two ways to state costs, behind one set of operations.
+//! The three ways to state costs, behind one set of operations.
 //!
-//! Both give each pair a *length* whose power is the cost: the distance, or the matrix entry
+//! All give each pair a *length* whose power is the cost: the distance, or the matrix entry
 //! itself. Lengths stay in the range of floats where costs would not.
 
 use std::ops::Range;
@@ -8,6 +8,7 @@ use std::ops::Range;
 use ot_core::tree;
 
 use super::input::{self, Points};
+use super::sparse::SparseView;
 use super::{Costs, Entries, PointCosts, Shortlist, Submatrix, price};
 use crate::error::Error;
 use crate::observer::Watch;
@@ -16,6 +17,7 @@ use crate::observer::Watch;
 pub(crate) enum Geometry<'a> {
     Points(Points<'a>),
     Matrix(Entries<'a>),
+    Sparse(SparseView<'a>),
 }
 
 impl<'a> Geometry<'a> {
@@ -23,13 +25,14 @@ impl<'a> Geometry<'a> {
         match self {
             Self::Points(points) => (points.sources.dim().0, points.targets.dim().0),
             Self::Matrix(matrix) => matrix.values.dim(),
+            Self::Sparse(matrix) => matrix.shape(),
         }
     }
 
     pub(crate) fn points(self) -> Option<Points<'a>> {
         match self {
             Self::Points(points) => Some(points),
-            Self::Matrix(_) => None,
+            Self::Matrix(_) | Self::Sparse(_) => None,
         }
     }
 
@@ -41,6 +44,7 @@ impl<'a> Geometry<'a> {
         match self {
             Self::Points(points) => Self::Points(points.transposed()),
             Self::Matrix(matrix) => Self::Matrix(matrix.transposed()),
+            Self::Sparse(matrix) => Self::Sparse(matrix.transposed()),
         }
     }
 
@@ -48,7 +52,7 @@ impl<'a> Geometry<'a> {
     pub(crate) fn group_sources(&self, rows: &mut [usize]) -> Vec<Range<usize>> {
         match self {
             Self::Points(points) => input::sort(points.sources, rows),
-            Self::Matrix(_) => (0..rows.len()).map(|row| row..row + 1).collect(),
+            Self::Matrix(_) | Self::Sparse(_) => (0..rows.len()).map(|row| row..row + 1).collect(),
         }
     }
 
@@ -77,6 +81,7 @@ impl<'a> Geometry<'a> {
                 pairs.map(|(i, j)| points.distance(i, j, &mut scratch)).collect()
             }
             Self::Matrix(matrix) => pairs.map(|(i, j)| matrix.values.get(i, j)).collect(),
+            Self::Sparse(matrix) => pairs.map(|(i, j)| matrix.get(i, j)).collect(),
         }
     }
 
@@ -85,6 +90,7 @@ impl<'a> Geometry<'a> {
         match self {
             Self::Points(points) => (0.0, points.diameter(rows, columns)),
             Self::Matrix(matrix) => matrix.finite_span(rows, columns),
+            Self::Sparse(matrix) => matrix.span(rows, columns),
         }
     }
 
@@ -92,9 +98,9 @@ impl<'a> Geometry<'a> {
         matches!(self, Self::Matrix(matrix) if matrix.values.is_column_major())
     }
 
-    /// Whether some pair is forbidden.
+    /// Whether some pair may be forbidden.
     pub(crate) fn forbids(&self) -> bool {
-        matches!(self, Self::Matrix(matrix) if matrix.forbids())
+        matches!(self, Self::Sparse(_)) || matches!(self, Self::Matrix(matrix) if matrix.forbids())
     }
 
     /// The costs `(length / unit)^order` between the given sources and targets. They may keep a
@@ -111,6 +117,7 @@ impl<'a> Geometry<'a> {
                 Box::new(PointCosts::new(*points, rows, columns, unit, table_bytes))
             }
             Self::Matrix(matrix) => Box::new(Submatrix::new(matrix.values, rows, columns, unit)),
+            Self::Sparse(matrix) => Box::new(matrix.part(rows, columns, unit)),
         }
     }
 

@@ -47,7 +47,7 @@ impl Level {
                 residuals.clear();
                 residuals.extend(g);
                 group.heights[child] = fit(extents, child, points, residuals, clouds.rounding());
-                aim(extents, child, clouds.power);
+                set_reach(extents, child, clouds.power);
                 if clouds.is_curved() {
                     group.slabs[child] = Slab::new(extents, child, points);
                 }
@@ -93,9 +93,10 @@ fn fit(
     height + rounding * (height.abs() + 2.0 * magnitude)
 }
 
-/// Sets the reach of the box `k`. The cost's gradient has the length
+/// Sets the step from a source to where the cost's gradient equals the slope of the box `k`.
+/// That gradient has the length
 /// `order × factor^(order/2) × distance^(order − 1)`.
-fn aim(extents: &mut [Extents], k: usize, Power { order, factor }: Power) {
+fn set_reach(extents: &mut [Extents], k: usize, Power { order, factor }: Power) {
     let mut stretch = 0.5 / factor;
     if order > 2.0 {
         let steepness = extents.iter().map(|e| e.slope[k] * e.slope[k]).sum::<f64>().sqrt();

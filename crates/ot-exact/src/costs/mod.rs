@@ -12,6 +12,7 @@ mod points;
 mod products;
 mod reservoirs;
 mod shortlist;
+mod sparse;
 mod table;
 
 use rayon::prelude::*;
@@ -21,6 +22,7 @@ pub(crate) use self::matrix::{Entries, Submatrix};
 pub(crate) use self::points::PointCosts;
 pub(crate) use self::reservoirs::{Reservoirs, WithReservoirs};
 pub(crate) use self::shortlist::Shortlist;
+pub(crate) use self::sparse::SparseCosts;
 use crate::error::Error;
 use crate::observer::Watch;
 

@@ -15,7 +15,7 @@ pub(crate) struct Task<'a> {
     pub(crate) mass: Option<f64>,
     /// The relative error with which the weights were stored.
     pub(crate) weight_rounding: f64,
-    /// Whether the sources here are the caller's targets. Starts and solutions are the caller's way round.
+    /// Whether the sources here are the caller's targets. Starts and solutions are never transposed.
     pub(crate) is_transposed: bool,
     pub(crate) start: Option<Start<'a>>,
     pub(crate) warm: &'a WarmStart,

@@ -112,3 +112,43 @@ fn undefined_entries_are_named() {
         assert_eq!(error.to_string(), format!("the cost in row 612, column 77 is {bad}"));
     }
 }
+
+#[test]
+fn listed_pairs_give_the_cost_of_their_dense_matrix() {
+    let mut solved = 0;
+    for seed in 0..200 {
+        let mut rng = Rng::with_seed(seed);
+        let (n, m) = sizes(&mut rng, 60);
+        let (p, q) = (weights(&mut rng, n, seed), weights(&mut rng, m, seed));
+        let costs = cloud(&mut rng, n, m).mapv(|cost| if rng.bool() { FORBIDDEN } else { cost });
+        let allowed = costs.indexed_iter().filter(|(_, cost)| cost.is_finite());
+        let mut halves: Vec<_> =
+            allowed.flat_map(|((i, j), cost)| [(i, j, cost / 2.0); 2]).collect();
+        rng.shuffle(&mut halves);
+        let problems =
+            [Problem::from_float_costs(costs.view()), Problem::from_sparse_costs((n, m), halves)];
+        let mass = (seed % 4 == 0).then(|| 0.5 * p.sum().min(q.sum()));
+        let [dense, sparse] = problems.map(|problem| {
+            let problem = weighted(problem.unwrap(), &p, &q);
+            Exact::new().solve(&mass.into_iter().try_fold(problem, Problem::with_mass)?)
+        });
+        match (dense, sparse) {
+            (Ok(dense), Ok(sparse)) => {
+                assert!((dense.cost() - sparse.cost()).abs() < 1e-9, "seed {seed}");
+                match mass {
+                    Some(mass) => certify_partial(&sparse, &costs, (&p, &q), mass, 0.0),
+                    None => certify(&sparse, &costs, &p, &q, 0.0),
+                }
+                solved += 1;
+            }
+            (Err(Error::Infeasible), Err(Error::Infeasible | Error::NoPair { .. })) => {}
+            results => panic!("seed {seed}: {results:?}"),
+        }
+    }
+    assert!(solved > 100);
+
+    let solve = |entry| Exact::new().solve(&Problem::from_sparse_costs((1, 2), [entry])?);
+    assert_eq!(solve((0, 0, 1.0)), Err(Error::NoPair { side: ot_exact::Side::Target, index: 1 }));
+    assert_eq!(solve((1, 0, 1.0)), Err(Error::PairOutside { row: 1, column: 0 }));
+    assert!(matches!(solve((0, 1, f64::NAN)), Err(Error::Cost { row: 0, column: 1, .. })));
+}

@@ -3,6 +3,7 @@
 mod annealing;
 mod basis;
 mod candidates;
+mod degenerate;
 mod descent;
 
 use self::basis::Basis;
@@ -77,7 +78,10 @@ fn solve_from_nothing(program: &Program, stop: Stop) -> Result<Optimum, Error> {
     } else {
         vec![0.0; program.demand.len()]
     };
-    let Greedy { flows, targets, .. } = greedy_start(program, &g, &[], stop)?;
+    let Greedy { mut flows, targets, .. } = greedy_start(program, &g, &[], stop)?;
+    if !program.costs.searches_all_pairs() {
+        flows = degenerate::rejoined(program, &flows, &targets);
+    }
     optimise(program, flows, targets, stop)
 }
 

@@ -1,13 +1,15 @@
-use ndarray::{ArrayView1, ArrayView2};
-use ot_core::{Floats, Metric, Space, SpaceError};
+mod checks;
 
-use crate::costs::Entries;
+use std::sync::Arc;
+
+use ndarray::{ArrayView1, ArrayView2};
+use ot_core::{Floats, Metric, Space};
+
+use self::checks::{check_points, check_sizes, check_weights, in_space};
 use crate::costs::geometry::Geometry;
 use crate::costs::input::Points;
+use crate::costs::{Entries, SparseCosts};
 use crate::error::{Error, Side};
-
-/// The most points in a measure: a sum of costs along a path through both must fit an `i128`.
-const MAX_POINTS: usize = 1 << 25;
 
 /// The coarsest floats in use, `bfloat16`, are rounded by 2^-7.
 const MAX_WEIGHT_ROUNDING: f64 = 0.01;
@@ -30,6 +32,7 @@ pub struct Problem<'a> {
 enum Input<'a> {
     Points { sources: Floats<'a>, targets: Floats<'a>, space: Space },
     Matrix(Entries<'a>),
+    Sparse(Arc<SparseCosts>),
 }
 
 impl<'a> Problem<'a> {
@@ -97,10 +100,40 @@ impl<'a> Problem<'a> {
         Self::from_matrix(costs.into(), true)
     }
 
+    /// Transport along the listed pairs `(source, target, cost)` only, in memory that grows with
+    /// their number. They may come in any order, and the costs of a repeated pair add up.
+    ///
+    /// ```
+    /// # use ot_exact::{Exact, Problem};
+    /// let problem = Problem::from_sparse_costs((2, 2), [(0, 0, 4.0), (1, 0, 2.0), (1, 1, 9.0)])?;
+    /// assert_eq!(Exact::new().solve(&problem)?.cost(), 6.5);
+    /// # Ok::<(), ot_exact::Error>(())
+    /// ```
+    pub fn from_sparse_costs(
+        shape: (usize, usize),
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self, Error> {
+        check_sizes(shape)?;
+        let checked = entries.into_iter().map(|(row, column, value)| {
+            match row < shape.0 && column < shape.1 {
+                true => Ok((row as u32, column as u32, value)),
+                false => Err(Error::PairOutside { row, column }),
+            }
+        });
+        let costs = SparseCosts::new(shape, checked.collect::<Result<_, _>>()?);
+        let is_undefined = |cost: f64| cost.is_nan() || cost == f64::NEG_INFINITY;
+        if let Some((row, column, value)) =
+            costs.view().entries().find(|entry| is_undefined(entry.2))
+        {
+            return Err(Error::Cost { row, column, value });
+        }
+        Ok(Self::new(Input::Sparse(Arc::new(costs))))
+    }
+
     /// Makes the cost between points `distance^order`, for `order ≥ 1`.
     pub fn with_order(self, order: f64) -> Result<Self, Error> {
         match self.input {
-            Input::Matrix(_) => Err(Error::OrderOfMatrix),
+            Input::Matrix(_) | Input::Sparse(_) => Err(Error::OrderOfMatrix),
             _ if order >= 1.0 && order.is_finite() => Ok(Self { order, ..self }),
             _ => Err(Error::Order { value: order }),
         }
@@ -227,7 +260,23 @@ impl<'a> Problem<'a> {
                 Geometry::Points(Points { sources, targets, space, order: self.order })
             }
             Input::Matrix(entries) => Geometry::Matrix(*entries),
+            Input::Sparse(costs) => Geometry::Sparse(costs.view()),
         }
+    }
+
+    /// Names a point that has to move its weight, but has no stored pair with a point that has any.
+    pub(crate) fn check_pairs(&self, p: &[f64], q: &[f64]) -> Result<(), Error> {
+        let (Input::Sparse(costs), None) = (&self.input, self.mass) else { return Ok(()) };
+        let [mut rows, mut columns] = [p.to_vec(), q.to_vec()];
+        for (i, j, _) in costs.view().entries().filter(|&(i, j, _)| p[i] > 0.0 && q[j] > 0.0) {
+            (rows[i], columns[j]) = (0.0, 0.0);
+        }
+        for (side, unpaired) in [(Side::Source, rows), (Side::Target, columns)] {
+            if let Some(index) = unpaired.iter().position(|&weight| weight > 0.0) {
+                return Err(Error::NoPair { side, index });
+            }
+        }
+        Ok(())
     }
 
     /// The relative error of the weights: as stated, or that of single precision if they show it.
@@ -252,48 +301,4 @@ impl<'a> Problem<'a> {
         };
         (list(self.source_weights, sources), list(self.target_weights, targets))
     }
-}
-
-fn check_sizes((sources, targets): (usize, usize)) -> Result<(), Error> {
-    for (side, points) in [(Side::Source, sources), (Side::Target, targets)] {
-        if points == 0 {
-            return Err(Error::NoMass { side });
-        }
-        if points > MAX_POINTS {
-            return Err(Error::TooManyPoints { side, points, limit: MAX_POINTS });
-        }
-    }
-    Ok(())
-}
-
-fn check_points(sources: Floats, targets: Floats) -> Result<(), Error> {
-    let ((rows, dimension), (columns, target_dimension)) = (sources.dim(), targets.dim());
-    check_sizes((rows, columns))?;
-    if dimension != target_dimension || dimension == 0 {
-        return Err(Error::Dimension { sources: dimension, targets: target_dimension });
-    }
-    for (side, points) in [(Side::Source, sources), (Side::Target, targets)] {
-        if let Some((index, _, value)) = points.find(|x| !x.is_finite()) {
-            return Err(Error::Coordinate { side, index, value });
-        }
-    }
-    Ok(())
-}
-
-/// For the errors of a space that concern no point.
-fn in_space(error: SpaceError) -> Error {
-    Error::in_space(error, Side::Source)
-}
-
-fn check_weights(side: Side, weights: ArrayView1<f64>, points: usize) -> Result<(), Error> {
-    if weights.len() != points {
-        return Err(Error::WeightCount { side, points, weights: weights.len() });
-    }
-    if let Some(index) = weights.iter().position(|&weight| weight < 0.0 || !weight.is_finite()) {
-        return Err(Error::Weight { side, index, value: weights[index] });
-    }
-    if weights.iter().all(|&weight| weight == 0.0) {
-        return Err(Error::NoMass { side });
-    }
-    Ok(())
 }
