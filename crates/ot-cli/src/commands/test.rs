@@ -89,7 +89,7 @@ impl Test {
         report.lead_with(|report| {
             report.number("statistic", verdict.statistic, "")?;
             let range = format!("{} to {}", significant(least), significant(most));
-            report.line("baseline", format!("{range}, between random halves of the pooled points"));
+            report.line("baseline", format!("{range}, between random deals of the pooled points"));
             report.number("p_value", verdict.p_value, "small if the laws differ")
         })?;
         report.integer("permutations", verdict.null.len());

@@ -17,7 +17,7 @@ use crate::{memory, write};
 /// The accuracy of a bracket, unless a flag gives another.
 pub(super) const ACCURACY: f64 = 0.01;
 
-/// A proven bracket around the exact cost, for measures of any size
+/// A proven bracket around the exact cost, at any size. It leaves out sampling error
 #[derive(Args)]
 #[command(
     allow_negative_numbers = true,

@@ -2,7 +2,7 @@
 
 use image::ImageFormat;
 
-use super::lines::without_mark;
+use super::lines::{number, without_mark, words};
 use super::obj;
 use super::source::NPY_MAGIC;
 use crate::failure::{Result, refuse};
@@ -101,6 +101,9 @@ impl Format {
             text if is_json(text) => {
                 refuse!("this is JSON, which is not read; save pandas.read_json(FILE) with to_csv")
             }
+            text if is_sparse(text) => refuse!(
+                "this is a LIBSVM file, which is not read; save sklearn's load_svmlight_file(FILE)[0], made dense, with numpy.save"
+            ),
             text if obj::is_obj(text) => Self::Obj,
             _ => Self::Table,
         })
@@ -114,4 +117,17 @@ fn is_json(text: &[u8]) -> bool {
         text.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).take(2).collect();
     matches!(&signs[..], b"{\"" | b"[{")
         || (signs == b"[[" && first_line.iter().filter(|&&byte| byte == b'[').count() > 2)
+}
+
+/// Whether `text` starts with a number and then only entries such as `3:0.5`, which are no times.
+fn is_sparse(text: &[u8]) -> bool {
+    let line = text.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    let value = |word: &[u8]| {
+        let (index, value) = str::from_utf8(word).ok()?.split_once(':')?;
+        let is_minutes = value.len() == 2 && value.parse::<u8>().is_ok();
+        (index.parse::<usize>().is_ok() && value.parse::<f64>().is_ok()).then_some(!is_minutes)
+    };
+    let entries: Option<Vec<bool>> = words(line).skip(1).map(value).collect();
+    words(line).next().is_some_and(|label| number(label).is_ok())
+        && entries.is_some_and(|entries| entries.contains(&true))
 }

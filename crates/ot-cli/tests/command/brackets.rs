@@ -104,7 +104,7 @@ fn matrices_hold_the_exact_cost_of_each_pair() {
             assert!((folder.array(file).1[4 * a + b] - distance * distance).abs() < 1e-7);
         }
     }
-    assert!(folder.refusal(&format!("{words} exact --marginal-penalty 1")).contains("balanced"));
+    assert!(folder.refusal(&format!("{words} exact --marginal-penalty 1")).contains("goes with"));
     assert!(
         folder.refusal(&format!("{words} exact --accuracy 0.1")).contains("--value wasserstein")
     );

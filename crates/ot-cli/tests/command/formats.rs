@@ -109,6 +109,7 @@ fn what_is_not_read_is_named_with_a_remedy() {
         (b"FCS3.1    58".to_vec(), "FCS", "fcsparser"),
         (b"%%MatrixMarket matrix coordinate\n2 2 1\n1 1 5\n".to_vec(), "Matrix Market", "mmread"),
         (b"OFF\n3 1 0\n0 0 0\n".to_vec(), "OFF", "PLY"),
+        (b"1 1:0.5 7:12\n0 2:1\n".to_vec(), "LIBSVM", "svmlight"),
         (b"[[1, 2], [3, 4]]".to_vec(), "JSON", "read_json"),
         (zip.finish().unwrap().into_inner(), "zip", "unpack"),
         (sample("lists.parquet"), "lists", "numpy.stack"),

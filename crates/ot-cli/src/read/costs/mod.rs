@@ -182,7 +182,7 @@ fn as_matrix<T: Copy + Into<f64>>(array: ArrayD<T>) -> Result<Array2<T>> {
     let shape = array.shape().to_vec();
     check_entries(array.as_slice().expect("arrays are row-major"), &shape, 0, cloud::cost)?;
     let fault =
-        |_| Failure::bad_input(format!("the costs have the shape {shape:?}, but need 2 axes"));
+        |_| Failure::bad_input(format!("the matrix has the shape {shape:?}, but needs 2 axes"));
     array.into_dimensionality().map_err(fault)
 }
 
