@@ -7,8 +7,8 @@ use ot_gromov::{Error, Gromov, Problem, Space};
 
 /// Random points near a widening helix.
 fn spiral(len: usize, random: &mut fastrand::Rng) -> Array2<f64> {
-    let points = (0..len).map(|_| {
-        let along = random.f64();
+    let points = (0..len).map(|index| {
+        let along = (index as f64 + random.f64()) / len as f64;
         let (sine, cosine) = (2.0 * TAU * along).sin_cos();
         [along * cosine, along * sine, 2.0 * along].map(|x| x + 0.05 * random.f64())
     });

@@ -110,6 +110,27 @@ impl Dense {
         self.add_squares(&mut field, [&r * c.sum(), &c * r.sum()]);
         [outer(&r, &c), field]
     }
+
+    /// At the product plan of symmetric matrices, the field is `((A p)_i − (B q)_j)²` and offsets.
+    /// Sorting solves that, while as a matrix it is the worst case of augmenting paths.
+    fn on_line(&self, state: &State) -> Option<Linear> {
+        let ([[a, b]], None, false) = (self.terms.as_slice(), &self.costs, self.is_entropic) else {
+            return None;
+        };
+        let [p, q] = self.marginals.product_factors();
+        if !state.moments.indexed_iter().all(|((i, j), &mass)| mass == p[i] * q[j]) {
+            return None;
+        }
+        let (x, y, factor) = (a.dot(&p), b.dot(&q), 2.0 * self.alpha);
+        let rows = &state.field.column(0) - (&x - y[0]).pow2();
+        let columns = &state.field.row(0) - (&y - x[0]).pow2() - rows[0];
+        let costs = Costs::Points([x, y].map(|means| (factor.sqrt() * means).insert_axis(Axis(1))));
+        Some(Linear {
+            costs,
+            offsets: [factor * rows, factor * columns],
+            marginals: self.marginals.clone(),
+        })
+    }
 }
 
 impl Objective for Dense {
@@ -153,6 +174,9 @@ impl Objective for Dense {
     }
 
     fn linearised_at(&self, state: &State) -> Linear {
+        if let Some(linear) = self.on_line(state) {
+            return linear;
+        }
         let alpha = self.alpha;
         let costs = match &self.costs {
             None => 2.0 * alpha * &state.field,

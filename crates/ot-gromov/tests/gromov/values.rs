@@ -83,6 +83,22 @@ fn values_stay_true_after_coarse_levels_and_low_ranks() {
 }
 
 #[test]
+fn the_first_step_reports_the_cost_of_its_plan() {
+    let random = &mut Rng::with_seed(16);
+    for kind in KINDS {
+        let [x, y] = [12, 9].map(|len| Sample::new(kind, len, 2, random));
+        let problem = Problem::new(x.weighted(), y.weighted()).unwrap().with_alpha(0.7).unwrap();
+        let solution = Gromov::new().starts(1).max_iterations(1).solve(&problem).unwrap();
+        let plan = solution.plan().to_dense().unwrap();
+        assert_close(
+            solution.history()[0],
+            0.7 * distortion(&x.matrix(), &y.matrix(), &plan),
+            1e-12,
+        );
+    }
+}
+
+#[test]
 fn a_cost_matrix_gives_what_its_features_do() {
     let random = &mut Rng::with_seed(3);
     let [x, y] = [130, 110].map(|len| Sample::new(Kind::Squared, len, 2, random));
