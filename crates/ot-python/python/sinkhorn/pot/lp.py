@@ -119,7 +119,7 @@ def _solve_plain(
     """
     if not (
         type(a) is type(b) is type(costs) is np.ndarray
-        and a.dtype is b.dtype is _DOUBLE
+        and a.dtype == b.dtype == _DOUBLE
         and a.ndim == b.ndim == 1
         and costs.shape == a.shape + b.shape
         and pivots >= _DEFAULT_PIVOTS

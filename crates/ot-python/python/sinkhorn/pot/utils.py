@@ -84,7 +84,9 @@ def dist(
         scales = weights > 0 if order == np.inf else weights ** (1 / order)
         x, y = x * scales, y * scales
     if torch and metric != "sqeuclidean":
-        return torch.cdist(x, y, order, compute_mode="donot_use_mm_for_euclid_dist")
+        # `cdist` has no half precision.
+        u, v = (rows.to(torch.promote_types(x.dtype, torch.float32)) for rows in (x, y))
+        return torch.cdist(u, v, order, compute_mode="donot_use_mm_for_euclid_dist").to(x.dtype)
     if order != 2:
         return _minkowski(x, y, order)
     squares = _squares(x, y, torch or np)

@@ -63,7 +63,8 @@ def entropic_cost(
     """The `kl_cost` of `sinkhorn.solve` as a differentiable tensor; or the divergence, if asked.
 
     It takes the arguments of `solve` for points and cost matrices. The default `tol` is 1e-8 for
-    tensors of double precision, and otherwise 1e-4.
+    tensors of double precision, and otherwise 1e-4. The gradient holds epsilon fixed, also the
+    default one, which depends on the points.
 
     >>> x = torch.zeros(1, 2, requires_grad=True)
     >>> entropic_cost(x, torch.tensor([[3.0, 4.0]]), epsilon=0.1).backward()
