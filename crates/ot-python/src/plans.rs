@@ -29,6 +29,11 @@ pub(crate) trait Operator: Uses {
     /// Appends the chosen rows to `entries`.
     fn rows(&self, rows: &[usize], transposed: bool, entries: &mut Vec<f64>) -> Result<()>;
 
+    /// For each target, the source that gives it most; or `None` if only its columns can tell.
+    fn target_partners(&self) -> Result<Option<Vec<Option<usize>>>> {
+        Ok(None)
+    }
+
     fn map_at(&self, _points: ArrayView2<f64>) -> Result<Array2<f64>> {
         Err(Failure::bad_input("this plan has no map at new points"))
     }
@@ -119,6 +124,15 @@ impl Plan {
         let mut entries = reserved(rows.len().saturating_mul(len))?;
         run.job(py, self.0.size(), |_| self.0.rows(&rows, transposed, &mut entries))?;
         Ok(entries.into_pyarray(py))
+    }
+
+    fn target_partners<'py>(
+        &self,
+        py: Python<'py>,
+        run: Run,
+    ) -> PyResult<Option<PyVector<'py, isize>>> {
+        let found = run.job(py, self.0.size(), |_| self.0.target_partners())?;
+        Ok(found.map(|partners| indices(py, partners)).transpose()?)
     }
 
     fn map_at<'py>(

@@ -22,7 +22,8 @@ def test_docstrings() -> None:
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", *(f"../../docs/{name}.md" for name in ("python", "recipes", "pot"))]
+    "page",
+    ["README.md", *(f"../../docs/{name}.md" for name in ("python", "recipes", "pot", "gromov"))],
 )
 def test_pages(
     page: str, tmp_path: Path, monkeypatch: pytest.MonkeyPatch, capsys: pytest.CaptureFixture

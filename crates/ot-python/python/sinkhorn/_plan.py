@@ -140,8 +140,11 @@ class Plan:
     def argmax(self, axis: int | None = None, out: None = None) -> Any:
         """The place of the largest entry of each row for `axis=1`, of each column, or of all."""
         plan = self._along(axis, out)
-        if axis is not None and not plan._is_transposed:
-            return np.maximum(self._native.coupling().partners(self._run), 0)
+        if axis is not None:
+            native = self._native
+            search = native.target_partners if plan._is_transposed else native.coupling().partners
+            if (partners := search(self._run)) is not None:
+                return np.maximum(partners, 0)
         blocks = (entries for _, entries in plan._rows(np.arange(plan.shape[0])))
         found = [(entries.argmax(1), entries.max(1)) for entries in blocks]
         places, peaks = (np.concatenate(own) for own in zip(*found, strict=True))

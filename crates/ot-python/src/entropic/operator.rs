@@ -5,7 +5,7 @@ use std::sync::Arc;
 use numpy::ndarray::{Array1, Array2, ArrayView2};
 use ot_core::Cancellation;
 use self_cell::self_cell;
-use sinkhorn::Plan;
+use sinkhorn::{Plan, Side};
 
 use super::solved::Solved;
 use crate::failure::{Failure, Result};
@@ -87,6 +87,10 @@ impl Operator for Opened {
             entries.extend(masses.ok_or_else(|| Failure::bad_input("there is no such row"))?);
         }
         Ok(())
+    }
+
+    fn target_partners(&self) -> Result<Option<Vec<Option<usize>>>> {
+        Ok(Some(self.plan()?.partners_of(Side::Target)?))
     }
 
     fn map_at(&self, points: ArrayView2<f64>) -> Result<Array2<f64>> {
