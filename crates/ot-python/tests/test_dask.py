@@ -98,8 +98,9 @@ def check_operation(operation: str, folder: Path) -> None:
     assert_brackets(sinkhorn.wasserstein(both[:, :2], y, weights=(both[:, 2], None)), weighted)
     apart = {"x": lazy[names].to_dask_array(), "weights": (lazy.w.to_dask_array(), None)}
     if operation in ("merge", "shuffle", "sort", "index"):
-        with pytest.raises(ValueError, match="no fixed order"):
-            sinkhorn.wasserstein(y=y, **apart)
+        for x in apart["x"], held[names]:
+            with pytest.raises(ValueError, match="no fixed order"):
+                sinkhorn.wasserstein(y=y, **apart | {"x": x})
     else:
         assert_brackets(sinkhorn.wasserstein(y=y, **apart), weighted)
 

@@ -14,7 +14,6 @@ from ._frames import is_frame, is_lazy, row_labels
 #: Summaries that one task merges. It holds them all, and a summary can have tens of megabytes.
 _FAN_IN = 4
 
-
 #: The column in which a frame carries weights that were given beside it.
 _WEIGHTS = "__weights__"
 
@@ -169,11 +168,7 @@ def _beside(rows: Any, weights: Any, name: str) -> tuple[Any, Any]:
     weights = _array(weights) if is_chunked else da.from_array(vector(weights, name))
     if weights.ndim != 1:
         raise ValueError(f"{name} have {weights.ndim} axes, but must be a vector")
-    if not _shuffles(rows) <= _shuffles(weights):
-        raise ValueError(
-            f"{name} are computed apart from their points, which a shuffle leaves in no fixed "
-            "order; give one frame and the name of its column of weights, or persist the frame"
-        )
+    check_order(rows, weights, name)
     if np.isnan([rows.shape[0], weights.shape[0]]).any():
         if is_chunked and weights.numblocks[0] == rows.numblocks[0]:
             return rows, weights
@@ -183,11 +178,20 @@ def _beside(rows: Any, weights: Any, name: str) -> tuple[Any, Any]:
     return rows, weights.rechunk((rows.chunks[0],))
 
 
-def _shuffles(array: Any) -> set[Any]:
+def check_order(rows: Any, weights: Any, name: str) -> None:
+    if _shuffles(rows) != _shuffles(weights):
+        raise ValueError(
+            f"{name} are computed apart from their points, and a shuffle leaves rows in no fixed "
+            "order; give one frame and the name of its column of weights, or persist the frame"
+        )
+
+
+def _shuffles(values: Any) -> set[Any]:
     """The shuffles of frames whose rows come out as they arrived. Each waits at a barrier."""
     from dask.utils import key_split
 
-    return {key for key in array.__dask_graph__() if key_split(key).endswith("barrier")}
+    keys = _array(values).__dask_graph__() if is_lazy(values) else ()
+    return {key for key in keys if key_split(key).endswith("barrier")}
 
 
 def _summarise(

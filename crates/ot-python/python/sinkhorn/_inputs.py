@@ -57,9 +57,7 @@ class Reader:
             return points(values, name), _weights(weights, name), None
         labels = row_labels(values)
         values, weights = self.columns.split(values, weights, name)
-        coordinates, own = points(values, name), _weights(weights, name)
-        if own is not None:
-            own = in_order(own, row_labels(weights), labels, f"the weights of {name}")
+        coordinates, own = points(values, name), beside(weights, name, labels, has_margins=False)
         if labels is not None:
             self._labels[id(coordinates)] = labels
         return coordinates, own, None
@@ -73,11 +71,13 @@ class Reader:
 
     def source(self, values: Any, weights: Any, is_grid: bool, name: str) -> Any:
         """A measure, or the function that runs a pass over a Dask collection."""
-        if not is_lazy(values):
-            weights = weights.compute() if is_lazy(weights) else weights
+        if not is_lazy(values) and not is_lazy(weights):
             return self.measure(values, weights, is_grid, name)
-        from ._dask import Chunks
+        from ._dask import Chunks, check_order
 
+        if not is_lazy(values):
+            check_order(values, weights, f"the weights of {name}")
+            return self.measure(values, weights.compute(), is_grid, name)
         if is_grid:
             return Chunks.of_grid(values, weights, self._spacing, name)
         return Chunks.of_points(values, weights, self.columns, name)
@@ -160,12 +160,14 @@ def matrix_tasks(
     return tasks, is_batch
 
 
-def beside(weights: Any, name: str, labels: Any, other_side: Any = None) -> Array | None:
-    """Weights in the order of the `labels` of one side of a matrix."""
+def beside(
+    weights: Any, name: str, labels: Any, other_side: Any = None, has_margins: bool = True
+) -> Array | None:
+    """Weights in the order of the `labels` of their points, or of one side of a matrix."""
     if labels is None or weights is None or type(weights) is np.ndarray:
         return _weights(weights, name)
     name = f"the weights of {name}"
-    values, own, _ = _labelled(weights, name)
+    values, own, _ = _labelled(weights, name, has_margins)
     return in_order(values, own, labels, name, other_side)
 
 
@@ -187,11 +189,13 @@ def _weights(weights: Any, name: str) -> Array | None:
     if weights is None:
         return None
     name = f"the weights of {name}"
-    return vector(weights if not is_frame(weights) else _labelled(weights, name).values, name)
+    return vector(
+        weights if not is_frame(weights) else _labelled(weights, name, False).values, name
+    )
 
 
-def _labelled(weights: Any, name: str) -> Table:
-    table = Table.of(weights, name)
+def _labelled(weights: Any, name: str, has_margins: bool) -> Table:
+    table = Table.of(weights, name) if has_margins else Table.with_margins(weights, name)
     is_column = table.columns is not None and len(table.columns) == 1
     return Table(vector(table.values[:, 0] if is_column else table.values, name), table.rows)
 
