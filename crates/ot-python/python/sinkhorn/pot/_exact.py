@@ -16,6 +16,9 @@ from ._result import OTResult
 #: 1e-30. A weight below this share of the largest may have lost digits to that.
 _LIGHT = 1e-18
 
+#: A slack below this share of the duals is their rounding.
+_NO_SLACK = 1e-10
+
 
 class Optimum(NamedTuple):
     """In the units of the source's weights."""
@@ -67,24 +70,29 @@ def _has_light_points(weights: Array) -> bool:
 
 
 def shipments(found: Any, task: Any, mass: float) -> Entries:
-    """The plan. On a matrix a light point has its own mass in it, since callers divide by that."""
+    """The plan. On a matrix, light points get their own mass back, since callers divide by it."""
     rows, columns, shares = found.entries
     if len(task) == 3 and (_has_light_points(task[1]) or _has_light_points(task[2])):
-        costs, a, b = task[0], task[1] / task[1].sum(), task[2] / task[2].sum()
-        rows, columns, shares = _with_light_rows((rows, columns, shares), costs, a, b, found.g)
-        columns, rows, shares = _with_light_rows((columns, rows, shares), costs.T, b, a, found.f)
+        costs, sides = (
+            task[0],
+            [(task[1] / task[1].sum(), found.f), (task[2] / task[2].sum(), found.g)],
+        )
+        rows, columns, shares = _with_light_rows((rows, columns, shares), costs, *sides)
+        columns, rows, shares = _with_light_rows((columns, rows, shares), costs.T, *sides[::-1])
     return rows, columns, mass * shares
 
 
-def _with_light_rows(entries: Entries, costs: Array, a: Array, b: Array, v: Array) -> Entries:
-    rows, columns, shares = entries
+def _with_light_rows(entries: Entries, costs: Array, source: Any, target: Any) -> Entries:
+    """Each side is its normalised weights and its duals."""
+    (rows, columns, shares), (a, u), (b, v) = entries, source, target
     is_light, sums = (a > 0) & (a < _LIGHT * a.max()), np.bincount(rows, shares, len(a))
     shares = np.where(is_light[rows], a[rows] * (shares / sums[rows]), shares)
-    # A point that was left out goes to the best partner among those that will not notice it.
+    # A point that was left out needs a partner without slack that is too heavy to notice it.
     missing, heavy = np.flatnonzero(is_light & (sums == 0)), np.flatnonzero(b >= _LIGHT * b.max())
     partners = heavy[(costs[np.ix_(missing, heavy)] - v[heavy]).argmin(1)]
-    is_allowed = costs[missing, partners] < np.inf
-    missing, partners = missing[is_allowed], partners[is_allowed]
+    duals = u[missing], v[partners]
+    is_tight = costs[missing, partners] - sum(duals) <= _NO_SLACK * sum(map(abs, duals))
+    missing, partners = missing[is_tight], partners[is_tight]
     return np.r_[rows, missing], np.r_[columns, partners], np.r_[shares, a[missing]]
 
 

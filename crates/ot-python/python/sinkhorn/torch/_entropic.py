@@ -49,7 +49,7 @@ def solve_now(
 
 def slopes_of(solution: Solution, operands: Operands) -> list[tuple[Any, Array]]:
     """Each operand that needs a gradient, with that of `kl_cost` or else of the divergence."""
-    needs = Operands._make(map(is_tracked, operands))  # type: ignore[arg-type]
+    needs = Operands._make(map(is_tracked, operands))
     x, a = solution.gradient("source") if needs.x or needs.a else (None, None)
     y, b = solution.gradient("target") if needs.y or needs.b else (None, None)
     plans = np.array(solution.plan) if needs.costs else None
