@@ -30,15 +30,15 @@ pub(crate) fn power(base: f64, exponent: f64) -> f64 {
     }
 }
 
-/// Mixes a point into a seed. Folding the two halves of each product lets every bit change all
-/// others, so that sums of hashes do not cancel. Zero and minus zero are one coordinate.
+/// Mixes a point into a seed, two coordinates to a product. Folding the halves of each product lets
+/// every bit change all others. Zero and minus zero are one coordinate.
 #[inline(always)]
 pub(crate) fn hash(seed: u64, point: &[f64]) -> u64 {
-    /// The first bits of the golden ratio and of π.
-    const FACTOR: u128 = 0x9e37_79b9_7f4a_7c15;
-    const OFFSET: u64 = 0x243f_6a88_85a3_08d3;
-    point.iter().fold(seed, |hash, x| {
-        let product = u128::from(hash ^ OFFSET ^ (x + 0.0).to_bits()) * FACTOR;
+    /// Bits of the golden ratio and of π, as NaNs: no finite coordinate makes a factor 0.
+    const MASKS: [u64; 2] = [0xfff9_e377_9b97_f4a7, 0xfff2_43f6_a888_5a31];
+    point.chunks(2).fold(seed, |hash, pair| {
+        let bits = |k: usize| MASKS[k] ^ pair.get(k).map_or(0, |x| (x + 0.0).to_bits());
+        let product = u128::from(hash ^ bits(0)) * u128::from(bits(1));
         product as u64 ^ (product >> u64::BITS) as u64
     })
 }

@@ -162,8 +162,9 @@ fn checksum(block: Block) -> u64 {
     let columns = block.columns;
     unrolled!(columns => {
         let points = block.coordinates.chunks_exact(columns).zip(block.weights);
-        // The closing round mixes the last coordinate as well as the others.
-        let hashes = points.map(|(point, &weight)| if weight > 0.0 { hash(hash(hash(0, &[weight]), point), &[0.0]) } else { 0 });
+        // A second product keeps the sum from being nearly linear in the coordinates.
+        let hashes = points
+            .map(|(point, &weight)| if weight > 0.0 { hash(hash(0, point), &[weight]) } else { 0 });
         hashes.fold(0, u64::wrapping_add)
     })
 }

@@ -6,7 +6,6 @@ use ndarray::{ArrayView1, ArrayView2};
 use rayon::prelude::*;
 
 use super::{agree, checksum};
-use crate::floats::hash;
 use crate::shard::Block;
 use crate::{Shard, ShardError};
 
@@ -44,10 +43,10 @@ impl Points {
         self.weights.push(weight);
     }
 
-    /// The hash and the row of each point, sorted so that coincident points are adjacent.
-    pub(crate) fn sorted(&self) -> Vec<(u64, usize)> {
-        let keys = self.coordinates.chunks_exact(self.columns).map(|point| hash(0, point));
-        let mut rows: Vec<(u64, usize)> = keys.zip(0..).collect();
+    /// The first coordinate and the row of each point, in lexicographic order. Pixels already are.
+    pub(crate) fn sorted(&self) -> Vec<(f64, usize)> {
+        let keys = self.coordinates.chunks_exact(self.columns).map(|point| point[0] + 0.0);
+        let mut rows: Vec<(f64, usize)> = keys.zip(0..).collect();
         let by_weight = |a: usize, b: usize| self.weights[a].total_cmp(&self.weights[b]);
         rows.par_sort_unstable_by(|&a, &b| {
             self.compare(a, self, b).then_with(|| by_weight(a.1, b.1))
@@ -56,9 +55,9 @@ impl Points {
     }
 
     /// The order of [`sorted`](Self::sorted), between a point here and one of `other`.
-    pub(crate) fn compare(&self, a: (u64, usize), other: &Self, b: (u64, usize)) -> Ordering {
+    pub(crate) fn compare(&self, a: (f64, usize), other: &Self, b: (f64, usize)) -> Ordering {
         let by_place = || self.point(a.1).partial_cmp(other.point(b.1)).unwrap_or(Ordering::Equal);
-        a.0.cmp(&b.0).then_with(by_place)
+        a.0.total_cmp(&b.0).then_with(by_place)
     }
 
     pub(super) fn add(&mut self, block: Block) -> Result<(), ShardError> {

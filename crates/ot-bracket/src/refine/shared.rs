@@ -23,7 +23,7 @@ pub(super) fn are_equal(run: &mut Run) -> Result<bool, Halt> {
         return Ok(false);
     }
     let Pair { source, target } = run.gather()?;
-    let is_same = |(&(_, a), &(_, b)): (&(u64, usize), &(u64, usize))| {
+    let is_same = |(&(_, a), &(_, b)): (&(f64, usize), &(f64, usize))| {
         source.point(a) == target.point(b) && source.weights[a] == target.weights[b]
     };
     Ok(source == target || source.sorted().iter().zip(&target.sorted()).all(is_same))
