@@ -22,9 +22,9 @@ mod read {
     mod selection;
     mod source;
     mod table;
-    mod ticks;
     #[path = "../../fuzz/targets.rs"]
     pub(crate) mod targets;
+    mod ticks;
 
     /// Here a panic must not become a message.
     mod guard {
