@@ -44,9 +44,11 @@ pub(crate) fn run() -> Result<()> {
 
     for release in Release::all() {
         let (tests, examples) = adopt(&release, &outside, &packages)?;
-        let mut test = cargo(&["test", "--quiet"]);
-        test.args(tests.iter().flat_map(|test| ["--test", test])).arg("--");
-        prepare(test.args(release.unpromised.iter().flat_map(|test| ["--skip", test])))?;
+        if !tests.is_empty() {
+            let mut test = cargo(&["test", "--quiet"]);
+            test.args(tests.iter().flat_map(|test| ["--test", test])).arg("--");
+            prepare(test.args(release.unpromised.iter().flat_map(|test| ["--skip", test])))?;
+        }
         prepare(&mut cargo(&["build", "--quiet", "--examples"]))?;
         // Those that only time something are built, but not run.
         for example in examples.iter().filter(|example| !example.contains("_time_")) {
@@ -101,7 +103,12 @@ fn adopt(
     for (package, folder) in packages.iter().filter(|(name, _)| name != COMMAND) {
         let mut manifest = fs::read_to_string(folder.join("Cargo.toml"))?;
         for (kind, names) in [("test", &mut tests), ("example", &mut examples)] {
-            for (name, path) in releases::targets(&tree.join(format!("crates/{package}/{kind}s"))) {
+            let targets = format!("crates/{package}/{kind}s");
+            // Tests that have not changed have just run as the package's own.
+            if kind == "test" && release.has_same(&targets)? {
+                continue;
+            }
+            for (name, path) in releases::targets(&tree.join(targets)) {
                 let name = format!("{}_{package}_{name}", release.name());
                 writeln!(manifest, "[[{kind}]]\nname = {name:?}\npath = {path:?}")?;
                 names.push(name);

@@ -38,6 +38,13 @@ impl Release {
         format!("release_{}", &self.commit[..7])
     }
 
+    /// Whether a folder of the repository is still as the release had it.
+    pub(crate) fn has_same(&self, folder: &str) -> Result<bool> {
+        let mut git = Command::new("git");
+        git.current_dir(workspace::root()).args(["diff", "--quiet", self.commit, "--", folder]);
+        Ok(git.status()?.success())
+    }
+
     /// Writes the release's tree into a folder below `parent`, and returns that folder.
     pub(crate) fn check_out(&self, parent: &Path) -> Result<PathBuf> {
         let folder = workspace::folder(parent.join(self.name()))?;
