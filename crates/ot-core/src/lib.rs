@@ -2,9 +2,11 @@
 
 mod batch;
 mod cancel;
+pub mod clusters;
 mod floats;
 pub mod memory;
 pub mod scalar;
+pub mod scan;
 mod space;
 pub mod tiles;
 pub mod tree;

@@ -42,7 +42,16 @@ pub struct Rows<T> {
 impl<T: Precision> Rows<T> {
     /// Replaces the points by the row-major `points`, rounded to `T`.
     pub fn pack(&mut self, points: &[f64], dimension: usize) {
-        (self.count, self.dimension) = (points.len() / dimension, dimension);
+        self.gather(points.chunks_exact(dimension), dimension);
+    }
+
+    /// As [`pack`](Self::pack), for points that lie anywhere.
+    pub fn gather<'p, X: Copy + Into<f64> + 'p>(
+        &mut self,
+        points: impl ExactSizeIterator<Item = &'p [X]>,
+        dimension: usize,
+    ) {
+        (self.count, self.dimension) = (points.len(), dimension);
         self.panels.resize(self.count.div_ceil(HEIGHT) * dimension, [T::zeroed(); HEIGHT]);
         transpose(points, dimension, HEIGHT, self.panels.as_flattened_mut());
     }
@@ -59,25 +68,29 @@ pub struct Columns<T> {
 
 impl<T: Precision> Columns<T> {
     /// Replaces the points by the row-major `points`, rounded to `T`.
-    pub fn pack(&mut self, points: &[f64], dimension: usize) {
+    pub fn pack<X: Copy + Into<f64>>(&mut self, points: &[X], dimension: usize) {
+        let points = points.chunks_exact(dimension);
         self.dimension = dimension;
-        self.lines
-            .resize((points.len() / dimension).div_ceil(T::GROUP) * dimension, Line::zeroed());
-        transpose::<T>(points, dimension, T::GROUP, bytemuck::cast_slice_mut(&mut self.lines));
+        self.lines.resize(points.len().div_ceil(T::GROUP) * dimension, Line::zeroed());
+        transpose::<T, X>(points, dimension, T::GROUP, bytemuck::cast_slice_mut(&mut self.lines));
     }
 }
 
 /// Lays out each `width` points axis by axis. Zeros fill up the last of them.
 #[inline(always)]
-fn transpose<T: Precision>(points: &[f64], dimension: usize, width: usize, packed: &mut [T]) {
-    let size = width * dimension;
-    for (points, packed) in points.chunks(size).zip(packed.chunks_exact_mut(size)) {
-        if points.len() < size {
+fn transpose<'p, T: Precision, X: Copy + Into<f64> + 'p>(
+    mut points: impl ExactSizeIterator<Item = &'p [X]>,
+    dimension: usize,
+    width: usize,
+    packed: &mut [T],
+) {
+    for packed in packed.chunks_exact_mut(width * dimension) {
+        if points.len() < width {
             packed.fill(T::zeroed());
         }
-        for (lane, point) in points.chunks_exact(dimension).enumerate() {
+        for (lane, point) in (0..width).zip(&mut points) {
             let places = packed.chunks_exact_mut(width).zip(point);
-            places.for_each(|(line, &x)| line[lane] = T::from_f64(x));
+            places.for_each(|(line, &x)| line[lane] = T::from_f64(x.into()));
         }
     }
 }

@@ -240,6 +240,20 @@ impl<'a> Clouds<'a> {
         }
     }
 
+    /// Every `steps.1`-th target as a source, and every `steps.0`-th source as a target.
+    pub(super) fn reversed_sample(&self, steps: (usize, usize)) -> Self {
+        let sample = |points: &[f64], step: usize| {
+            points.chunks_exact(self.dimension).step_by(step).collect::<Vec<_>>().concat()
+        };
+        Self {
+            sources: sample(&self.targets, steps.1),
+            targets: sample(&self.sources, steps.0),
+            half_periods: self.half_periods.clone(),
+            input: None,
+            ..*self
+        }
+    }
+
     fn centres(&self, points: &[f64], merge: Merge) -> Vec<f64> {
         let point = |node: u32| &points[node as usize * self.dimension..][..self.dimension];
         let mut centres = Vec::with_capacity(merge.families.len() * self.dimension);

@@ -5,13 +5,17 @@
 
 use std::ops::Range;
 
-use ot_core::tree;
+use ot_core::{clusters, tree};
 
 use super::input::{self, Points};
 use super::sparse::SparseView;
+use super::table::Table;
 use super::{Costs, Entries, PointCosts, Shortlist, Submatrix, price};
 use crate::error::Error;
 use crate::observer::Watch;
+
+/// Up to this dimension a k-d tree cuts along every axis, and so keeps clusters together.
+const FEW_AXES: usize = 12;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Geometry<'a> {
@@ -66,7 +70,11 @@ impl<'a> Geometry<'a> {
         match self {
             Self::Points(points) if !points.lie_on_line() => {
                 let embedded = points.embedded_sources(nodes.iter().map(|node| rows[node.start]));
-                let order = tree::order(embedded, points.embedded_dimension(), &tree::aligned);
+                let dimension = points.embedded_dimension();
+                let order = match dimension > FEW_AXES && Table::suits(dimension, nodes.len()) {
+                    true => clusters::order(&embedded, dimension, 2),
+                    false => tree::order(embedded, dimension, &tree::aligned),
+                };
                 order.into_iter().map(|node| nodes[node].clone()).collect()
             }
             _ => nodes,

@@ -9,7 +9,6 @@ pub(crate) mod input;
 mod level;
 mod matrix;
 mod points;
-mod products;
 mod reservoirs;
 mod shortlist;
 mod sparse;
@@ -57,6 +56,11 @@ pub(crate) trait Costs: Sync {
 
     /// Whether neighbours in the numbering are alike, so that merging them keeps the problem's shape.
     fn is_ordered(&self) -> bool;
+
+    /// The costs from every `steps.1`-th target to every `steps.0`-th source, if those stand for the rest.
+    fn reversed_sample(&self, _steps: (usize, usize)) -> Option<Box<dyn Costs + '_>> {
+        None
+    }
 
     /// The costs between families.
     fn coarsened(&self, sources: Merge, targets: Merge) -> Box<dyn Costs + '_>;

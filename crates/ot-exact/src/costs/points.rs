@@ -4,7 +4,7 @@ use super::boxes::Boxes;
 use super::clouds::Clouds;
 use super::families::Merge;
 use super::input::Points;
-use super::table::Table;
+use super::table::{Table, has_products};
 use super::{Costs, Search};
 
 pub(crate) struct PointCosts<'a> {
@@ -26,10 +26,11 @@ impl<'a> PointCosts<'a> {
         Self::of_clouds(Clouds::new(points, rows, columns, unit), table_bytes)
     }
 
-    /// Whether a search of these points would visit all pairs, and whether a table would be kept.
-    pub(crate) fn foresee(points: Points, shape: (usize, usize), table_bytes: u64) -> (bool, bool) {
-        let suits = Table::suits(points.embedded_dimension(), shape.1);
-        (suits, suits && Table::fits(shape, table_bytes))
+    /// Whether a table would be kept for these points.
+    pub(crate) fn keeps_table(points: Points, shape: (usize, usize), table_bytes: u64) -> bool {
+        let (dimension, space) = (points.embedded_dimension(), points.space);
+        let products = has_products(space.metric().norm(), space.periods());
+        Table::suits(dimension, shape.1) && Table::pays(shape, dimension, products, table_bytes)
     }
 
     fn of_clouds(clouds: Clouds<'a>, table_bytes: u64) -> Self {
@@ -76,6 +77,10 @@ impl Costs for PointCosts<'_> {
 
     fn is_ordered(&self) -> bool {
         true
+    }
+
+    fn reversed_sample(&self, steps: (usize, usize)) -> Option<Box<dyn Costs + '_>> {
+        Some(Box::new(Self::of_clouds(self.clouds.reversed_sample(steps), self.table_bytes)))
     }
 
     fn coarsened(&self, sources: Merge, targets: Merge) -> Box<dyn Costs + '_> {

@@ -1,35 +1,34 @@
 //! Searches all pairs in many dimensions, where boxes prune nothing.
 //!
-//! A matrix product in single precision gives each pair a lower bound on its cost. Only the few
-//! pairs whose bound could enter a shortlist are then measured exactly.
+//! The scan of `ot-core` gives each pair a lower bound on its cost, and a small problem keeps those
+//! in a table. Only the few pairs whose bound could enter a shortlist are then measured exactly.
 
-use std::ops::Range;
 use std::sync::OnceLock;
 
 use ot_core::Norm;
-use ot_core::scalar::{greater, lesser};
-use ot_core::tiles::{Precision, Rows};
+use ot_core::scan::{Convert, Law, Reader, STRIP, Scan};
+use ot_core::tiles::Precision;
 use pulp::Arch;
 
 use super::clouds::Clouds;
-use super::products::Products;
-use super::shortlist::{Shortlist, scan};
+use super::shortlist::{Float, Shortlist, scan};
 use super::{BLOCK, Search};
 use crate::numbers::floats::vectorised;
 
 /// Below this many targets, a table beats boxes in any dimension.
 const FEW_TARGETS: usize = 160;
 
-/// The targets of a tile. With [`BLOCK`] sources it fills half of a second-level cache.
-const TILE_COLUMNS: usize = 1024;
-
-/// Lowering a bound by this share, and by the least normal float, outweighs its rounding to `f32`.
-const STORING: f64 = f32::EPSILON as f64;
+/// Beyond so many pairs a scan is faster than a table, up to this dimension. Set on mixtures, patches
+/// and uniform clouds.
+const KEPT_PAIRS: u64 = 1 << 23;
+const CHEAP_AXES: u64 = 48;
 
 pub(super) struct Table {
     arch: Arch,
-    /// For the metrics that are functions of the Euclidean distance, from the first search on.
-    products: Option<OnceLock<Products>>,
+    /// From the first search on.
+    scan: OnceLock<Scan>,
+    /// What the scan may keep between searches.
+    scan_bytes: u64,
     /// The rows of each block of sources, once one of them was asked for. Empty if they are not kept.
     stored: Vec<OnceLock<Vec<f32>>>,
 }
@@ -40,28 +39,36 @@ impl Table {
         targets < FEW_TARGETS || dimension > 3 && (targets.ilog2() as usize) < dimension + 7
     }
 
-    /// Whether the bounds of all pairs take no more than `bytes`.
-    pub(super) fn fits((sources, targets): (usize, usize), bytes: u64) -> bool {
-        sources as u64 * targets as u64 * size_of::<f32>() as u64 <= bytes
+    /// Whether the bounds of all pairs take no more than `bytes`, and reading them beats a scan.
+    pub(super) fn pays(
+        (sources, targets): (usize, usize),
+        dimension: usize,
+        products: bool,
+        bytes: u64,
+    ) -> bool {
+        let pairs = sources as u64 * targets as u64;
+        let dearness = (dimension as u64 / CHEAP_AXES).max(1).saturating_pow(2);
+        pairs * size_of::<f32>() as u64 <= bytes && (!products || pairs / dearness <= KEPT_PAIRS)
     }
 
-    /// The bounds are kept if they take no more than `bytes`, and are else computed for each search.
+    /// The bounds are kept if that [pays](Self::pays), and are else computed for each search.
     pub(super) fn new(clouds: &Clouds, bytes: u64) -> Self {
-        let (sources, fits) = (clouds.shape().0, Self::fits(clouds.shape(), bytes));
-        let euclidean = match clouds.norm {
-            Norm::Euclidean | Norm::Arc { .. } => clouds.half_periods.is_empty(),
-            Norm::Cityblock | Norm::Chebyshev => false,
-        };
+        let (shape, products) = (clouds.shape(), has_products(clouds.norm, &clouds.half_periods));
+        let (sources, fits) = (shape.0, Self::pays(shape, clouds.dimension, products, bytes));
         Self {
             arch: Arch::new(),
-            products: euclidean.then(OnceLock::new),
+            scan: OnceLock::new(),
+            scan_bytes: if fits { 0 } else { bytes },
             stored: vec![OnceLock::new(); if fits { sources.div_ceil(BLOCK) } else { 0 }],
         }
     }
 
-    #[inline]
-    fn products(&self, clouds: &Clouds) -> Option<&Products> {
-        Some(self.products.as_ref()?.get_or_init(|| Products::new(clouds)))
+    fn scan(&self, clouds: &Clouds) -> &Scan {
+        let Clouds { sources, targets, dimension, .. } = clouds;
+        self.scan.get_or_init(|| match has_products(clouds.norm, &clouds.half_periods) {
+            true => Scan::new([sources, targets], *dimension, self.scan_bytes),
+            false => Scan::without_points(clouds.shape(), self.scan_bytes),
+        })
     }
 
     pub(super) fn is_kept(&self) -> bool {
@@ -71,147 +78,96 @@ impl Table {
     /// The bounds of a source, if they are kept. From then on searches read those of its block.
     pub(super) fn row(&self, clouds: &Clouds, source: usize) -> Option<&[f32]> {
         let ((sources, targets), first) = (clouds.shape(), source / BLOCK * BLOCK);
-        let stride = targets.next_multiple_of(f32::GROUP);
         let block = self.stored.get(source / BLOCK)?.get_or_init(|| {
-            let sources: Vec<usize> = (first..sources).take(BLOCK).collect();
-            let rows = self.products(clouds).map(|products| products.rows(clouds, &sources));
-            let mut block = vec![0.0; sources.len() * stride];
-            self.multiply(clouds, rows.as_ref(), 0..targets, &mut block, stride);
-            self.bound(clouds, &sources, 0..targets, &mut block, stride);
-            block
+            self.scan(clouds).table(first..sources.min(first + BLOCK), targets, clouds)
         });
-        Some(&block[(source - first) * stride..][..targets])
+        Some(&block[(source - first) * targets.next_multiple_of(f32::GROUP)..][..targets])
     }
 
     pub(super) fn search<'a>(&'a self, clouds: &'a Clouds, g: &'a [f64]) -> Search<'a> {
-        // At order 2 a bound is affine in the product, so the targets' terms can join `g`.
-        let is_affine = clouds.is_plain() && clouds.power.order == 2.0;
-        let affine = self.products(clouds).filter(|_| is_affine).map(|products| {
-            let raised = |(&g, term): (&f64, &f64)| {
-                g + 4.0 * f64::EPSILON * g.abs() - clouds.power.factor * term
-            };
-            (products, g.iter().zip(&products.target_terms).map(raised).collect::<Vec<f64>>())
-        });
+        let is_square = clouds.is_plain() && clouds.power.order == 2.0;
+        let law = if is_square { Law::Multiple(clouds.power.factor) } else { Law::Other(clouds) };
+        let is_stored = |block: &OnceLock<_>| block.get().is_some();
+        let is_whole = self.is_kept() && self.stored.iter().all(is_stored);
+        let pass = (!is_whole).then(|| self.scan(clouds).against(g, law));
         Box::new(move |shortlists| {
-            let block = self.stored.get(shortlists[0].source() / BLOCK).and_then(OnceLock::get);
-            let mut open: Vec<_> = shortlists.iter_mut().filter(|list| !list.is_closed()).collect();
-            if block.is_some() {
-                for shortlist in open {
-                    let bounds = self.row(clouds, shortlist.source()).expect("the table is kept");
-                    self.search_row(clouds, (bounds, 1.0, 0.0), g, (0, g), shortlist);
-                }
-                return;
+            let shortlists = shortlists.iter_mut().filter(|list| !list.is_closed()).collect();
+            let mut offers = Offers { arch: self.arch, clouds, g, shortlists };
+            let sources: Vec<usize> = offers.shortlists.iter().map(|list| list.source()).collect();
+            if let Some(pass) = &pass {
+                return pass.run(&sources, &mut offers);
             }
-            let sources: Vec<usize> = open.iter().map(|shortlist| shortlist.source()).collect();
-            let rows = self.products(clouds).map(|products| products.rows(clouds, &sources));
-            // The padding keeps the rows of a tile from sharing a set of the cache.
-            let stride = TILE_COLUMNS.min(g.len()).next_multiple_of(f32::GROUP) + f32::GROUP;
-            let mut entries = vec![0.0; sources.len() * stride];
-            for start in (0..g.len()).step_by(TILE_COLUMNS) {
-                let tile = start..g.len().min(start + TILE_COLUMNS);
-                self.multiply(clouds, rows.as_ref(), tile.clone(), &mut entries, stride);
-                if affine.is_none() {
-                    self.bound(clouds, &sources, tile.clone(), &mut entries, stride);
-                }
-                for (shortlist, row) in open.iter_mut().zip(entries.chunks(stride)) {
-                    let (factor, source) = (clouds.power.factor, shortlist.source());
-                    let (slope, offset, columns) = match &affine {
-                        Some((products, raised)) => (
-                            -factor * products.scale,
-                            factor * products.source_terms[source],
-                            &raised[..],
-                        ),
-                        None => (1.0, 0.0, g),
-                    };
-                    let row = (&row[..tile.len()], slope, offset);
-                    self.search_row(clouds, row, &columns[tile.clone()], (start, g), shortlist);
-                }
+            for (place, &source) in sources.iter().enumerate() {
+                offers.measure(place, 0, self.row(clouds, source).expect("the table is kept"), g);
             }
         })
     }
+}
 
-    /// Measures the targets from `start` on whose bound on `c − g`, which is
-    /// `slope × entry + offset − column`, is below the ceiling.
-    fn search_row(
-        &self,
-        clouds: &Clouds,
-        (entries, slope, offset): (&[f32], f64, f64),
-        columns: &[f64],
-        (start, g): (usize, &[f64]),
-        shortlist: &mut Shortlist,
-    ) {
+/// Whether the metric is a function of the Euclidean distance.
+pub(super) fn has_products(norm: Norm, periods: &[f64]) -> bool {
+    matches!(norm, Norm::Euclidean | Norm::Arc { .. }) && periods.is_empty()
+}
+
+impl Convert for Clouds<'_> {
+    fn convert(&self, source: usize, first: usize, values: &mut [f64]) {
+        if !has_products(self.norm, &self.half_periods) {
+            return (first..).zip(values).for_each(|(j, cost)| *cost = self.cost(source, j));
+        }
         vectorised(
-            self.arch,
+            Arch::new(),
+            #[inline(always)]
+            || {
+                if self.is_curved() {
+                    self.bound_lengths(values);
+                }
+                self.power.apply(values);
+            },
+        );
+    }
+}
+
+/// The open shortlists of a search.
+struct Offers<'o, 's> {
+    arch: Arch,
+    clouds: &'o Clouds<'o>,
+    g: &'o [f64],
+    shortlists: Vec<&'o mut Shortlist<'s>>,
+}
+
+impl Offers<'_, '_> {
+    /// Measures the targets from `first` on whose bound on `c − g`, which is `entry − column`, is
+    /// below the ceiling.
+    fn measure<T: Float>(&mut self, place: usize, first: usize, entries: &[T], columns: &[f64]) {
+        let Self { arch, clouds, g, ref mut shortlists } = *self;
+        vectorised(
+            arch,
             #[inline(always)]
             || {
                 scan(
                     entries,
                     columns,
-                    shortlist,
-                    |entry| slope * entry + offset,
+                    shortlists[place],
+                    |entry| entry,
                     #[inline(always)]
                     |shortlist, place, bound| {
                         if bound < shortlist.ceiling() {
-                            let cost = clouds.cost(shortlist.source(), start + place);
-                            shortlist.offer(start + place, cost - g[start + place]);
+                            let cost = clouds.cost(shortlist.source(), first + place);
+                            shortlist.offer(first + place, cost - g[first + place]);
                         }
                     },
                 );
             },
         );
     }
+}
 
-    /// Writes the products of some sources and targets to a tile, if the metric has any.
-    fn multiply(
-        &self,
-        clouds: &Clouds,
-        rows: Option<&Rows<f32>>,
-        targets: Range<usize>,
-        tile: &mut [f32],
-        stride: usize,
-    ) {
-        if let (Some(products), Some(rows)) = (self.products(clouds), rows) {
-            products.multiply(rows, targets, tile, stride);
-        }
+impl Reader for Offers<'_, '_> {
+    fn ceiling(&self, place: usize) -> f64 {
+        self.shortlists[place].ceiling()
     }
 
-    /// Turns the products in a tile, if there are any, into lower bounds on the costs.
-    fn bound(
-        &self,
-        clouds: &Clouds,
-        sources: &[usize],
-        targets: Range<usize>,
-        tile: &mut [f32],
-        stride: usize,
-    ) {
-        let (products, costs) = (self.products(clouds), &mut vec![0.0; targets.len()][..]);
-        vectorised(
-            self.arch,
-            #[inline(always)]
-            || {
-                for (&source, row) in sources.iter().zip(tile.chunks_mut(stride)) {
-                    if let Some(&Products { ref source_terms, ref target_terms, scale, .. }) =
-                        products
-                    {
-                        let (own, terms) = (source_terms[source], &target_terms[targets.clone()]);
-                        for ((square, &product), term) in costs.iter_mut().zip(&*row).zip(terms) {
-                            *square = greater(own + term - scale * f64::from(product), 0.0);
-                        }
-                        if clouds.is_curved() {
-                            clouds.bound_lengths(costs);
-                        }
-                        clouds.power.apply(costs);
-                    } else {
-                        for (target, cost) in targets.clone().zip(&mut *costs) {
-                            *cost = clouds.cost(source, target);
-                        }
-                    }
-                    for (bound, &cost) in row.iter_mut().zip(&*costs) {
-                        let lowered = (1.0 - STORING) * cost - f64::from(f32::MIN_POSITIVE);
-                        *bound = lesser(lowered, f64::from(f32::MAX)) as f32;
-                    }
-                }
-            },
-        );
+    fn read(&mut self, place: usize, first: usize, bounds: &[f64], _: f64) {
+        self.measure(place, first, bounds, &[0.0; STRIP][..bounds.len()]);
     }
 }

@@ -1,15 +1,6 @@
 //! Small operations on floats.
 
-use pulp::Arch;
-
-/// Runs `work`, a closure marked `#[inline(always)]`, with the vector instructions of `arch`.
-///
-/// The bound makes the closure an `FnOnce`. Any other would be called through a shim that is not
-/// inlined, and so be compiled for the baseline instruction set.
-#[inline(always)]
-pub(crate) fn vectorised<R>(arch: Arch, work: impl FnOnce() -> R) -> R {
-    arch.dispatch(work)
-}
+pub(crate) use ot_core::scan::vectorised;
 
 /// The nearest float, or one next to it. This is several times faster than a cast.
 #[inline]

@@ -74,10 +74,10 @@ impl Nodes {
 fn layout(task: &Task, assignment_size: Option<usize>) -> Layout {
     let shape = task.geometry.shape();
     let points = task.geometry.points().filter(|_| task.method.solver == Solver::Simplex);
-    let (searches_all_pairs, has_rough_rows) = points
-        .map_or((false, false), |points| PointCosts::foresee(points, shape, task.table_bytes));
+    let has_rough_rows =
+        points.is_some_and(|points| PointCosts::keeps_table(points, shape, task.table_bytes));
     let ordered = match assignment_size {
-        Some(size) => assignment::needs_order(size, searches_all_pairs),
+        Some(size) => assignment::needs_order(size, has_rough_rows),
         None => simplex::needs_order(shape, has_rough_rows),
     };
     Layout { single: assignment_size.is_some(), ordered }

@@ -8,6 +8,7 @@ mod partial;
 #[path = "../reference/mod.rs"]
 mod reference;
 mod scales;
+mod scans;
 mod steering;
 mod uses;
 mod warm;

@@ -6,16 +6,11 @@ use pulp::Arch;
 use rayon::prelude::*;
 
 use super::NONE;
-use crate::costs::{Costs, Shortlist, spread};
+use super::offers::{Choice, Offers};
+use crate::costs::{Costs, Shortlist, price, spread};
 use crate::error::Error;
 use crate::numbers::floats::vectorised;
 use crate::observer::Watch;
-
-/// A scan deals the targets into this many lanes, and finds the best two of each.
-const LANES: usize = 32;
-
-/// The offers that a source remembers.
-const OFFERS: usize = 15;
 
 /// Epsilon falls by this factor before each phase. This and the next four were set by timing
 /// mixtures in 50 dimensions and patches of photographs.
@@ -28,7 +23,9 @@ const FINAL_EPSILON: f32 = 0.1;
 const MAX_PHASES: usize = 11;
 
 /// A phase ends when one source in this many is free. Those would take most of the bids.
+/// Large problems go on for longer, or the last sources would have to move whole clusters.
 const FREE_SHARE: usize = 100;
+const LARGE_FREE_SHARE: usize = 1000;
 
 /// Against a price war, epsilon doubles after each this many bids for a source. The last sources
 /// get one.
@@ -40,26 +37,20 @@ const MAX_BID: f32 = 4.0;
 /// Bids between two polls of the observer.
 const POLL_BIDS: usize = 1 << 12;
 
-/// Without a table, so many sources wait to be searched together, in tasks of the second number.
-/// A matrix product is then near its peak.
-const GROUP_SOURCES: usize = 192;
-const TASK_SOURCES: usize = 48;
+/// Without a table, the auction starts from one between every so many-th point, if they are more
+/// than the second number. It raises epsilon again by the third.
+const THINNING: usize = 4;
+const LEAST_SAMPLE: usize = 500;
+const RISE: f32 = 256.0;
 
-/// The best targets of a source at its last scan. Potentials only fall, so every other target
-/// still has a `c − g` of at least `floor`.
-#[derive(Clone, Copy)]
-struct Offers {
-    floor: f32,
-    len: u32,
-    offers: [(u32, f32); OFFERS],
-}
+/// A target's first potential is the mean of its least so many slacks, since the least is noisy.
+const AVERAGED: usize = 4;
 
-/// What a source would bid on.
-struct Choice {
-    target: u32,
-    /// By how much the next best target is dearer, at least.
-    margin: f32,
-}
+/// A search is dear, so a bid may miss a better target by so many epsilons.
+const SEARCH_TOLERANCE: f32 = 2.0;
+
+/// The sources that one thread searches together.
+const TASK_SOURCES: usize = 240;
 
 struct Auction<'a> {
     costs: &'a dyn Costs,
@@ -78,25 +69,7 @@ pub(super) fn solve(
     size: usize,
     watch: Watch,
 ) -> Result<(Vec<u32>, Vec<f64>), Error> {
-    let mut auction = Auction {
-        costs,
-        arch: Arch::new(),
-        g: vec![0.0; size],
-        epsilon: spread(costs, size, size, watch)?,
-        owners: vec![NONE; size],
-        free: Vec::new(),
-        offers: vec![Offers { floor: 0.0, len: 0, offers: [(0, 0.0); OFFERS] }; size],
-        row: vec![0.0; size],
-    };
-    for _ in 0..MAX_PHASES {
-        auction.epsilon /= SCALING;
-        auction.owners.fill(NONE);
-        auction.free = (0..size as u32).collect();
-        if auction.bid(size / FREE_SHARE, WAR_BIDS * size, watch)? * FINAL_EPSILON > auction.epsilon
-        {
-            break;
-        }
-    }
+    let mut auction = Auction::scaled(costs, size, watch)?;
     auction.bid(0, size, watch)?;
     let mut targets = vec![NONE; size];
     for (target, &owner) in auction.owners.iter().enumerate() {
@@ -111,34 +84,79 @@ pub(super) fn solve(
     Ok((targets, auction.g.iter().map(|&g| f64::from(g - median)).collect()))
 }
 
-impl Auction<'_> {
+/// The first potentials, and an epsilon that is about their error.
+fn start(costs: &dyn Costs, size: usize, watch: Watch) -> Result<(Vec<f32>, f32), Error> {
+    let (mut g, count) = (vec![0.0; size], size.div_ceil(THINNING));
+    let pays = count > LEAST_SAMPLE && !costs.has_rough_rows();
+    let sample = |step| pays.then(|| costs.reversed_sample((THINNING, step))).flatten();
+    let (Some(between), Some(towards)) = (sample(THINNING), sample(1)) else {
+        return Ok((g, spread(costs, size, size, watch)?));
+    };
+    let Auction { g: f, epsilon, .. } = Auction::scaled(&*between, count, watch)?;
+    let f: Vec<f64> = f.into_iter().map(f64::from).collect();
+    let close = |g: &mut f32, best: &Shortlist| {
+        *g =
+            (best.entries().map(|(_, slack)| slack.min(1.0)).sum::<f64>() / AVERAGED as f64) as f32;
+    };
+    price(&*towards, &f, watch, &mut g, |target| Shortlist::best(target, AVERAGED), close)?;
+    Ok((g, lesser(RISE * epsilon, 1.0)))
+}
+
+impl<'a> Auction<'a> {
+    /// Lowers epsilon until the potentials are about right, and nearly all sources have a target.
+    fn scaled(costs: &'a dyn Costs, size: usize, watch: Watch) -> Result<Self, Error> {
+        let (g, epsilon) = start(costs, size, watch)?;
+        let mut auction = Self {
+            costs,
+            arch: Arch::new(),
+            g,
+            epsilon,
+            owners: vec![NONE; size],
+            free: Vec::new(),
+            offers: vec![Offers::NONE; size],
+            row: vec![0.0; size],
+        };
+        let few = size / if costs.has_rough_rows() { FREE_SHARE } else { LARGE_FREE_SHARE };
+        for _ in 0..MAX_PHASES {
+            auction.epsilon /= SCALING;
+            auction.owners.fill(NONE);
+            auction.free = (0..size as u32).collect();
+            if auction.bid(few, WAR_BIDS * size, watch)? * FINAL_EPSILON > auction.epsilon {
+                break;
+            }
+        }
+        Ok(auction)
+    }
+
     /// Lets the free sources bid until `few` are left, and doubles epsilon after every `patience`
     /// bids. Returns the mean margin.
     fn bid(&mut self, few: usize, patience: usize, watch: Watch) -> Result<f32, Error> {
         let (mut margins, mut bids, mut deadline) = (0.0, 0, patience);
         let (mut bidders, mut waiting) = (Vec::new(), Vec::new());
-        let group = if self.costs.has_rough_rows() { 1 } else { GROUP_SOURCES };
-        while self.free.len() > few && self.epsilon < MAX_BID {
-            std::mem::swap(&mut self.free, &mut bidders);
+        let has_table = self.costs.has_rough_rows();
+        while self.free.len() + waiting.len() > few && self.epsilon < MAX_BID {
+            // Without a table, sources wait until none can bid, and are then searched together.
+            let are_renewed = self.free.is_empty();
+            if are_renewed {
+                self.search(&waiting, watch)?;
+            }
+            std::mem::swap(if are_renewed { &mut waiting } else { &mut self.free }, &mut bidders);
+            let tolerance = if has_table { 0.0 } else { SEARCH_TOLERANCE * self.epsilon };
             for (turn, &source) in bidders.iter().enumerate() {
                 if turn % POLL_BIDS == 0 {
                     watch.check()?;
                 }
-                match self.offers[source as usize].choose(&self.g) {
-                    Some(choice) => margins += self.take(source, choice),
-                    None => waiting.push(source),
+                let mut choice = self.offers[source as usize].choose(&self.g, tolerance);
+                if choice.is_none() && has_table {
+                    self.read_row(source as usize);
+                    choice = self.offers[source as usize].choose(&self.g, tolerance);
                 }
-                if waiting.len() == group || turn + 1 == bidders.len() && !waiting.is_empty() {
-                    self.renew_offers(&waiting, watch)?;
-                    for (place, source) in waiting.drain(..).enumerate() {
-                        match self.offers[source as usize].choose(&self.g) {
-                            Some(choice) => margins += self.take(source, choice),
-                            // Others of the group have outbid all its offers.
-                            None if place > 0 => self.free.push(source),
-                            // None of its costs is finite.
-                            None => margins += self.take(source, Choice { target: 0, margin: 0.0 }),
-                        }
-                    }
+                // A source that has no choice right after a search has no finite cost.
+                if choice.is_some() || has_table || are_renewed && turn == 0 {
+                    margins +=
+                        self.take(source, choice.unwrap_or(Choice { target: 0, margin: 0.0 }));
+                } else {
+                    waiting.push(source);
                 }
             }
             bids += bidders.len();
@@ -148,6 +166,7 @@ impl Auction<'_> {
                 deadline += patience;
             }
         }
+        self.free.append(&mut waiting);
         Ok(margins / bids as f32)
     }
 
@@ -160,103 +179,27 @@ impl Auction<'_> {
         margin
     }
 
-    fn renew_offers(&mut self, sources: &[u32], watch: Watch) -> Result<(), Error> {
-        if self.costs.has_rough_rows() {
-            for source in sources.iter().map(|&source| source as usize) {
-                let (row, g) = (self.costs.rough_row(source, &mut self.row), &self.g);
-                self.offers[source] = vectorised(
-                    self.arch,
-                    #[inline(always)]
-                    || Offers::scan(row, g),
-                );
-            }
-            return Ok(());
-        }
-        watch.check()?;
+    /// Renews the offers of a source from its row of the table.
+    fn read_row(&mut self, source: usize) {
+        let (row, g) = (self.costs.rough_row(source, &mut self.row), &self.g);
+        self.offers[source] = vectorised(
+            self.arch,
+            #[inline(always)]
+            || Offers::of_row(row, g),
+        );
+    }
+
+    /// Renews the offers of some sources by a search, in which neighbours share their products.
+    fn search(&mut self, sources: &[u32], watch: Watch) -> Result<(), Error> {
         let g: Vec<f64> = self.g.iter().map(|&g| g.into()).collect();
-        let open = |&source: &u32| Shortlist::best(source as usize, OFFERS + 1);
-        let mut shortlists: Vec<_> = sources.iter().map(open).collect();
-        shortlists.par_chunks_mut(TASK_SOURCES).for_each(&self.costs.search(&g));
-        for shortlist in shortlists {
-            let own = &mut self.offers[shortlist.source()];
-            (own.floor, own.len) = (lesser(shortlist.ceiling() as f32, f32::MAX), 0);
-            for (offer, (target, value)) in own.offers.iter_mut().zip(shortlist.entries()) {
-                (*offer, own.len) = ((target as u32, (value + g[target]) as f32), own.len + 1);
-            }
-            // Where all tie, rounding must not lift the best above the floor.
-            own.floor = greater(own.offers[0].1 - self.g[own.offers[0].0 as usize], own.floor);
+        let mut lists = Vec::from_iter(sources.iter().map(|&i| Offers::shortlist(i as usize)));
+        lists.sort_unstable_by_key(Shortlist::source);
+        let search = self.costs.search(&g);
+        let task = sources.len().div_ceil(rayon::current_num_threads()).min(TASK_SOURCES);
+        lists.par_chunks_mut(task).try_for_each(|lists| watch.check().map(|()| search(lists)))?;
+        for list in &lists {
+            self.offers[list.source()] = Offers::of_search(list, &self.g);
         }
         Ok(())
-    }
-}
-
-/// The two least values of each lane, and the chunk that had the least.
-struct Lanes {
-    best: [f32; LANES],
-    second: [f32; LANES],
-    chunks: [u32; LANES],
-}
-
-impl Lanes {
-    #[inline(always)]
-    fn add(&mut self, chunk: usize, costs: &[f32; LANES], g: &[f32; LANES]) {
-        for lane in 0..LANES {
-            let (value, best) = (costs[lane] - g[lane], self.best[lane]);
-            self.chunks[lane] = if value < best { chunk as u32 } else { self.chunks[lane] };
-            self.second[lane] = lesser(greater(value, best), self.second[lane]);
-            self.best[lane] = lesser(value, best);
-        }
-    }
-}
-
-impl Offers {
-    /// Nothing, if a target that is not remembered may be the best.
-    fn choose(&self, g: &[f32]) -> Option<Choice> {
-        let (mut target, mut best, mut second) = (NONE, f32::INFINITY, self.floor);
-        for &(offer, cost) in &self.offers[..self.len as usize] {
-            let value = cost - g[offer as usize];
-            second = lesser(greater(value, best), second);
-            target = if value < best { offer } else { target };
-            best = lesser(value, best);
-        }
-        (best <= self.floor && target != NONE).then_some(Choice { target, margin: second - best })
-    }
-
-    #[inline(always)]
-    fn scan(row: &[f32], g: &[f32]) -> Self {
-        let mut lanes =
-            Lanes { best: [f32::MAX; LANES], second: [f32::MAX; LANES], chunks: [0; LANES] };
-        let ((whole, rest), (whole_g, rest_g)) = (row.as_chunks::<LANES>(), g.as_chunks::<LANES>());
-        let mut last = [f32::INFINITY; LANES];
-        last.iter_mut().zip(rest).zip(rest_g).for_each(|((value, cost), g)| *value = cost - g);
-        for (chunk, (costs, g)) in whole.iter().zip(whole_g).enumerate() {
-            lanes.add(chunk, costs, g);
-        }
-        lanes.add(whole.len(), &last, &[0.0; LANES]);
-        let Lanes { best, mut second, chunks } = lanes;
-        let mut width = LANES;
-        while width > 1 {
-            width /= 2;
-            (0..width).for_each(|lane| second[lane] = lesser(second[lane], second[lane + width]));
-        }
-        let mut offers = Self { floor: second[0], len: 0, offers: [(0, 0.0); OFFERS] };
-        let mut lanes = (0..LANES)
-            .fold(0_u32, |lanes, lane| lanes | u32::from(best[lane] <= offers.floor) << lane);
-        while lanes != 0 {
-            let lane = lanes.trailing_zeros() as usize % LANES;
-            lanes &= lanes - 1;
-            let target = (chunks[lane] as usize * LANES + lane).min(row.len() - 1);
-            let mut offer = (target as u32, row[target]);
-            if let Some(place) = offers.offers.get_mut(offers.len as usize) {
-                (*place, offers.len) = (offer, offers.len + 1);
-                continue;
-            }
-            let value = |(target, cost): (u32, f32)| cost - g[target as usize];
-            if value(offer) < value(offers.offers[0]) {
-                std::mem::swap(&mut offer, &mut offers.offers[0]);
-            }
-            offers.floor = lesser(value(offer), offers.floor);
-        }
-        offers
     }
 }

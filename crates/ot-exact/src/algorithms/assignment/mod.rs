@@ -6,6 +6,7 @@
 
 mod auction;
 mod dense;
+mod offers;
 mod sparse;
 
 use ot_core::scalar::sum;
@@ -49,8 +50,8 @@ struct Matching {
 }
 
 /// Whether the solver gains from having neighbours numbered side by side.
-pub(crate) fn needs_order(size: usize, searches_all_pairs: bool) -> bool {
-    size > DENSE_SIZE && !searches_all_pairs
+pub(crate) fn needs_order(size: usize, has_rough_rows: bool) -> bool {
+    size > DENSE_SIZE && !has_rough_rows
 }
 
 /// The optimum of an assignment, if floats can prove it.

@@ -2,17 +2,15 @@
 
 use std::ops::Range;
 
-use ot_core::scalar::{dot, exponent, greater, times_power_of_two};
-use ot_core::tiles::{self, Columns, Rows};
-
-use super::clouds::Clouds;
+use crate::scalar::{dot, exponent, greater, times_power_of_two};
+use crate::tiles::{self, Columns, Rows};
 
 /// With `x = a + u` and `y = b + v` about the clouds' own means, and `δ = a − b`,
 /// `|x − y|² = |u + δ|² + (|v|² − 2 δ·v) − 2 u·v`. Only `u·v` is rounded to single precision.
-pub(super) struct Products {
-    source_mean: Vec<f64>,
-    /// Brings `u` and `v` into the range of `f32`.
-    shrinking: f64,
+pub(super) struct Squares {
+    dimension: usize,
+    /// `u` and `v`, shrunk into the range of `f32`.
+    sources: Vec<f32>,
     targets: Columns<f32>,
     /// Each point's own term of the squared distance, less its share of all rounding errors.
     pub(super) source_terms: Vec<f64>,
@@ -21,19 +19,19 @@ pub(super) struct Products {
     pub(super) scale: f64,
 }
 
-impl Products {
-    pub(super) fn new(clouds: &Clouds) -> Self {
-        let dimension = clouds.dimension;
-        let [a, b] = [&clouds.sources, &clouds.targets].map(|points| {
+impl Squares {
+    pub(super) fn new(clouds: [&[f64]; 2], dimension: usize) -> Self {
+        let [a, b] = clouds.map(|points| {
             let (mut mean, share) = (vec![0.0; dimension], dimension as f64 / points.len() as f64);
             for point in points.chunks_exact(dimension) {
                 mean.iter_mut().zip(point).for_each(|(mean, x)| *mean += share * x);
             }
             mean
         });
+        let clouds = [(clouds[0], &a), (clouds[1], &b)];
         let shift: Vec<f64> = a.iter().zip(&b).map(|(a, b)| a - b).collect();
         let mut offsets = vec![0.0; dimension];
-        let [u, v] = [(&clouds.sources, &a), (&clouds.targets, &b)].map(|(points, mean)| {
+        let [u, v] = clouds.map(|(points, mean)| {
             let moments = |point: &[f64]| {
                 offsets.iter_mut().zip(point).zip(mean).for_each(|((u, x), mean)| *u = x - mean);
                 (dot(&offsets, &offsets), dot(&offsets, &shift))
@@ -56,16 +54,24 @@ impl Products {
             moments.iter().map(term).collect()
         };
         let (source_terms, target_terms) = (terms(&u, 1.0, shift_square), terms(&v, -1.0, 0.0));
+        let [sources, centred] = clouds.map(|(points, mean)| {
+            let mut values = Vec::with_capacity(points.len());
+            for point in points.chunks_exact(dimension) {
+                values.extend(
+                    point.iter().zip(mean).map(|(x, mean)| (shrinking * (x - mean)) as f32),
+                );
+            }
+            values
+        });
         let mut targets = Columns::default();
-        targets.pack(&centred(clouds.targets.chunks_exact(dimension), &b, shrinking), dimension);
-        Self { source_mean: a, shrinking, targets, source_terms, target_terms, scale }
+        targets.pack(&centred, dimension);
+        Self { dimension, sources, targets, source_terms, target_terms, scale }
     }
 
-    /// Some sources, packed.
-    pub(super) fn rows(&self, clouds: &Clouds, sources: &[usize]) -> Rows<f32> {
-        let (points, mut rows) = (sources.iter().map(|&i| clouds.source(i)), Rows::default());
-        rows.pack(&centred(points, &self.source_mean, self.shrinking), clouds.dimension);
-        rows
+    /// Packs some sources.
+    pub(super) fn pack(&self, sources: impl ExactSizeIterator<Item = usize>, rows: &mut Rows<f32>) {
+        let point = |source: usize| &self.sources[source * self.dimension..][..self.dimension];
+        rows.gather(sources.map(point), self.dimension);
     }
 
     /// Writes the products of the rows with some targets to a tile whose rows are `stride` apart.
@@ -78,16 +84,19 @@ impl Products {
     ) {
         tiles::multiply(rows, &self.targets, targets, tile, stride);
     }
-}
 
-fn centred<'a>(
-    points: impl ExactSizeIterator<Item = &'a [f64]>,
-    mean: &[f64],
-    factor: f64,
-) -> Vec<f64> {
-    let mut values = Vec::with_capacity(points.len() * mean.len());
-    for point in points {
-        values.extend(point.iter().zip(mean).map(|(x, mean)| factor * (x - mean)));
+    /// Turns the products of a source with the targets from `first` on into the bounds.
+    #[inline(always)]
+    pub(super) fn finish(
+        &self,
+        source: usize,
+        first: usize,
+        products: &[f32],
+        squares: &mut [f64],
+    ) {
+        let (own, terms) = (self.source_terms[source], &self.target_terms[first..]);
+        for ((square, &product), term) in squares.iter_mut().zip(products).zip(terms) {
+            *square = greater(own + term - self.scale * f64::from(product), 0.0);
+        }
     }
-    values
 }
