@@ -127,6 +127,22 @@ impl<'py> FromPyObject<'_, 'py> for Matrix {
     }
 }
 
+/// A sparse plan or cost matrix: from the shape, and the arrays of rows, columns and values.
+#[derive(FromPyObject)]
+pub(crate) struct Sparse((usize, usize), (Held<isize, Ix1>, Held<isize, Ix1>, Vector));
+
+impl Sparse {
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        self.0
+    }
+
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        let (rows, columns, values) = &self.1;
+        let entries = rows.view().into_iter().zip(columns.view()).zip(values.view());
+        entries.map(|((row, column), &value)| (row.cast_unsigned(), column.cast_unsigned(), value))
+    }
+}
+
 /// Splits a plan into columns, given the `(row, column, mass)` of each of its items.
 pub(crate) fn entries<'py, T>(
     py: Python<'py>,

@@ -4,8 +4,9 @@ use numpy::ndarray::IxDyn;
 use ot_core::Metric;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
+use sinkhorn::MatrixProblem;
 
-use crate::arrays::{Held, Matrix, Vector, combined};
+use crate::arrays::{Held, Matrix, Sparse, Vector, combined};
 use crate::failure::{Failure, Result};
 
 /// A vector instruction handles about this many coordinates in the time of one pair's bookkeeping.
@@ -94,10 +95,50 @@ pub(crate) fn lend_pair<'a>(x: &'a Measure, y: &'a Measure) -> Result<[sinkhorn:
     ])
 }
 
+/// A cost matrix. A sparse one allows only its stored pairs.
+pub(crate) enum Costs {
+    Dense(Matrix),
+    Sparse(Sparse),
+}
+
+impl<'py> FromPyObject<'_, 'py> for Costs {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        match object.is_instance_of::<PyTuple>() {
+            true => object.extract().map(Self::Sparse),
+            false => object.extract().map(Self::Dense),
+        }
+    }
+}
+
+impl Costs {
+    pub(crate) fn for_sinkhorn<'a>(
+        &'a self,
+        weights: &'a [Option<Vector>; 2],
+    ) -> Result<MatrixProblem<'a>> {
+        let [p, q] = weights.each_ref().map(|weights| weights.as_ref().map(Held::view));
+        Ok(match self {
+            Self::Dense(all) => MatrixProblem::new(all.floats(), p, q),
+            Self::Sparse(stored) => {
+                MatrixProblem::from_sparse_costs(stored.shape(), stored.entries(), p, q)
+            }
+        }?)
+    }
+
+    /// A sparse matrix has none, since a problem keeps a copy of it.
+    fn fingerprint(&self) -> Option<u64> {
+        match self {
+            Self::Dense(all) => Some(all.fingerprint()),
+            Self::Sparse(_) => None,
+        }
+    }
+}
+
 /// From `(source, target)` or `(costs, source_weights, target_weights)`.
 pub(crate) enum Task {
     Measures(Measure, Measure),
-    Costs(Matrix, [Option<Vector>; 2]),
+    Costs(Costs, [Option<Vector>; 2]),
 }
 
 impl<'py> FromPyObject<'_, 'py> for Task {
@@ -117,7 +158,11 @@ impl Task {
     pub(crate) fn size(&self) -> usize {
         match self {
             Self::Measures(source, target) => source.size_against(target.dim().0),
-            Self::Costs(costs, _) => costs.floats().dim().0 * costs.floats().dim().1,
+            Self::Costs(Costs::Dense(all), _) => all.floats().dim().0 * all.floats().dim().1,
+            // Few pairs may still take many iterations or pivots, and `to_dense` writes them all.
+            Self::Costs(Costs::Sparse(stored), _) => {
+                stored.shape().0.saturating_mul(stored.shape().1)
+            }
         }
     }
 
@@ -127,9 +172,9 @@ impl Task {
             Self::Measures(source, target) => {
                 combined([source.fingerprint(), target.fingerprint()])
             }
-            Self::Costs(costs, weights) => combined(
-                weights.iter().flatten().map(Held::fingerprint).chain([costs.fingerprint()]),
-            ),
+            Self::Costs(costs, weights) => {
+                combined(weights.iter().flatten().map(Held::fingerprint).chain(costs.fingerprint()))
+            }
         }
     }
 }

@@ -43,6 +43,8 @@ mod _native {
     #[pymodule_export]
     use crate::plans::{Coupling, Plan};
     #[pymodule_export]
+    use crate::runtime::default_limit;
+    #[pymodule_export]
     use crate::statistics::{free_barycenter, mmd, sliced, two_sample_test};
     #[pymodule_export]
     use crate::sums::{KernelSum, Nfft};

@@ -1,4 +1,4 @@
-"""Brackets of Dask collections, also on worker processes."""
+"""Brackets of Dask collections, and many problems as tasks, also on worker processes."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -33,6 +33,22 @@ def test_arrays_in_any_chunks(scheduler: str, rng: np.random.Generator) -> None:
             assert_brackets(found, sinkhorn.exact(x, y, weights=(a, None), order=1).cost)
         found = sinkhorn.wasserstein(y[:, 0], lazy[lazy[:, 0] > 0.5][:, 0])
         assert_brackets(found, sinkhorn.exact(y[:, 0], x[x[:, 0] > 0.5, 0]).cost)
+
+
+def test_one_problem_to_a_task(rng: np.random.Generator) -> None:
+    def link(x: np.ndarray, y: np.ndarray) -> tuple[Any, ...]:
+        smooth = sinkhorn.solve(x, y, epsilon=0.1, threads=1)
+        return sinkhorn.exact(x, y, threads=1), smooth, smooth.plan.to_sparse()
+
+    days = [rng.random((30 + day, 5)) for day in range(4)]
+    tasks = map(dask.delayed(link), days, days[1:])
+    found = dask.compute(*tasks, scheduler="processes", num_workers=2)
+    for (best, smooth, plan), expected in zip(found, map(link, days, days[1:]), strict=True):
+        assert_allclose(best.barycentric_map(), expected[0].barycentric_map())
+        assert_allclose(smooth.kl_cost, expected[1].kl_cost)
+        assert_allclose(plan.toarray(), expected[2].toarray())
+        with pytest.raises(ValueError, match="pickled solution has no plan"):
+            smooth.barycentric_map()
 
 
 def test_frames(rng: np.random.Generator) -> None:

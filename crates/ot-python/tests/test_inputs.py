@@ -102,7 +102,7 @@ BAD = [
     ({"x": np.array([np.datetime64(5, "ns")], object)}, TypeError, "real numbers"),
     ({"x": X + 1j}, TypeError, "real numbers"),
     ({"x": {"a": 1}}, TypeError, "real numbers"),
-    ({"x": scipy.sparse.csr_array(X)}, TypeError, "sparse"),
+    ({"weights": (scipy.sparse.coo_array(A), None)}, TypeError, "sparse"),
     ({"x": torch.zeros(2, 2, device="meta")}, TypeError, "device"),
     ({"x": pd.DataFrame({"u": [1], "name": ["a"]})}, TypeError, "column 'name'"),
     ({"x": np.stack([X, X]), "y": [Y] * 3}, ValueError, "different lengths"),

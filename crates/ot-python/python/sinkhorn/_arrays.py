@@ -1,12 +1,13 @@
 """Whatever holds numbers, as NumPy arrays that the native module can read in place."""
 
+import math
 import sys
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _frames
+from . import _frames, _native
 
 Array: TypeAlias = NDArray[Any]
 
@@ -71,12 +72,25 @@ def _tensor_rounding(values: Any) -> float:
 
 def points(values: Any, name: str) -> Array:
     """One point in each row. A vector holds points on a line."""
-    array = floats(values, name)
+    is_compressed = type(values) is not np.ndarray and hasattr(values, "tocoo")
+    array = _expanded(values, name) if is_compressed else floats(values, name)
     if array.ndim == 2:
         return array
     if array.ndim == 1:
         return array[:, None]
     raise ValueError(f"{name} has the shape {array.shape}, but points need (n,) or (n, d)")
+
+
+def _expanded(matrix: Any, name: str) -> Array:
+    """SciPy's sparse points with their zeros, which the solvers need."""
+    dtype = floats(np.empty(0, matrix.dtype), name).dtype
+    size = math.prod(matrix.shape) * dtype.itemsize
+    if size > _native.default_limit():
+        raise MemoryError(
+            f"the sparse points {name} need {size / 1e9:.1f} GB with their zeros, which is more "
+            "than is available; reduce their dimension, or give costs="
+        )
+    return np.asarray(matrix.astype(dtype, copy=False).toarray())
 
 
 def double_points(values: Any, name: str) -> Array:
@@ -94,7 +108,7 @@ def _unwrap(values: Any, name: str) -> Array:
     if values is None:
         raise TypeError(f"{name} is missing")
     if is_sparse(values):
-        raise TypeError(f"{name} is sparse, but must be dense; infinite costs forbid pairs")
+        raise TypeError(f"{name} is sparse, but must be dense here")
     if _frames.is_lazy(values):
         raise TypeError(f"{name} is a Dask collection, which only wasserstein takes; compute it")
     if is_tensor(values):

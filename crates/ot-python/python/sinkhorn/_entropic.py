@@ -215,9 +215,11 @@ def solve(
     Args:
         x, y: Points, one in each row; a vector holds points on a line. A further leading axis,
             or a list of matrices, makes a batch. A side that is no batch serves every problem.
+            SciPy's sparse points are made dense.
         weights: A pair `(a, b)` of which either may be `None`, or the name of a frame's column.
             Balanced transport normalises them.
-        costs: A matrix to use as it is; infinity forbids a pair. `x` and `y` are then the weights.
+        costs: A matrix to use as it is; infinity forbids a pair. A sparse one allows only its
+            stored pairs. `x` and `y` are then the weights.
         relative_epsilon: Sets `epsilon` to this share of the mean cost under the product of the
             weights, whatever the data's units: 0.001 is sharp, and 0.05 is smooth.
         epsilon: The entropic weight, which POT calls `reg`.

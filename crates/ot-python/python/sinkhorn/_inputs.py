@@ -5,18 +5,19 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ._arrays import Array, doubles, floats, points, vector
+from ._arrays import Array, doubles, floats, is_sparse, points, vector
 from ._batches import Argument, broadcast, grid_members, is_stack, members, zipped
 from ._columns import Columns
 from ._frames import is_frame, is_lazy, row_labels
 from ._labels import Table, in_order
 from ._settings import Lengths, choice, numbers
+from ._sparse import SparseCosts
 
 #: `(points, weights, None)`, or `(masses, None, spacing)` for a grid.
 Measure: TypeAlias = tuple[Array, Array | None, list[float] | None]
 
 #: Two measures, or a cost matrix with the weights of its rows and of its columns.
-Task: TypeAlias = tuple[Measure, Measure] | tuple[Array, Array | None, Array | None]
+Task: TypeAlias = tuple[Measure, Measure] | tuple[Array | SparseCosts, Array | None, Array | None]
 
 Kind: TypeAlias = Literal["points", "grid"]
 Kinds: TypeAlias = Kind | Sequence[Kind]
@@ -150,14 +151,21 @@ def matrix_tasks(
     problems, is_batch = broadcast(
         (costs, 2, "costs"), (a, 1, "the weights of x"), (b, 1, "the weights of y")
     )
-    shared = labelled_matrix(costs, "costs") if problems and problems[0][0] is costs else None
+    shared = _costs(costs) if problems and problems[0][0] is costs else None
     tasks: list[Task] = []
     for own, p, q in problems:
-        matrix, rows, columns = shared or labelled_matrix(own, "costs")
+        matrix, rows, columns = shared or _costs(own)
         if labels is not None and columns is not None:
             labels[id(matrix)] = columns
         tasks.append((matrix, beside(p, "x", rows, columns), beside(q, "y", columns, rows)))
     return tasks, is_batch
+
+
+def _costs(values: Any) -> tuple[Array | SparseCosts, Any, Any]:
+    """A cost matrix, and any labels of its rows and of its columns."""
+    if type(values) is not np.ndarray and is_sparse(values):
+        return SparseCosts.of(values, "costs"), None, None
+    return labelled_matrix(values, "costs")
 
 
 def beside(

@@ -23,7 +23,7 @@ def kept(tasks: Sequence[Task]) -> list[Task]:
     copies: dict[int, Array] = {}
 
     def lasting(array: Any) -> Any:
-        if array is None or array.flags.owndata:
+        if not isinstance(array, np.ndarray) or array.flags.owndata:
             return array
         # An array that several problems share is copied once.
         if id(array) not in copies:

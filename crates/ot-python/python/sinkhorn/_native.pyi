@@ -17,6 +17,7 @@ _Shipments: TypeAlias = tuple[tuple[int, int], Entries]
 _Pairs: TypeAlias = Sequence[tuple[Measure, Measure]]
 
 def command(arguments: Sequence[str]) -> int: ...
+def default_limit() -> int: ...
 def exact(
     tasks: Sequence[Task],
     cost: Cost,

@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from . import _native
-from ._arrays import Array, doubles, is_tensor
+from ._arrays import Array, doubles, is_sparse, is_tensor
 from ._frames import is_frame, row_labels
 from ._inputs import Reader, Task
 from ._labels import in_order
@@ -104,7 +104,8 @@ class Transport(Result[Part]):
         return fits
 
     def _transfer(self, part: Part, values: Any, labels: bool | None) -> Array:
-        is_numeric = is_frame(values) or (is_tensor(values) and values.is_floating_point())
+        is_float = is_tensor(values) and values.is_floating_point()
+        is_numeric = is_float or is_frame(values) or is_sparse(values)
         array = doubles(values, "values") if is_numeric else np.asarray(values)
         if array.ndim == 0 or len(array) != len(part.g):
             raise ValueError(f"values has the shape {array.shape}, but needs {len(part.g)} rows")

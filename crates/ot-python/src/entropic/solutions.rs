@@ -5,7 +5,7 @@ use std::sync::Arc;
 use numpy::ndarray::Ix2;
 use numpy::{IntoPyArray, ToPyArray};
 use pyo3::prelude::*;
-use sinkhorn::{Lambda, MatrixProblem, Problem, Side, Sinkhorn, Solution, StopReason, WarmStart};
+use sinkhorn::{Lambda, Problem, Side, Sinkhorn, Solution, StopReason, WarmStart};
 
 use super::operator::Opened;
 use super::settings::Settings;
@@ -90,8 +90,8 @@ fn solve_one<'a, 's>(
             Ok(solver(&|| problem.default_lambda())?.solve(&problem)?)
         }
         Task::Costs(costs, weights) => {
-            let [p, q] = weights.each_ref().map(|weights| weights.as_ref().map(Held::view));
-            let problem = MatrixProblem::new(costs.floats(), p, q)?
+            let problem = costs
+                .for_sinkhorn(weights)?
                 .with_marginal_penalties(source_penalty, target_penalty)?;
             Ok(solver(&|| problem.default_lambda())?.solve_matrix(&problem)?)
         }

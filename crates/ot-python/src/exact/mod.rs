@@ -4,14 +4,16 @@ mod plan;
 mod problem;
 
 use numpy::ToPyArray;
-use ot_exact::{Exact, Observer, Problem, Progress, Shipment, Solution, WarmStart};
+use ot_exact::{Error, Exact, Observer, Problem, Progress, Shipment, Solution, WarmStart};
 use pyo3::prelude::*;
 
-pub(crate) use self::plan::{Shipments, sparse_coupling};
+use self::plan::plan_of;
+pub(crate) use self::plan::sparse_coupling;
 use self::problem::with_problem;
-use crate::arrays::{Entries, PyVector, Vector, entries};
+use crate::arrays::{Entries, PyVector, Sparse, Vector, entries};
 use crate::batch::{Batch, Watcher};
-use crate::inputs::{Cost, Task};
+use crate::failure::Failure;
+use crate::inputs::{Cost, Costs, Task};
 use crate::runtime::Run;
 
 /// What a solve leaves for the next one.
@@ -22,8 +24,8 @@ pub(crate) struct ExactStart(WarmStart);
 impl ExactStart {
     /// A start from potentials alone, or with their plan.
     #[new]
-    fn new(f: Vector, g: Vector, shipments: Option<Shipments>) -> PyResult<Self> {
-        let plan = shipments.as_ref().map(Shipments::plan).transpose()?;
+    fn new(f: Vector, g: Vector, shipments: Option<Sparse>) -> PyResult<Self> {
+        let plan = shipments.as_ref().map(plan_of).transpose()?;
         let start = WarmStart::from_potentials(f.view(), g.view());
         Ok(Self(plan.iter().fold(start, WarmStart::with_plan)))
     }
@@ -53,7 +55,8 @@ pub(crate) fn exact(
             with_problem(&tasks[index], &cost, |problem| {
                 let problem = problem.with_weight_rounding(rounding)?;
                 let problem = mass.into_iter().try_fold(problem, Problem::with_mass)?;
-                Ok(warm.as_ref().unwrap_or(&cold).solve_with(&problem, None, &watcher)?)
+                let solved = warm.as_ref().unwrap_or(&cold).solve_with(&problem, None, &watcher);
+                solved.map_err(|error| explained(error, &tasks[index], mass))
             })
         })
     })?;
@@ -65,6 +68,18 @@ pub(crate) fn exact(
         Ok((solution.cost(), solution.lower_bound(), f, g, plan, ExactStart(solution.warm_start())))
     };
     solutions.into_iter().map(output).collect()
+}
+
+/// The error of a solve. If a sparse matrix cannot carry all the mass, it names the rows at fault.
+fn explained(error: Error, task: &Task, mass: Option<f64>) -> Failure {
+    if let (Error::Infeasible | Error::NoPair { .. }, None) = (&error, mass)
+        && let Task::Costs(costs @ Costs::Sparse(_), weights) = task
+        && let Ok(problem) = costs.for_sinkhorn(weights)
+        && let Err(unserved) = problem.check_feasible()
+    {
+        return unserved.into();
+    }
+    error.into()
 }
 
 impl Observer for Watcher<'_> {

@@ -2,35 +2,15 @@
 
 use std::sync::Arc;
 
-use numpy::ndarray::{Array1, Array2, ArrayView2, Ix1};
+use numpy::ndarray::{Array1, Array2, ArrayView2};
 use ot_exact::SparsePlan;
 use pyo3::prelude::*;
 
 use super::problem::with_problem;
-use crate::arrays::{Held, Vector};
+use crate::arrays::Sparse;
 use crate::failure::{Failure, Result};
 use crate::inputs::{Cost, Task};
 use crate::plans::{Coupling, Uses};
-
-/// From the shape, and the arrays of rows, columns and masses.
-#[derive(FromPyObject)]
-pub(crate) struct Shipments((usize, usize), (Held<isize, Ix1>, Held<isize, Ix1>, Vector));
-
-impl Shipments {
-    pub(crate) fn shape(&self) -> (usize, usize) {
-        self.0
-    }
-
-    pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
-        let (rows, columns, masses) = &self.1;
-        let entries = rows.view().into_iter().zip(columns.view()).zip(masses.view());
-        entries.map(|((row, column), &mass)| (row.cast_unsigned(), column.cast_unsigned(), mass))
-    }
-
-    pub(super) fn plan(&self) -> Result<SparsePlan> {
-        Ok(SparsePlan::new(self.shape(), self.entries())?)
-    }
-}
 
 struct Stored {
     plan: SparsePlan,
@@ -40,10 +20,14 @@ struct Stored {
 
 #[pyfunction]
 pub(crate) fn sparse_coupling(
-    shipments: Shipments,
+    shipments: Sparse,
     space: Option<(Task, Cost)>,
 ) -> PyResult<Coupling> {
-    Ok(Coupling(Arc::new(Stored { plan: shipments.plan()?, space })))
+    Ok(Coupling(Arc::new(Stored { plan: plan_of(&shipments)?, space })))
+}
+
+pub(super) fn plan_of(shipments: &Sparse) -> Result<SparsePlan> {
+    Ok(SparsePlan::new(shipments.shape(), shipments.entries())?)
 }
 
 impl Stored {

@@ -6,7 +6,7 @@ use ot_exact::Problem;
 
 use crate::arrays::{Held, Matrix, Vector};
 use crate::failure::Result;
-use crate::inputs::{Cost, Measure, Task};
+use crate::inputs::{Cost, Costs, Measure, Task};
 
 /// States a task as a problem, which borrows the lists of any pixels, and hands it to `work`.
 pub(super) fn with_problem<T>(
@@ -18,7 +18,13 @@ pub(super) fn with_problem<T>(
     let (problem, [p, q]) = match task {
         Task::Costs(costs, weights) => {
             let weights = weights.each_ref().map(|weights| weights.as_ref().map(Held::view));
-            (Problem::from_float_costs(costs.floats())?, weights)
+            let problem = match costs {
+                Costs::Dense(all) => Problem::from_float_costs(all.floats()),
+                Costs::Sparse(stored) => {
+                    Problem::from_sparse_costs(stored.shape(), stored.entries())
+                }
+            };
+            (problem?, weights)
         }
         Task::Measures(source, target) => {
             clouds = [

@@ -4,8 +4,7 @@ use ot_gromov::{Plan, Problem};
 use pyo3::prelude::*;
 
 use super::solution::GromovSolution;
-use crate::arrays::{Held, Matrix, Vector};
-use crate::exact::Shipments;
+use crate::arrays::{Held, Matrix, Sparse, Vector};
 use crate::failure::Result;
 use crate::inputs::Cost;
 
@@ -40,7 +39,7 @@ impl Space {
 enum Start {
     Solution(Py<GromovSolution>),
     Dense(Matrix),
-    Sparse(Shipments),
+    Sparse(Sparse),
 }
 
 impl Start {

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 const REMEMBERED: Duration = Duration::from_millis(200);
 
 /// Two thirds of what the process can still get. The rest is for the results, and for the caller.
-pub(super) fn default_limit() -> u64 {
+#[pyo3::pyfunction]
+pub(crate) fn default_limit() -> u64 {
     static LAST: Mutex<Option<(Instant, u64)>> = Mutex::new(None);
     let ask = || ot_core::memory::available() / 3 * 2;
     // The lock is never waited for: after a fork, the thread that holds it may be gone.

@@ -15,6 +15,7 @@ use std::time::{Duration, Instant};
 use ot_core::Cancellation;
 use pyo3::prelude::*;
 
+pub(crate) use self::memory::default_limit;
 use self::threads::Pool;
 use crate::failure::{Result, guarded};
 

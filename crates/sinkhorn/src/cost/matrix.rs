@@ -1,10 +1,12 @@
 //! Costs that are given as a matrix.
 
+use std::sync::Arc;
+
 use ndarray::{ArrayView1, ArrayView2, Axis};
 use rayon::prelude::*;
 
-use super::CostRange;
-use crate::support::{Error, Floats};
+use super::{CostRange, SparseCosts};
+use crate::support::{Error, Floats, Pair, Side};
 
 /// Entries in one piece of work: enough to pay for a thread.
 const PIECE: usize = 1 << 16;
@@ -13,20 +15,58 @@ const PIECE: usize = 1 << 16;
 /// their rounding exceeds the usual tolerance.
 const PROHIBITIVE_EXPONENT: f64 = 1e9;
 
-/// A borrowed matrix with a row for each source. `+∞` forbids a pair.
-#[derive(Clone, Copy, Debug)]
+/// The entries of a matrix with a row for each source. `+∞` forbids a pair.
+#[derive(Clone, Debug)]
+pub(crate) enum Entries<'a> {
+    Dense(Floats<'a>),
+    Sparse(Arc<SparseCosts>),
+}
+
+impl Entries<'_> {
+    pub(super) fn get(&self, row: usize, column: usize) -> f64 {
+        match self {
+            Self::Dense(all) => all.get(row, column),
+            Self::Sparse(stored) => stored.lines.source.cost(row, column),
+        }
+    }
+
+    /// The partner and the cost of the pair at a `place` in a row or column, unless that is past its end.
+    pub(super) fn at(&self, side: Side, line: usize, place: usize) -> Option<(usize, f64)> {
+        match self {
+            Self::Dense(all) => {
+                let (pair, (rows, columns)) = (Pair::oriented(side, line, place), all.dim());
+                (pair.source < rows && pair.target < columns)
+                    .then(|| (place, all.get(pair.source, pair.target)))
+            }
+            Self::Sparse(stored) => {
+                let lines = &stored.lines[side];
+                let place = lines.places(line..line + 1).nth(place)?;
+                Some((lines.partners[place] as usize, lines.costs[place]))
+            }
+        }
+    }
+
+    /// The partner and the cost of each pair that a row or column stores.
+    pub(super) fn line(&self, side: Side, line: usize) -> impl Iterator<Item = (usize, f64)> {
+        (0..).map_while(move |place| self.at(side, line, place))
+    }
+}
+
+/// A matrix, and what is known of its costs.
+#[derive(Clone, Debug)]
 pub(crate) struct CostMatrix<'a> {
-    pub(crate) entries: Floats<'a>,
+    pub(crate) entries: Entries<'a>,
     /// Of the entries that are allowed.
     pub(super) range: CostRange,
     pub(super) forbids_pairs: bool,
 }
 
 impl<'a> CostMatrix<'a> {
-    pub(crate) fn new(entries: Floats<'a>) -> Result<Self, Error> {
-        let summary = Summary::of(entries, f64::MAX);
+    pub(crate) fn new(costs: Floats<'a>) -> Result<Self, Error> {
+        let entries = Entries::Dense(costs);
+        let summary = Summary::of(&entries, f64::MAX);
         let Summary { finite, forbidden, .. } = summary;
-        let (rows, columns) = entries.dim();
+        let (rows, columns) = costs.dim();
         if finite + forbidden < (rows * columns) as f64 {
             for (row, column) in ndarray::indices((rows, columns)) {
                 let value = entries.get(row, column);
@@ -38,15 +78,22 @@ impl<'a> CostMatrix<'a> {
         Ok(Self { entries, range: summary.range(), forbids_pairs: forbidden > 0.0 })
     }
 
+    pub(crate) fn sparse(costs: SparseCosts) -> Self {
+        let pairs = costs.lines.source.len() as f64 * costs.lines.target.len() as f64;
+        let entries = Entries::Sparse(Arc::new(costs));
+        let summary = Summary::of(&entries, f64::MAX);
+        Self { entries, range: summary.range(), forbids_pairs: summary.finite < pairs }
+    }
+
     /// The matrix whose range leaves out the costs that are prohibitive at this lambda, if it has
     /// any. People write a huge number for a forbidden pair, and it must set no scale. The kernel
     /// still takes each entry as it is.
     pub(crate) fn without_prohibitive_costs(&self, lambda: f64) -> Option<Self> {
         let ceiling = self.range.least + PROHIBITIVE_EXPONENT / lambda;
         (self.range.largest > ceiling).then(|| Self {
-            range: Summary::of(self.entries, ceiling).range(),
+            range: Summary::of(&self.entries, ceiling).range(),
             forbids_pairs: true,
-            ..*self
+            entries: self.entries.clone(),
         })
     }
 }
@@ -65,10 +112,11 @@ impl Summary {
     const EMPTY: Self =
         Self { least: f64::MAX, largest: f64::MIN, sum: 0.0, finite: 0.0, forbidden: 0.0 };
 
-    fn of(entries: Floats, ceiling: f64) -> Self {
+    fn of(entries: &Entries, ceiling: f64) -> Self {
         match entries {
-            Floats::F32(view) => Self::of_view(view, ceiling),
-            Floats::F64(view) => Self::of_view(view, ceiling),
+            Entries::Dense(Floats::F32(view)) => Self::of_view(*view, ceiling),
+            Entries::Dense(Floats::F64(view)) => Self::of_view(*view, ceiling),
+            Entries::Sparse(stored) => Self::of_row((&stored.lines.source.costs).into(), ceiling),
         }
     }
 

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::table::Panel;
-use super::{Cost, Ground, Table};
+use super::{Cost, Ground, SparseCosts, Table};
 use crate::measure::{Cloud, Measure, Weights};
 use crate::support::{Pair, Side, blocks};
 
@@ -29,6 +29,9 @@ impl Ground<'_> {
             return both.typical_differences().map(|root| root * root).sum();
         }
         let (clouds, lens) = (measures.map(Cloud::of), measures.map(|measure| measure.occupied));
+        if let Some(costs) = self.sparse() {
+            return over_stored_pairs(costs, clouds.as_ref());
+        }
         let Some(cost) = self.metric() else { return self.mean_of_entries(clouds.as_ref()) };
         if lens.source.saturating_mul(lens.target) <= ALL_PAIRS {
             over_all_pairs(cost, clouds.as_ref())
@@ -72,6 +75,17 @@ impl Ground<'_> {
         let [sum, weight] = rows.into_iter().fold([0.0; 2], blocks::add);
         if weight > 0.0 { sum / weight } else { 0.0 }
     }
+}
+
+fn over_stored_pairs(costs: &SparseCosts, Pair { source, target }: Pair<&Cloud>) -> f64 {
+    let terms = (0..source.len()).flat_map(|row| {
+        costs.lines.source.pairs(row..row + 1).map(move |(column, cost)| {
+            let weight = source.weights.value(row) * target.weights.value(column);
+            [weight * cost, weight]
+        })
+    });
+    let [sum, weight] = terms.fold([0.0; 2], blocks::add);
+    if weight > 0.0 { sum / weight } else { 0.0 }
 }
 
 fn over_all_pairs(cost: &Cost, clouds: Pair<&Cloud>) -> f64 {

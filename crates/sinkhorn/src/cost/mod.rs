@@ -8,15 +8,17 @@ mod feasibility;
 mod matrix;
 mod mean;
 mod metric;
+mod sparse;
 mod table;
 
 pub use ot_core::Metric;
 
-pub(crate) use self::matrix::CostMatrix;
+pub(crate) use self::matrix::{CostMatrix, Entries};
 pub use self::metric::Cost;
+pub(crate) use self::sparse::{Lines, SparseCosts};
 pub(crate) use self::table::{MULTIPLIED_AXES, Panel, Table};
-use crate::measure::{Cloud, Extent};
-use crate::support::{Error, Pair};
+use crate::measure::{Cloud, Extent, Weights};
+use crate::support::{Error, Pair, Side};
 
 /// The ground cost of a problem.
 #[derive(Clone, Copy, Debug)]
@@ -80,6 +82,14 @@ impl<'c> Ground<'c> {
         }
     }
 
+    /// The stored pairs, if this is a sparse matrix.
+    pub(crate) fn sparse(self) -> Option<&'c SparseCosts> {
+        match self {
+            Self::Matrix(CostMatrix { entries: Entries::Sparse(costs), .. }) => Some(costs),
+            _ => None,
+        }
+    }
+
     /// The metric's cost, without which `what` is not defined.
     pub(crate) fn metric_for(self, what: &'static str) -> Result<&'c Cost, Error> {
         self.metric().ok_or(Error::Unsupported { what, reason: "a cost matrix has no points" })
@@ -97,5 +107,12 @@ impl<'c> Ground<'c> {
 
     pub(crate) fn forbids_pairs(self) -> bool {
         matches!(self, Self::Matrix(matrix) if matrix.forbids_pairs)
+    }
+
+    /// Whether a source point has a finite cost to no target point with mass.
+    pub(crate) fn is_stranded(self, row: usize, targets: &Weights) -> bool {
+        let is_open =
+            |(column, cost): (usize, f64)| cost.is_finite() && targets.value(column) > 0.0;
+        matches!(self, Self::Matrix(matrix) if !matrix.entries.line(Side::Source, row).any(is_open))
     }
 }

@@ -10,7 +10,7 @@ use ot_core::tiles::{self, Columns, Rows};
 use pulp::{Arch, Simd, WithSimd};
 
 use super::metric::SAFE_SQUARES;
-use super::{Cost, Ground};
+use super::{Cost, Entries, Ground, Lines};
 use crate::measure::Cloud;
 use crate::support::blocks::{self, BLOCK};
 use crate::support::{Floats, Side};
@@ -194,6 +194,7 @@ fn raise(values: &mut [f64], power: f64) {
 pub(crate) enum Table<'c> {
     Points(&'c Cloud<'c>, Box<Panel<'c>>),
     Matrix(Floats<'c>, Range<usize>),
+    Sparse(&'c Lines, Range<usize>),
 }
 
 impl<'c> Table<'c> {
@@ -205,13 +206,16 @@ impl<'c> Table<'c> {
         rows: usize,
         partners: Range<usize>,
     ) -> Self {
-        match (ground, side) {
-            (Ground::Metric(cost), _) => {
+        match ground {
+            Ground::Metric(cost) => {
                 let panel = Panel::new(cost, other.stored.rows(partners).view(), rows);
                 Self::Points(own, Box::new(panel))
             }
-            (Ground::Matrix(matrix), Side::Source) => Self::Matrix(matrix.entries, partners),
-            (Ground::Matrix(matrix), Side::Target) => Self::Matrix(matrix.entries.t(), partners),
+            Ground::Matrix(matrix) => match (&matrix.entries, side) {
+                (Entries::Dense(all), Side::Source) => Self::Matrix(*all, partners),
+                (Entries::Dense(all), Side::Target) => Self::Matrix(all.t(), partners),
+                (Entries::Sparse(stored), _) => Self::Sparse(&stored.lines[side], partners),
+            },
         }
     }
 
@@ -219,6 +223,10 @@ impl<'c> Table<'c> {
     pub(crate) fn costs(&self, rows: Range<usize>, costs: &mut [f64]) {
         match self {
             Self::Points(own, panel) => panel.costs(own.stored.rows(rows).view(), costs),
+            Self::Sparse(lines, columns) => {
+                let rows = rows.zip(costs.chunks_mut(columns.len()));
+                rows.for_each(|(row, costs)| lines.spread(row, columns.clone(), costs));
+            }
             Self::Matrix(entries, columns) => {
                 let mut costs = ArrayViewMut2::from_shape((rows.len(), columns.len()), costs)
                     .expect("one cost for each pair");

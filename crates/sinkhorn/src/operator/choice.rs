@@ -11,6 +11,8 @@ pub(crate) struct Shape {
     /// Whether both measures are grids.
     pub(crate) grids: bool,
     pub(crate) is_matrix: bool,
+    /// Whether that matrix stores only some pairs.
+    pub(crate) is_sparse: bool,
     /// Whether the kernel depends on the Euclidean distance alone, on axes that may wrap.
     pub(crate) is_radial: bool,
     /// `r`, if the cost is `|x − y|^r`.
@@ -83,7 +85,7 @@ impl Shape {
     pub(crate) fn product(&self, method: Method) -> Result<Product, Error> {
         Ok(match method {
             Method::Auto => self.fastest(),
-            Method::Dense | Method::DenseLog if self.is_matrix => Product::Tiled,
+            Method::Dense | Method::DenseLog if self.is_matrix => self.fastest_over_pairs(),
             Method::Dense => Product::Dense,
             Method::DenseLog => Product::DenseLog,
             Method::Nfft | Method::NfftLog if !self.is_radial => {
@@ -107,6 +109,9 @@ impl Shape {
 
     /// The fastest product that meets the pairs one by one. Every problem has one.
     pub(super) fn fastest_over_pairs(&self) -> Product {
+        if self.is_sparse {
+            return Product::Sparse;
+        }
         let pruned = self.near_share * self.time(Product::Truncated);
         if pruned < self.time(Product::Tiled) { Product::Truncated } else { Product::Tiled }
     }
@@ -212,6 +217,8 @@ impl Shape {
         let power = self.euclidean_power;
         let has_few_axes = !self.is_matrix && self.dimension <= FEW_AXES;
         match product {
+            // A sparse matrix has no other product.
+            Product::Sparse => 0.0,
             Product::Tiled if has_few_axes && !(self.is_storable() && pairs <= TILED_PAIRS) => {
                 f64::INFINITY
             }
@@ -276,6 +283,7 @@ mod tests {
                 dimension,
                 grids,
                 is_matrix: false,
+                is_sparse: false,
                 is_radial: true,
                 euclidean_power: Some(order),
                 stiffness,

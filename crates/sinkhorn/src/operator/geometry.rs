@@ -104,6 +104,7 @@ impl<'c> Geometry<'c> {
             dimension: source.dimension(),
             grids: source.grid().is_some() && target.grid().is_some(),
             is_matrix: self.cost.metric().is_none(),
+            is_sparse: self.cost.sparse().is_some(),
             is_radial: self.cost.metric().is_some_and(Cost::is_radial),
             euclidean_power: self.cost.euclidean_power(),
             stiffness: self.stiffness(),

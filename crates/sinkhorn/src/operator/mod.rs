@@ -18,6 +18,7 @@ mod means;
 mod offer;
 mod relative;
 mod signed;
+mod sparse;
 mod tiled;
 mod traits;
 
@@ -30,6 +31,7 @@ use self::lattice::LatticeSums;
 pub(crate) use self::offer::{Offer, Prices};
 use self::relative::Relative;
 pub(crate) use self::signed::SignedSums;
+use self::sparse::Stored;
 use self::tiled::Tiles;
 pub(crate) use self::traits::LogSums;
 use self::traits::{Pairs, Sums, Term, direction};
@@ -45,8 +47,9 @@ pub(crate) struct Means {
 pub(crate) struct Operator<'c> {
     geometry: Geometry<'c>,
     planned: Planned,
-    /// The one back end that borrows its input. It is quick to plan again.
+    /// The back ends that borrow their input. They are quick to plan again.
     tiles: Option<Tiles<'c>>,
+    stored: Option<Stored<'c>>,
 }
 
 /// The part of an operator that borrows nothing, and can be kept for later questions.
@@ -106,7 +109,8 @@ impl<'c> Operator<'c> {
 
     /// `planned` must come from the same geometry.
     pub(crate) fn resume(geometry: Geometry<'c>, planned: Planned) -> Self {
-        Self { geometry, planned, tiles: None }
+        let stored = geometry.cost.sparse().map(|costs| Stored { costs, lambda: geometry.lambda });
+        Self { geometry, planned, tiles: None, stored }
     }
 
     pub(crate) fn into_planned(self) -> Planned {
@@ -232,7 +236,7 @@ impl<'c> Operator<'c> {
     }
 
     fn sums(&mut self) -> Result<&mut (dyn Sums + 'c), Error> {
-        if matches!(self.product(), Product::Truncated | Product::Tiled) {
+        if matches!(self.product(), Product::Truncated | Product::Tiled | Product::Sparse) {
             return Ok(self.pairs()?);
         }
         let plan = || plan_sums(&self.geometry, self.planned.product);
@@ -245,7 +249,11 @@ impl<'c> Operator<'c> {
             product @ (Product::Truncated | Product::Tiled) => product,
             _ => self.geometry.shape().fastest_over_pairs(),
         };
-        if product == Product::Tiled { Ok(self.tiles()?) } else { self.trees() }
+        match product {
+            Product::Tiled => Ok(self.tiles()?),
+            Product::Sparse => Ok(self.stored.as_mut().expect("only a sparse matrix has it")),
+            _ => self.trees(),
+        }
     }
 
     fn tiles(&mut self) -> Result<&mut Tiles<'c>, Error> {
@@ -295,6 +303,8 @@ fn plan_sums(geometry: &Geometry, product: Product) -> Result<Box<dyn Sums>, Err
         Product::Recursion => {
             Box::new(Relative { sum: relative::recursion(geometry)?, error: 0.0 })
         }
-        Product::Truncated | Product::Tiled => unreachable!("the operator plans them as pairs"),
+        Product::Truncated | Product::Tiled | Product::Sparse => {
+            unreachable!("the operator plans them as pairs")
+        }
     })
 }

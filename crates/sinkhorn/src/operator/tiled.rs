@@ -6,7 +6,7 @@ use ndarray::ArrayView2;
 
 use super::Geometry;
 use super::traits::{Pairs, Sums, Term, direction};
-use crate::cost::Ground;
+use crate::cost::{CostMatrix, Entries, Ground};
 use crate::measure::Cloud;
 use crate::support::{Error, Pair, Side};
 
@@ -22,7 +22,9 @@ impl<'c> Tiles<'c> {
         let Geometry { clouds, cost, lambda, tolerance, .. } = *geometry;
         let listed = clouds.map(|cloud| cloud.stored.listed());
         let mut sum = match (cost, cost.euclidean_power(), listed) {
-            (Ground::Matrix(matrix), ..) => Tiled::from_costs(matrix.entries, lambda, tolerance)?,
+            (Ground::Matrix(CostMatrix { entries: Entries::Dense(all), .. }), ..) => {
+                Tiled::from_costs(*all, lambda, tolerance)?
+            }
             (_, Some(order), Pair { source: Some(x), target: Some(y) }) => {
                 Tiled::new(x, y, order, lambda, tolerance)?
             }

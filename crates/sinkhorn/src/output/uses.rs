@@ -1,8 +1,10 @@
 //! What is done with a plan: carrying values and labels over, pairing points, and moving them.
 
 use ndarray::{Array, Array1, Array2, ArrayView, Axis, Dimension};
+use rayon::prelude::*;
 
 use super::Plan;
+use crate::cost::SparseCosts;
 use crate::operator::{Geometry, Means, Operator};
 use crate::support::{Error, Pair, Side, blocks, check};
 
@@ -57,6 +59,9 @@ impl Plan<'_> {
     /// There is not one label for each target, or a kernel sum needs more memory than there is.
     pub fn transfer_labels(&self, labels: &[usize]) -> Result<Vec<Option<usize>>, Error> {
         check::length("labels", self.lens().target, labels.len())?;
+        if let Some(costs) = self.problem.ground().sparse() {
+            return Ok(self.heaviest_stored(costs, Side::Source, |column| labels[column]));
+        }
         let mut names = labels.to_vec();
         names.sort_unstable();
         names.dedup();
@@ -112,6 +117,9 @@ impl Plan<'_> {
     /// Those of [`partners`](Self::partners).
     pub fn partners_of(&self, side: Side) -> Result<Vec<Option<usize>>, Error> {
         let geometry = self.geometry();
+        if let Some(costs) = geometry.cost.sparse() {
+            return Ok(self.heaviest_stored(costs, side, |partner| partner));
+        }
         if geometry.shape().is_quicker_by_entries(2) {
             return self.map_rows(side, |exponents| largest_at(exponents));
         }
@@ -144,14 +152,33 @@ impl Plan<'_> {
         if !self.problem.ground().forbids_pairs() {
             return Vec::new();
         }
-        let (ground, clouds) = (self.problem.ground(), self.clouds.as_ref());
-        let is_open = |row, column| {
-            clouds.target.weights.value(column) > 0.0
-                && ground.between(clouds, row, column).is_finite()
+        let (ground, Pair { source, target }) = (self.problem.ground(), &self.clouds);
+        (0..source.len()).filter(|&row| ground.is_stranded(row, &target.weights)).collect()
+    }
+
+    /// For each point of `side`, the least of the classes of its stored partners that get most of
+    /// its mass.
+    fn heaviest_stored(
+        &self,
+        costs: &SparseCosts,
+        side: Side,
+        class: impl Fn(usize) -> usize + Sync,
+    ) -> Vec<Option<usize>> {
+        let (lines, lambda) = (&costs.lines[side], self.transport.lambda);
+        let exponents = self.exponents(side.other());
+        let of_line = |terms: &mut Vec<(usize, f64)>, line: usize| {
+            let pairs = lines.pairs(line..line + 1);
+            terms.clear();
+            terms.extend(pairs.map(|(j, cost)| (class(j), exponents[j] - lambda * cost)));
+            terms.sort_by_key(|term| term.0);
+            let shift = terms.iter().map(|term| term.1).fold(f64::MIN, f64::max);
+            let shares = terms.chunk_by(|a, b| a.0 == b.0).map(|members| {
+                (members[0].0, members.iter().map(|term| (term.1 - shift).exp()).sum::<f64>())
+            });
+            let best = shares.filter(|share| share.1 > 0.0).min_by(|a, b| b.1.total_cmp(&a.1));
+            best.map(|(class, _)| class)
         };
-        let is_stranded =
-            |&row: &usize| !(0..clouds.target.len()).any(|column| is_open(row, column));
-        (0..clouds.source.len()).filter(is_stranded).collect()
+        (0..lines.len()).into_par_iter().map_init(Vec::new, of_line).collect()
     }
 }
 

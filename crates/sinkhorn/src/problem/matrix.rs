@@ -1,11 +1,11 @@
 use ndarray::ArrayView1;
 
 use super::{Instance, Lambda};
-use crate::cost::CostMatrix;
+use crate::cost::{CostMatrix, SparseCosts};
 use crate::measure::Measure;
 use crate::support::{Error, Floats, Pair};
 
-/// Transport at costs that are given as a matrix, which it borrows.
+/// Transport at costs that are given as a matrix: a dense one, which it borrows, or a sparse one.
 ///
 /// There is a row for each source and a column for each target. Costs may be negative, and `+∞`
 /// forbids a pair.
@@ -36,18 +36,41 @@ impl<'a> MatrixProblem<'a> {
         target_weights: Option<ArrayView1<'a, f64>>,
     ) -> Result<Self, Error> {
         let costs = costs.into();
-        let (rows, columns) = costs.dim();
-        let measure = |len, weights, name| match Measure::without_points(len, weights) {
-            Err(Error::Length { expected, found, .. }) => {
-                Err(Error::Length { name, expected, found })
-            }
-            measure => measure,
-        };
-        let measures = Pair::new(
-            measure(rows, source_weights, "weights for the rows of the cost matrix")?,
-            measure(columns, target_weights, "weights for the columns of the cost matrix")?,
-        );
+        let measures = measures(costs.dim(), Pair::new(source_weights, target_weights))?;
         Ok(Self(Instance::of_matrix(measures, CostMatrix::new(costs)?)))
+    }
+
+    /// Transport along the listed pairs `(row, column, cost)` only, in time and memory that grow
+    /// with their number. They may come in any order, and the costs of a repeated pair add up.
+    /// If they leave no plan, solving ends in [`Error::Unserved`].
+    ///
+    /// ```
+    /// use sinkhorn::{Lambda, MatrixProblem, Sinkhorn};
+    ///
+    /// let pairs = [(0, 1, 4.0), (1, 0, 0.0)];
+    /// let problem = MatrixProblem::from_sparse_costs((2, 2), pairs, None, None)?;
+    /// let solution = Sinkhorn::new(Lambda(10.0)).solve_matrix(&problem)?;
+    /// assert!((solution.transport_cost() - 2.0).abs() < 1e-9);
+    /// # Ok::<(), sinkhorn::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// A pair lies outside the shape, or as [`new`](Self::new).
+    pub fn from_sparse_costs(
+        shape: (usize, usize),
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+        source_weights: Option<ArrayView1<'a, f64>>,
+        target_weights: Option<ArrayView1<'a, f64>>,
+    ) -> Result<Self, Error> {
+        let measures = measures(shape, Pair::new(source_weights, target_weights))?;
+        let costs = SparseCosts::new(Pair::new(shape.0, shape.1), entries)?;
+        Ok(Self(Instance::of_matrix(measures, CostMatrix::sparse(costs))))
+    }
+
+    /// The error that a solve would end in if the allowed pairs leave no plan.
+    #[doc(hidden)]
+    pub fn check_feasible(&self) -> Result<(), Error> {
+        self.0.check_feasible(0.0).map(drop)
     }
 
     /// As [`Problem::with_marginal_penalties`](crate::Problem::with_marginal_penalties).
@@ -70,4 +93,18 @@ impl<'a> MatrixProblem<'a> {
         // Equal costs give the same plan at any lambda, but it must still resolve them.
         Lambda::for_scale([range.spread(), range.magnitude()].into_iter().find(|&cost| cost > 0.0))
     }
+}
+
+fn measures(
+    (rows, columns): (usize, usize),
+    weights: Pair<Option<ArrayView1<f64>>>,
+) -> Result<Pair<Measure>, Error> {
+    let measure = |len, weights, name| match Measure::without_points(len, weights) {
+        Err(Error::Length { expected, found, .. }) => Err(Error::Length { name, expected, found }),
+        measure => measure,
+    };
+    Ok(Pair::new(
+        measure(rows, weights.source, "weights for the rows of the cost matrix")?,
+        measure(columns, weights.target, "weights for the columns of the cost matrix")?,
+    ))
 }

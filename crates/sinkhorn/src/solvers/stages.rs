@@ -10,7 +10,7 @@ use crate::operator::{ErrorNorm, FINEST_TOLERANCE, Geometry, LARGEST_EXPONENT, O
 use crate::output::{Objectives, Transport};
 use crate::problem::{Instance, Penalty};
 use crate::start;
-use crate::support::{Error, Pair, Product, Side, Stage, StopReason, blocks};
+use crate::support::{Error, Pair, Product, Stage, StopReason, blocks};
 
 /// Below this lambda times the largest cost, the plan is `p × q` to seven digits, and rounding in
 /// `λf` would cost `f` as many. A balanced problem is then solved here, to the same result.
@@ -57,15 +57,9 @@ type Iterated = (Pair<Vec<f64>>, Outcome);
 
 /// The solution of an unbalanced problem in which every pair of points with mass is forbidden.
 fn empty_plan(Task { geometry, penalty, .. }: &Task) -> Option<Iterated> {
-    let occupied = |side: Side| {
-        let weights = &geometry.clouds[side].weights;
-        (0..weights.len()).filter(move |&index| weights.value(index) > 0.0)
-    };
-    let is_forbidden =
-        |row, column| geometry.cost.between(geometry.clouds, row, column).is_infinite();
-    let is_empty = geometry.cost.forbids_pairs()
-        && occupied(Side::Source)
-            .all(|row| occupied(Side::Target).all(|column| is_forbidden(row, column)));
+    let Pair { source, target } = geometry.clouds.map(|cloud| &cloud.weights);
+    let is_idle = |row| source.value(row) == 0.0 || geometry.cost.is_stranded(row, target);
+    let is_empty = geometry.cost.forbids_pairs() && (0..source.len()).all(is_idle);
     is_empty.then(|| {
         let potentials = Pair::from_fn(|side| vec![penalty.stranded(side); geometry.lens()[side]]);
         (

@@ -158,6 +158,40 @@ pub enum Error {
     /// The [observer](crate::Observer::is_cancelled) asked to stop.
     #[error("the solve was cancelled")]
     Cancelled,
+    /// A listed pair lies outside the shape of a sparse matrix.
+    #[error("row {row}, column {column} lies outside the cost matrix")]
+    PairOutside {
+        /// The row, from 0.
+        row: usize,
+        /// The column, from 0.
+        column: usize,
+    },
+    /// The stored pairs of a sparse matrix leave no plan with the required marginals.
+    #[error(
+        "no plan is feasible: the stored pairs cannot serve {}, and leave {share:.3e} of the mass \
+         without a partner", named(*side, points)
+    )]
+    #[non_exhaustive]
+    Unserved {
+        /// Whether the points are rows or columns.
+        side: Side,
+        /// Points that together weigh more than all their partners, from 0 and in ascending order.
+        points: Vec<usize>,
+        /// The share of the total mass that cannot be placed.
+        share: f64,
+    },
+}
+
+/// The first few of some rows or columns, in words.
+fn named(side: Side, points: &[usize]) -> String {
+    const SHOWN: usize = 10;
+    let kind = if side == Side::Source { "row" } else { "column" };
+    let shown = points.iter().take(SHOWN).map(usize::to_string).collect::<Vec<_>>().join(", ");
+    match points.len() {
+        1 => format!("{kind} {shown}"),
+        len if len <= SHOWN => format!("{kind}s {shown}"),
+        len => format!("{kind}s {shown} and {} more", len - SHOWN),
+    }
 }
 
 impl From<fastsum::Error> for Error {

@@ -5,7 +5,7 @@ use std::fmt;
 /// How to compute the kernel products.
 ///
 /// The NFFT serves the Euclidean and cosine metrics. On a cost matrix, the two dense methods take
-/// [`Product::Tiled`], which does not copy it.
+/// [`Product::Tiled`], which does not copy it, or on a sparse one [`Product::Sparse`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
@@ -45,6 +45,8 @@ pub enum Product {
     Truncated,
     /// All pairs, tile by tile: a cost matrix, or points in many dimensions.
     Tiled,
+    /// Log-sum-exp over the stored pairs of a sparse cost matrix.
+    Sparse,
 }
 
 impl Product {
@@ -71,6 +73,7 @@ impl fmt::Display for Product {
             Self::Recursion => "recursion",
             Self::Truncated => "truncated",
             Self::Tiled => "tiled",
+            Self::Sparse => "sparse",
         })
     }
 }

@@ -16,6 +16,7 @@ mod plans;
 mod relative;
 mod released;
 mod samples;
+mod sparse;
 mod unbalanced;
 mod uses;
 mod warm_starts;

@@ -9,6 +9,7 @@ from .. import _exact
 from .._arrays import Array, Entries, doubles
 from .._inputs import Task
 from .._settings import SQUARED_DISTANCE, Cost
+from .._sparse import SparseCosts
 from ._conventions import Mismatch, Style, require_equal_masses
 from ._result import OTResult
 
@@ -82,18 +83,30 @@ def shipments(found: Any, task: Any, mass: float) -> Entries:
     return rows, columns, mass * shares
 
 
-def _with_light_rows(entries: Entries, costs: Array, source: Any, target: Any) -> Entries:
+def _with_light_rows(entries: Entries, costs: Any, source: Any, target: Any) -> Entries:
     """Each side is its normalised weights and its duals."""
     (rows, columns, shares), (a, u), (b, v) = entries, source, target
     is_light, sums = (a > 0) & (a < _LIGHT * a.max()), np.bincount(rows, shares, len(a))
     shares = np.where(is_light[rows], a[rows] * (shares / sums[rows]), shares)
     # A point that was left out needs a partner without slack that is too heavy to notice it.
     missing, heavy = np.flatnonzero(is_light & (sums == 0)), np.flatnonzero(b >= _LIGHT * b.max())
-    partners = heavy[(costs[np.ix_(missing, heavy)] - v[heavy]).argmin(1)]
+    missing, partners, prices = _best_partners(costs, missing, heavy, v)
     duals = u[missing], v[partners]
-    is_tight = costs[missing, partners] - sum(duals) <= _NO_SLACK * sum(map(abs, duals))
+    is_tight = prices - sum(duals) <= _NO_SLACK * sum(map(abs, duals))
     missing, partners = missing[is_tight], partners[is_tight]
     return np.r_[rows, missing], np.r_[columns, partners], np.r_[shares, a[missing]]
+
+
+def _best_partners(costs: Array | SparseCosts, rows: Array, columns: Array, v: Array) -> Entries:
+    """For each of some rows, the pair with one of the columns whose `cost - v` is least."""
+    if not isinstance(costs, SparseCosts):
+        partners = columns[(costs[np.ix_(rows, columns)] - v[columns]).argmin(1)]
+        return rows, partners, costs[rows, partners]
+    i, j, prices = costs.entries
+    places = np.flatnonzero(np.isin(i, rows) & np.isin(j, columns))
+    places = places[(prices[places] - v[j[places]]).argsort(kind="stable")]
+    best = places[np.unique(i[places], return_index=True)[1]]
+    return i[best], j[best], prices[best]
 
 
 def _weights(task: Any) -> tuple[Array, Array]:

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from .. import _native
-from .._arrays import Array, double_points, floats, is_sparse, is_tensor, rounding
+from .._arrays import Entries, double_points, floats, is_sparse, is_tensor, rounding
 from .._collections import Free
 from .._exact import optima
 from .._inputs import Task
 from .._run import Run, count
 from .._settings import SQUARED_DISTANCE
+from .._sparse import SparseCosts, coalesced
 from .._warnings import warn
 from . import _exact
 from ._conventions import (
@@ -142,7 +143,7 @@ class _Problem:
         self.style = Style(a, b, costs, first_decides=True)
         self._is_sparse = type(costs) is not np.ndarray and is_sparse(costs)
         self._given = a, b, costs
-        self._matrix = cost_matrix(_forbidding(costs) if self._is_sparse else costs)
+        self._matrix = _stored(costs) if self._is_sparse else cost_matrix(costs)
         rows, columns = self._matrix.shape
         self.a, self.b = histogram(a, rows, "a"), histogram(b, columns, "b", axes)
         if threads != 1:
@@ -172,25 +173,28 @@ class _Problem:
         style, (a, b, costs) = self.style, self._given
         if not style.needs_gradient:
             return [_exact.scalar(one.cost, style) for one in found]
-        costs = style.double(costs.to_dense() if is_tensor(costs) else costs, self._matrix)
+        matrix = self._matrix
+        if isinstance(matrix, SparseCosts):
+            values = coalesced(costs).values() if is_tensor(costs) else None
+            costs = style.double(values, matrix.entries[2])[None]
+            found = [one._replace(entries=_in_one_row(one.entries, matrix)) for one in found]
+        else:
+            costs = style.double(costs, matrix)
         weights = style.double(a, self.a), style.double(b, self.b).t()
         return list(_exact.costs_with_gradient(found, style, weights, costs=costs))
 
 
-def _forbidding(costs: Any) -> Array:
-    """A sparse matrix as a dense one, with infinity where it has no entry.
+def _in_one_row(plan: Entries, costs: SparseCosts) -> Entries:
+    """The plan for a matrix whose only row holds the stored costs."""
+    rows, columns, masses = plan
+    return np.zeros_like(rows), costs.places(rows, columns), masses
 
-    As in POT, torch's repeated entries are added, and SciPy's are alternatives: the least counts.
-    """
-    if is_tensor(costs):
-        entries = costs.detach().cpu().to_sparse_coo().coalesce()
-        (rows, columns), values = entries.indices().numpy(), floats(entries.values(), "M")
-    else:
-        entries = costs.tocoo()
-        rows, columns, values = entries.row, entries.col, floats(entries.data, "M")
-    dense = np.full(tuple(costs.shape), np.inf, values.dtype)
-    np.minimum.at(dense, (rows, columns), values)
-    return dense
+
+def _stored(costs: Any) -> SparseCosts:
+    """As in POT, torch's repeated entries are added, and SciPy's are alternatives."""
+    if len(costs.shape) != 2 or 0 in costs.shape:
+        raise Mismatch(f"M has the shape {tuple(costs.shape)}, but needs 2 axes that are not empty")
+    return SparseCosts.of(costs if is_tensor(costs) else costs.tocoo(), "M").cheapest()
 
 
 def free_support_barycenter(

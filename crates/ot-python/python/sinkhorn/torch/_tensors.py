@@ -15,8 +15,9 @@ _COMMON = (torch.float32, torch.float64)
 
 
 def tensor(values: Any, name: str) -> Tensor:
-    """A tensor as it is, or a copy of other numbers."""
-    return values if isinstance(values, Tensor) else torch.tensor(floats(values, name).copy())
+    """A tensor as it is, or a copy of other numbers. What is sparse is refused."""
+    is_dense = isinstance(values, Tensor) and values.layout is torch.strided
+    return values if is_dense else torch.tensor(floats(values, name).copy())
 
 
 def as_array(values: Tensor | None) -> Any:
