@@ -15,6 +15,7 @@ pub use self::gaussian::Gaussian;
 pub use self::separable::{Axis, Separable};
 pub use self::tiled::Tiled;
 pub use self::truncated::Truncated;
+pub use crate::dense::tiled::sample::Sample;
 use crate::{Direction, Error};
 
 /// A planned sum `L_i = ln Σ_j exp(h_j − λ c_ij)` with a [`Cost`](crate::Cost) such as

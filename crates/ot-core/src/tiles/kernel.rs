@@ -76,7 +76,7 @@ impl<T: Lanes> Tile<'_, T> {
     /// Fills `LINES` groups of columns from `group` on, in `VECTORS` vectors.
     #[inline(always)]
     fn fill<S: Simd, const LINES: usize, const VECTORS: usize>(&mut self, simd: S, group: usize) {
-        let Self { count, dimension, panels, .. } = *self;
+        let Self { count, dimension, panels, stride, .. } = *self;
         let group_width = size_of::<Line>() / size_of::<T>();
         let (in_line, width) = (VECTORS / LINES, LINES * group_width);
         for first in (0..dimension).step_by(DEPTH) {
@@ -87,16 +87,8 @@ impl<T: Lanes> Tile<'_, T> {
             }
             for (panel, top) in panels.chunks_exact(dimension).zip((0..).step_by(HEIGHT)) {
                 let panel = &panel[first..][..depth];
-                let place = |row: usize| (top + row) * self.stride + group * group_width;
+                let place = |row: usize| (top + row) * stride + group * group_width;
                 let mut sums = [[<T::Vector<S>>::zeroed(); VECTORS]; HEIGHT];
-                for row in (0..HEIGHT).filter(|row| first > 0 && top + row < count) {
-                    let so_far = bytemuck::cast_slice(&self.products[place(row)..][..width]);
-                    for (sum, bytes) in
-                        sums[row].iter_mut().zip(so_far.chunks_exact(size_of::<T::Vector<S>>()))
-                    {
-                        *sum = bytemuck::pod_read_unaligned(bytes);
-                    }
-                }
                 for axis in 0..depth {
                     for row in 0..HEIGHT {
                         for v in 0..VECTORS {
@@ -106,14 +98,35 @@ impl<T: Lanes> Tile<'_, T> {
                         }
                     }
                 }
-                for (row, sums) in sums.into_iter().enumerate() {
-                    if top + row < count {
-                        self.products[place(row)..][..width]
-                            .copy_from_slice(bytemuck::cast_slice(&sums));
-                    }
+                // The sums stay in registers only while no index into them varies.
+                macro_rules! store {
+                    ($($row:literal)*) => {$(if top + $row < count {
+                        let row = &mut self.products[place($row)..][..width];
+                        write::<S, T, VECTORS>(simd, sums[$row], first > 0, row);
+                    })*};
                 }
+                const { assert!(HEIGHT == 6) };
+                store!(0 1 2 3 4 5);
             }
         }
+    }
+}
+
+/// Writes vectors to a row of the tile, or adds them to it.
+#[inline(always)]
+fn write<S: Simd, T: Lanes, const VECTORS: usize>(
+    simd: S,
+    sums: [T::Vector<S>; VECTORS],
+    adds: bool,
+    row: &mut [T],
+) {
+    let (row, size) = (bytemuck::cast_slice_mut::<T, u8>(row), size_of::<T::Vector<S>>());
+    for v in 0..VECTORS {
+        let (mut sum, place) = (sums[v], &mut row[v * size..][..size]);
+        if adds {
+            sum = T::mul_add(simd, T::from_f64(1.0), bytemuck::pod_read_unaligned(place), sum);
+        }
+        place.copy_from_slice(bytemuck::bytes_of(&sum));
     }
 }
 

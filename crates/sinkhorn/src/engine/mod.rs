@@ -4,12 +4,14 @@ mod anderson;
 mod fixed_point;
 mod newton;
 mod refinement;
+mod surrogate;
 mod updates;
 
 pub(crate) use self::fixed_point::{Control, Evaluation, FixedPoint, Outcome, iterate};
 use self::newton::Correction;
 pub(crate) use self::newton::{JointCorrection, SharedPlan};
 use self::refinement::Refinement;
+use self::surrogate::Surrogate;
 use self::updates::Aids;
 pub(crate) use self::updates::{Updates, soft_c_transform};
 use crate::operator::{Geometry, Offer, Operator};
@@ -34,11 +36,12 @@ impl Task<'_> {
         v: &mut [f64],
     ) -> Result<(Vec<f64>, Outcome), Error> {
         let Self { geometry, penalty, symmetric, control } = *self;
-        let Offer { mut rough, visits_all_pairs, prices } = operator.offer()?;
+        let Offer { mut rough, visits_all_pairs, prices, is_sketched } = operator.offer()?;
         let aids = Aids {
             symmetric,
             depth: if visits_all_pairs { anderson::DEEPEST } else { anderson::DEPTH },
             correction: (!symmetric).then(|| Correction::new(geometry, penalty, prices)),
+            surrogate: (is_sketched && !symmetric).then(|| Surrogate::new(penalty, control)),
             refinement: rough.as_mut().map(|rough| Refinement::new(rough, geometry, control)),
         };
         let weights = geometry.clouds.map(|cloud| &cloud.weights);

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::newton::Correction;
 use super::refinement::Refinement;
+use super::surrogate::Surrogate;
 use super::{Evaluation, FixedPoint, anderson};
 use crate::measure::Weights;
 use crate::operator::{LogSums, Operator};
@@ -45,13 +46,20 @@ pub(super) struct Aids<'k> {
     /// The past steps that acceleration may mix.
     pub(super) depth: usize,
     pub(super) correction: Option<Correction<'k>>,
+    /// While it takes the place of the correction.
+    pub(super) surrogate: Option<Surrogate<'k>>,
     /// While most steps take a rough product.
     pub(super) refinement: Option<Refinement<'k>>,
 }
 
 impl Aids<'_> {
-    pub(super) const NONE: Self =
-        Self { symmetric: false, depth: anderson::DEPTH, correction: None, refinement: None };
+    pub(super) const NONE: Self = Self {
+        symmetric: false,
+        depth: anderson::DEPTH,
+        correction: None,
+        surrogate: None,
+        refinement: None,
+    };
 }
 
 pub(crate) struct Updates<'k> {
@@ -234,6 +242,12 @@ impl FixedPoint for Updates<'_> {
     }
 
     fn keep(&mut self, v: &[f64], step: &[f64], error: f64) -> Result<(), Error> {
+        if let Some(surrogate) = &mut self.aids.surrogate {
+            if surrogate.propose(self.kernel, self.weights, Pair::new(&self.u, v), step, error)? {
+                return Ok(());
+            }
+            self.aids.surrogate = None;
+        }
         let columns = self.columns.as_ref().unwrap_or(self.weights.target);
         match &mut self.aids.correction {
             Some(correction) => correction.keep(Pair::new(&self.u, v), columns, step, error),
@@ -242,10 +256,15 @@ impl FixedPoint for Updates<'_> {
     }
 
     fn reject(&mut self) {
+        self.aids.surrogate.iter_mut().for_each(|surrogate| surrogate.failures += 1);
         self.aids.correction.iter_mut().for_each(Correction::reject);
     }
 
     fn correct(&mut self, step: &[f64], v: &mut [f64]) -> Result<(), Error> {
+        if let Some(Surrogate { proposal, .. }) = &self.aids.surrogate {
+            v.iter_mut().zip(proposal).zip(step).for_each(|((v, next), step)| *v = next - step);
+            return Ok(());
+        }
         let columns = self.columns.as_ref().unwrap_or(self.weights.target);
         if let Some(correction) = &mut self.aids.correction {
             correction.apply(columns, step, v);

@@ -151,7 +151,7 @@ impl Shape {
         }
     }
 
-    fn is_storable(&self) -> bool {
+    pub(super) fn is_storable(&self) -> bool {
         self.pairs() <= self.storable_pairs
     }
 

@@ -22,6 +22,7 @@ mod sparse;
 mod tiled;
 mod traits;
 
+use fastsum::log::Sample;
 use ndarray::{Array2, ArrayView2};
 
 use self::absolute::Absolute;
@@ -287,6 +288,15 @@ impl LogSums for Operator<'_> {
             return Ok(None);
         }
         self.tiles()?.both_log_sums(&geometry, exponents, damping, sums).map(Some)
+    }
+
+    fn samples(
+        &mut self,
+        side: Side,
+        exponents: &[f64],
+        count: usize,
+    ) -> Result<Option<Vec<Sample>>, Error> {
+        Ok(self.tiles()?.sum.samples(direction(side), exponents, count)?)
     }
 }
 

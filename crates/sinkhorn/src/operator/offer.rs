@@ -13,6 +13,18 @@ const LEAST_GAP: f64 = 1e-4;
 /// The bytes that a second plan of such a product takes for each point, measured on a million.
 const ROUGH_PLAN_BYTES: u64 = 64;
 
+/// From this lambda times the typical cost on, a sum skips most pairs, and a rough one saves little.
+const SPARSE_SHARPNESS: f64 = 200.0;
+
+/// The bytes that a sketch takes for each point while it is drawn, and the points that each side
+/// needs for it to be far smaller than the kernel.
+const SKETCH_BYTES: u64 = 1000;
+const SKETCHED_POINTS: usize = 2000;
+
+/// From here on a sketch beats a stored kernel, on mixtures and on patches of photographs.
+const SKETCHED_PAIRS: f64 = 4e7;
+const SKETCHED_SHARPNESS: f64 = 700.0;
+
 /// The nanoseconds that an iteration spends on each point beside its products.
 const POINT_NANOSECONDS: f64 = 20.0;
 
@@ -31,14 +43,18 @@ pub(crate) struct Offer<'c> {
     pub(crate) visits_all_pairs: bool,
     /// What a Hessian costs, if that is many iterations.
     pub(crate) prices: Option<Prices>,
+    /// Whether a sum is so dear that the steps between two should be taken on a sample of its terms.
+    pub(crate) is_sketched: bool,
 }
 
 impl<'c> Operator<'c> {
     pub(crate) fn offer(&mut self) -> Result<Offer<'c>, Error> {
         let (geometry, shape, product) = (self.geometry, self.geometry.shape(), self.product());
         let visits_all_pairs = product == Product::Tiled;
+        let is_streamed =
+            visits_all_pairs && shape.multiplies_matrices() && !self.tiles()?.is_stored();
         let pays = if visits_all_pairs {
-            shape.multiplies_matrices() && !self.tiles()?.is_stored()
+            is_streamed && geometry.sharpness() < SPARSE_SHARPNESS
         } else {
             let points = (shape.lens.source + shape.lens.target) as u64;
             self.planned.may_fall_back
@@ -48,7 +64,38 @@ impl<'c> Operator<'c> {
         };
         let rough = Geometry { tolerance: ROUGH_TOLERANCE, ..geometry };
         let rough = pays.then(|| Operator::resume(rough, Planned::preferring(product)));
-        Ok(Offer { rough, visits_all_pairs, prices: shape.prices().filter(|_| visits_all_pairs) })
+        let prices = shape.prices().filter(|_| visits_all_pairs);
+        Ok(Offer {
+            rough,
+            visits_all_pairs,
+            prices,
+            is_sketched: is_streamed && geometry.is_sketched(),
+        })
+    }
+}
+
+impl Geometry<'_> {
+    fn sharpness(&self) -> f64 {
+        self.lambda * self.cost_range().typical
+    }
+
+    /// Whether there is no room for the kernel, but for a sketch that is far smaller.
+    pub(crate) fn is_sketched(&self) -> bool {
+        let shape @ Shape { lens, .. } = self.shape();
+        shape.multiplies_matrices()
+            && !shape.is_storable()
+            && shape.fastest() == Product::Tiled
+            && lens.source.min(lens.target) >= SKETCHED_POINTS
+            && self.room >= SKETCH_BYTES * (lens.source + lens.target) as u64
+    }
+
+    /// The same geometry, without room for the kernel if a sketch of it serves better.
+    pub(crate) fn preferring_sketch(self) -> Self {
+        let pairs = self.lens().source as f64 * self.lens().target as f64;
+        // A stored pair takes four bytes.
+        let scant = Self { room: self.room.min(3 * pairs as u64), ..self };
+        let is_better = pairs >= SKETCHED_PAIRS && self.sharpness() >= SKETCHED_SHARPNESS;
+        if is_better && scant.is_sketched() { scant } else { self }
     }
 }
 

@@ -12,7 +12,7 @@ use crate::support::{Error, Pair, Side};
 
 /// The tiled sum of a geometry, whose points or costs it borrows.
 pub(super) struct Tiles<'c> {
-    sum: Tiled<'c>,
+    pub(super) sum: Tiled<'c>,
     /// The logarithms of the source's weights, once they are needed.
     log_weights: Vec<f64>,
 }

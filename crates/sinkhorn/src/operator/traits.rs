@@ -1,6 +1,7 @@
 //! What the iteration asks of an operator, and what an operator asks of its back ends.
 
 use fastsum::Direction;
+use fastsum::log::Sample;
 use ndarray::ArrayView2;
 
 use super::Geometry;
@@ -22,6 +23,16 @@ pub(crate) trait LogSums {
         _damping: f64,
         _sums: Pair<&mut [f64]>,
     ) -> Result<Option<f64>, Error> {
+        Ok(None)
+    }
+
+    /// Draws up to `count` terms of each sum at `side`, if the product can.
+    fn samples(
+        &mut self,
+        _side: Side,
+        _exponents: &[f64],
+        _count: usize,
+    ) -> Result<Option<Vec<Sample>>, Error> {
         Ok(None)
     }
 }

@@ -119,6 +119,8 @@ impl<'p> Prepared<'p> {
             ..Geometry::new(clouds, problem.ground(), lambda, self.product_tolerance())
         };
         let (penalty, symmetric) = (Penalty::of(problem, lambda), problem.is_symmetric());
+        let geometry =
+            if solver.plain || symmetric { geometry } else { geometry.preferring_sketch() };
         let control =
             Control { tolerance: solver.tolerance.max(self.least_error), ..solver.control(stage) };
         Task { geometry, penalty, symmetric, control }

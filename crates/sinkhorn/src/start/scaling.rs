@@ -55,7 +55,8 @@ pub(super) fn potential(task: &Task) -> Result<Vec<f64>, Error> {
     let lambdas: Vec<f64> = lambdas(lambda, stiffness).collect();
     let levels = Levels::new(task.geometry, &lambdas, !shape.multiplies_matrices());
 
-    // Samples take the first two steps, and the second is then repeated on the clouds themselves.
+    // Samples take the first two steps. The second is then repeated on the clouds themselves, unless
+    // they are sketched: a poor start costs a sketch only one more pass.
     let handover = lambdas.len().saturating_sub(2);
     let pays = !shape.is_matrix && prices.is_some_and(sample::pays);
     let whole = levels.clouds(handover, fine);
@@ -65,7 +66,7 @@ pub(super) fn potential(task: &Task) -> Result<Vec<f64>, Error> {
     let mut last_level = lambdas.len() - 1;
     if samples.as_ref().into_iter().any(Option::is_some) {
         steps.extend(lambdas[handover..].iter().rev().map(|&lambda| (sampled, lambda)));
-        last_level = handover;
+        last_level = handover - usize::from(handover > 0 && task.geometry.is_sketched());
     }
     // The step at the task's own lambda is the task itself, unless a cloud was coarsened for it.
     let first_level = usize::from(!levels.is_coarse_at_first());

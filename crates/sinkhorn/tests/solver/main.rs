@@ -16,6 +16,7 @@ mod plans;
 mod relative;
 mod released;
 mod samples;
+mod sketches;
 mod sparse;
 mod unbalanced;
 mod uses;

@@ -44,6 +44,10 @@ impl Layout {
         if bytes <= limit && ot_core::memory::can_reserve(bytes) {
             return Some(Self { is_single, is_kept: true, height, part: height });
         }
+        // Two surveyed streams visit fewer pairs than one reading of every band does.
+        if pairs.is_surveyed() {
+            return None;
+        }
         let threads = rayon::current_num_threads();
         let room = (BAND_BYTES.min(limit / threads as u64) / row_bytes) as usize;
         let (height, part) = (height.min(room - room % GROUP), rows.div_ceil(threads));

@@ -2,7 +2,8 @@
 //!
 //! A *band* is a few hundred targets, and a *strip* a few hundred sources. The costs between them
 //! make a [`Tile`](tile::Tile), which stays in the cache while its terms are added up. [`stream`]
-//! forgets each tile at once; [`absorbed`] keeps its exponentials for later sums.
+//! forgets each tile at once; [`absorbed`] keeps its exponentials for later sums. A
+//! [`survey`] tells a stream which tiles of a sharp kernel it can leave out.
 
 pub(crate) mod absorbed;
 mod band;
@@ -11,28 +12,32 @@ mod expansion;
 mod gradients;
 pub(crate) mod layout;
 mod points;
+pub(crate) mod sample;
 pub(crate) mod stream;
+mod survey;
 pub(crate) mod sweep;
 mod terms;
 mod tile;
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use ndarray::ArrayView2;
 use ot_core::Cancellation;
+use ot_core::scan::STRIP;
 use rayon::prelude::*;
 
 use self::points::{Points, Table};
+use self::survey::Survey;
 use crate::kernel::cost::{Cost, Placed};
 use crate::support::check::{self, LARGEST_COST};
 use crate::support::parallel;
 use crate::support::simd::Arch;
 use crate::{Direction, Error, Floats};
 
-/// The most targets in a band, and the sources in a strip. Each band packs the sources anew, which
+/// The most targets in a band. Each band packs the sources anew, which
 /// costs a tenth of the multiplication's speed below 200 targets.
 const BAND: usize = 256;
-const STRIP: usize = 256;
 
 /// A band asks for an interrupt after so many sources: every few milliseconds.
 const POLLED_SOURCES: usize = 16 * STRIP;
@@ -71,12 +76,16 @@ pub(crate) struct Pairs<'a> {
     pub(crate) interrupt: Option<Box<dyn Fn() -> bool + Send + Sync + 'a>>,
     /// Whether it has said so. No further tile is then computed.
     pub(crate) is_interrupted: AtomicBool,
+    /// From the first scan on, and the bytes that it may keep between scans.
+    survey: OnceLock<Survey>,
+    pub(crate) survey_bytes: u64,
 }
 
 impl<'a> Pairs<'a> {
     fn new(costs: Costs<'a>, lambda: f64, tolerance: f64) -> Self {
-        let is_interrupted = AtomicBool::new(false);
-        Self { arch: Arch::new(), costs, lambda, tolerance, interrupt: None, is_interrupted }
+        let (interrupt, is_interrupted, survey, survey_bytes) = Default::default();
+        let arch = Arch::new();
+        Self { arch, costs, lambda, tolerance, interrupt, is_interrupted, survey, survey_bytes }
     }
 
     pub(crate) fn of_points(

@@ -60,6 +60,16 @@ impl<'a> Points<'a> {
         Self { clouds: tables, cost, centre }
     }
 
+    /// The same clouds with their points in these orders.
+    pub(super) fn reordered(&self, orders: &[Vec<usize>; 2]) -> Points<'static> {
+        let table = |k: usize| Table::Owned(listed(self.clouds[k].view(), &orders[k]));
+        Points {
+            clouds: [table(0), table(1)],
+            cost: self.cost.clone(),
+            centre: self.centre.clone(),
+        }
+    }
+
     pub(super) fn counts(&self) -> (usize, usize) {
         self.clouds.each_ref().map(|cloud| cloud.view().dim().0).into()
     }
@@ -118,6 +128,15 @@ impl<'a> Points<'a> {
         (0..self.dimension())
             .map(move |axis| metric.gap(Scalar, axis, x.get(target, axis), y.get(source, axis)))
     }
+}
+
+/// Some points of a cloud.
+pub(super) fn listed(cloud: Floats, rows: &[usize]) -> Array2<f64> {
+    let mut points = Array2::zeros((rows.len(), cloud.dim().1));
+    for (&row, mut point) in rows.iter().zip(points.rows_mut()) {
+        cloud.read(row, 0, point.as_slice_mut().expect("rows are contiguous"));
+    }
+    points
 }
 
 /// Checks both clouds, and returns the diagonal of the box around them.

@@ -4,15 +4,20 @@
 //! computed in Dao et al., *FlashAttention* (2022).
 
 use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayView2, ShapeBuilder, s};
+use ndarray::{Array2, ArrayView2, ShapeBuilder, aview1, s};
+use ot_core::scalar::greater;
 use pulp::Simd;
 
 use super::gradients::Gradients;
+use super::survey::{Live, View};
 use super::tile::{Exponents, Tile};
 use super::{Costs, Pairs, STRIP, padded, rounding};
 use crate::support::parallel::{self, Job};
 use crate::support::simd::vectors;
 use crate::{Direction, Floats};
+
+/// A term that is computed alone takes as long as so many in a tile.
+const LONE_TERM: usize = 6;
 
 /// What is averaged over the terms of each sum.
 #[derive(Clone, Copy)]
@@ -68,13 +73,18 @@ impl Pairs<'_> {
             Mean::Values(values) => values.dim().1,
             Mean::Gradient => self.dimension(),
         };
-        let bands = rows.chunks(self.band_height(rows.len(), columns));
-        let mut bands: Vec<_> = bands.map(|rows| Totals::new(rows, width)).collect();
-        let job = Stream { pairs: self, direction, log_weights: &padded(log_weights), mean };
+        let is_surveyed = rows.iter().copied().eq(0..log_sums.len()) && self.is_surveyed();
+        let view = is_surveyed.then(|| self.view(direction, log_weights));
+        let log_weights = view.as_ref().map_or(log_weights, |view| &view.log_weights);
+        let height = self.band_height(rows.len(), columns);
+        let mut bands = Vec::from_iter(rows.chunks(height).map(|rows| Totals::new(rows, width)));
+        let log_weights = &padded(log_weights);
+        let job = Stream { pairs: self, direction, log_weights, mean, view: view.as_ref() };
         parallel::run(self.arch, &job, &mut bands, 1, self.nanoseconds(rows.len(), columns));
 
         for band in &bands {
             for (k, &row) in band.rows.iter().enumerate() {
+                let row = view.as_ref().map_or(row, |view| view.targets[row]);
                 log_sums[row] = band.peaks[k] + band.sums[k].ln();
                 // A sum is at least 1 unless it has no term. Then its means are 0.
                 for (mean, moment) in means[row * width..].iter_mut().zip(band.moments.row(k)) {
@@ -83,7 +93,11 @@ impl Pairs<'_> {
             }
         }
         let costs = bands.iter().map(|band| band.error).fold(0.0, f64::max);
-        costs + self.exp_error() + rounding(columns.min(STRIP) + 4 * columns.div_ceil(STRIP))
+        let omitted = if is_surveyed { self.omitted() } else { 0.0 };
+        costs
+            + omitted
+            + self.exp_error()
+            + rounding(columns.min(STRIP) + 4 * columns.div_ceil(STRIP))
     }
 }
 
@@ -122,8 +136,47 @@ impl<'t> Totals<'t> {
 struct Stream<'s> {
     pairs: &'s Pairs<'s>,
     direction: Direction,
+    /// In the order of the view, if there is one.
     log_weights: &'s [f64],
     mean: Mean<'s>,
+    view: Option<&'s View<'s>>,
+}
+
+impl Stream<'_> {
+    /// Adds up the terms of each strip that has too few for a tile, and empties its list.
+    #[inline(always)]
+    fn add_lone_terms(&self, view: &View, strips: &mut [Vec<Live>], totals: &mut Totals) {
+        let (mut terms, mut values) = (Vec::new(), vec![0.0; totals.moments.ncols()]);
+        for (strip, first) in strips.iter_mut().zip((0..).step_by(STRIP)) {
+            if LONE_TERM * strip.iter().map(Live::len).sum::<usize>() > totals.rows.len() * STRIP {
+                continue;
+            }
+            for live in strip.drain(..) {
+                let (k, mut peak, mut sum) = (live.place, f64::MIN, 0.0);
+                terms.clear();
+                for source in live.lanes().map(|lane| first + lane) {
+                    let cost = view.cost(totals.rows[k], source);
+                    let exponent = self.log_weights[source] - self.pairs.lambda * cost;
+                    peak = greater(exponent, peak);
+                    terms.push((source, cost, exponent));
+                }
+                if peak > totals.peaks[k] {
+                    totals.raise(k, peak);
+                }
+                for &(source, cost, exponent) in &terms {
+                    let term = (exponent - totals.peaks[k]).exp();
+                    sum += term;
+                    match self.mean {
+                        Mean::Cost => values[0] = cost,
+                        Mean::Values(all) => all.read(view.sources[source], 0, &mut values),
+                        _ => continue,
+                    }
+                    totals.moments.row_mut(k).scaled_add(term, &aview1(&values));
+                }
+                totals.sums[k] += sum;
+            }
+        }
+    }
 }
 
 impl<'s> Job for Stream<'s> {
@@ -131,10 +184,19 @@ impl<'s> Job for Stream<'s> {
 
     #[inline(always)]
     fn fill<S: Simd>(&self, simd: S, _: usize, bands: &mut [Totals<'s>]) {
-        let Self { pairs, direction, log_weights, mean } = *self;
-        let totals = &mut bands[0];
-        let mut tile = Tile::new(pairs, direction, totals.rows);
-        let mut gradients = match (mean, &pairs.costs) {
+        let Self { pairs, direction, log_weights, mean, view } = *self;
+        let (count, totals) = (bands[0].rows.len(), &mut bands[0]);
+        let view = view.filter(|_| !pairs.is_interrupted_at(0));
+        let mut strips = view.map(|view| view.live_terms(totals.rows[0], count));
+        if let Some((view, strips)) = view.zip(strips.as_mut())
+            && !matches!(mean, Mean::Gradient)
+        {
+            self.add_lone_terms(view, strips, totals);
+        }
+        let mut is_live = vec![true; count];
+        let origin = view.map_or(&pairs.costs, |view| view.costs);
+        let mut tile = Tile::new(pairs, direction, totals.rows).among(origin);
+        let mut gradients = match (mean, origin) {
             (Mean::Gradient, Costs::Points(points)) => {
                 Some(Gradients::new(points, direction, totals.rows, pairs.tolerance))
             }
@@ -142,12 +204,21 @@ impl<'s> Job for Stream<'s> {
         };
         let (mut terms, mut values) =
             ([0.0; STRIP], Array2::zeros((STRIP.min(log_weights.len()), totals.moments.ncols())));
-        while tile.advance() {
+        while tile.advance_to(&|strip| strips.as_ref().is_none_or(|all| !all[strip].is_empty())) {
             let (exponents, columns) =
                 (Exponents::new(simd, &tile, log_weights), tile.columns.clone());
+            if let Some(strips) = &strips {
+                is_live.fill(false);
+                strips[columns.start / STRIP].iter().for_each(|live| is_live[live.place] = true);
+            }
             let terms = &mut terms[..tile.stride];
-            for k in 0..totals.rows.len() {
-                let costs = tile.row(k);
+            for (k, costs) in tile.costs.chunks_exact_mut(tile.stride).enumerate().take(count) {
+                if !is_live[k] {
+                    if totals.moments.ncols() > 0 {
+                        costs.fill(0.0);
+                    }
+                    continue;
+                }
                 let peak = exponents.largest(costs);
                 if peak > totals.peaks[k] {
                     totals.raise(k, peak);
@@ -173,7 +244,9 @@ impl<'s> Job for Stream<'s> {
                 let values = values.as_slice_mut().expect("rows are contiguous");
                 match (mean, &gradients) {
                     _ if log_weights[source] == f64::NEG_INFINITY => values.fill(0.0),
-                    (Mean::Values(all), _) => all.read(source, 0, values),
+                    (Mean::Values(all), _) => {
+                        all.read(view.map_or(source, |view| view.sources[source]), 0, values)
+                    }
                     (_, Some(gradients)) => gradients.read_source(source, values),
                     _ => {}
                 }

@@ -13,6 +13,8 @@ use crate::support::simd::{vectors, vectors_mut};
 
 pub(super) struct Tile<'t> {
     pairs: &'t Pairs<'t>,
+    /// Those of the pairs, or of their survey.
+    origin: &'t Costs<'t>,
     direction: Direction,
     rows: &'t [usize],
     /// The sources of the strip that is loaded.
@@ -32,6 +34,7 @@ impl<'t> Tile<'t> {
         let (costs, targets, expansion) = Default::default();
         Self {
             pairs,
+            origin: &pairs.costs,
             direction,
             rows,
             columns: 0..0,
@@ -43,12 +46,27 @@ impl<'t> Tile<'t> {
         }
     }
 
+    /// The same tile of the same points in another order.
+    pub(super) fn among(self, origin: &'t Costs<'t>) -> Self {
+        Self { origin, ..self }
+    }
+
     /// Loads the next strip, and returns whether there was one.
     pub(super) fn advance(&mut self) -> bool {
+        self.advance_to(&|_| true)
+    }
+
+    /// As [`advance`](Self::advance), among the strips whose numbers are wanted.
+    pub(super) fn advance_to(&mut self, is_wanted: &dyn Fn(usize) -> bool) -> bool {
         let (_, sources) = self.pairs.counts(self.direction);
-        self.columns = self.columns.end..sources.min(self.columns.end + STRIP);
-        if self.columns.is_empty() || self.pairs.is_interrupted_at(self.columns.start) {
-            return false;
+        loop {
+            self.columns = self.columns.end..sources.min(self.columns.end + STRIP);
+            if self.columns.is_empty() || self.pairs.is_interrupted_at(self.columns.start) {
+                return false;
+            }
+            if is_wanted(self.columns.start / STRIP) {
+                break;
+            }
         }
         self.stride = self.columns.len().next_multiple_of(PADDING);
         self.costs.resize(self.rows.len().next_multiple_of(GROUP) * self.stride, 0.0);
@@ -61,7 +79,7 @@ impl<'t> Tile<'t> {
 
     fn load(&mut self) {
         let Self { pairs, direction, rows, stride, ref columns, ref mut costs, .. } = *self;
-        match &pairs.costs {
+        match self.origin {
             Costs::Matrix(matrix) => {
                 let (matrix, _) = check::orient(direction, *matrix, matrix.t());
                 for (&row, costs) in rows.iter().zip(costs.chunks_exact_mut(stride)) {
@@ -90,7 +108,7 @@ impl<'t> Tile<'t> {
 
     /// The costs of the band's `k`-th target to the strip's `lane`-th source, exact but for rounding.
     pub(super) fn exact_cost(&self, k: usize, lane: usize) -> f64 {
-        match &self.pairs.costs {
+        match self.origin {
             Costs::Points(points) if self.error > 0.0 => {
                 points.cost_of(self.direction, (self.rows[k], self.columns.start + lane))
             }

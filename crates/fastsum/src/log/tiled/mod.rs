@@ -1,6 +1,8 @@
 //! Log-sum-exp over all pairs, for many dimensions and for cost matrices.
 
 #[cfg(test)]
+mod sharp_tests;
+#[cfg(test)]
 mod tests;
 
 use std::fmt;
@@ -11,6 +13,7 @@ use super::LogSum;
 use crate::dense::tiled::Pairs;
 use crate::dense::tiled::absorbed::{Absorbed, Summed};
 use crate::dense::tiled::layout::Layout;
+use crate::dense::tiled::sample::Sample;
 use crate::dense::tiled::stream::Mean;
 use crate::dense::tiled::sweep::Feedback;
 use crate::support::check;
@@ -91,9 +94,10 @@ impl<'a> Tiled<'a> {
     }
 
     /// The bytes that the kernel may take: 4¼ for each pair at a tolerance of 1e-7 or more, and
-    /// 8½ below that. It is computed by the first forward sum.
+    /// 8½ below that. It is computed by the first forward sum. If a sharp kernel does not fit, up
+    /// to a kilobyte for each point, and 270 MB in all, remembers which of its tiles matter.
     pub fn set_memory_limit(&mut self, bytes: u64) {
-        self.memory_limit = bytes;
+        (self.memory_limit, self.pairs.survey_bytes) = (bytes, bytes);
         self.lay_out();
     }
 
@@ -232,6 +236,23 @@ impl<'a> Tiled<'a> {
         check::arguments(counts, log_weights, floors)?;
         self.pairs.for_each_row(direction, log_weights, floors, &mut visit);
         self.finish(self.pairs.tolerance)
+    }
+
+    /// Draws up to `count` terms of each sum, the large ones for certain. The same call draws the
+    /// same terms. Gives `None` unless the cost is a power of the Euclidean distance.
+    ///
+    /// # Errors
+    /// Those of [`apply`](LogSum::apply).
+    pub fn samples(
+        &mut self,
+        direction: Direction,
+        log_weights: &[f64],
+        count: usize,
+    ) -> Result<Option<Vec<Sample>>, Error> {
+        let counts = self.pairs.counts(direction);
+        check::arguments(counts, log_weights, &vec![0.0; counts.0])?;
+        let samples = self.pairs.samples(direction, log_weights, count);
+        self.finish(self.error).map(|()| samples)
     }
 
     fn stream(
