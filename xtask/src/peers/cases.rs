@@ -77,12 +77,12 @@ impl Check {
 /// The unit of time, U, in which targets without a peer carry over to other machines.
 pub(super) const UNIT: Job = Job(Program::Peer, FINUFFT, MILLION);
 
-const fn ot(words: &'static str, pair: Pair) -> Job {
+pub(super) const fn ot(words: &'static str, pair: Pair) -> Job {
     Job(Program::Ot, words, pair)
 }
 
 /// A peer against `ot` on the same input.
-const fn lead(times: f64, pair: Pair, peer: &'static str, ours: &'static str) -> Check {
+pub(super) const fn lead(times: f64, pair: Pair, peer: &'static str, ours: &'static str) -> Check {
     AtLeast(times, Job(Program::Peer, peer, pair), ot(ours, pair))
 }
 
@@ -92,11 +92,11 @@ const fn batch(times: f64, pair: Pair, peer: &'static str, ours: &'static str) -
 }
 
 /// `ot` on one input against `ot` on another.
-const fn growth(times: f64, words: &'static str, large: Pair, small: Pair) -> Check {
+pub(super) const fn growth(times: f64, words: &'static str, large: Pair, small: Pair) -> Check {
     AtMost(times, ot(words, large), ot(words, small))
 }
 
-const fn points(clouds: Clouds, dimension: usize, count: f64) -> Pair {
+pub(super) const fn points(clouds: Clouds, dimension: usize, count: f64) -> Pair {
     Pair::Synthetic(clouds, dimension, [count as usize; 2])
 }
 

@@ -1,5 +1,6 @@
 //! `cargo xtask bench-peers`: ratios against other libraries, and the targets for growth and memory.
 
+mod atlases;
 mod cases;
 mod judge;
 mod runner;
@@ -55,8 +56,10 @@ pub(crate) struct Options {
     threads: u16,
 }
 
-static CASES: LazyLock<Vec<Case>> =
-    LazyLock::new(|| cases::cases().chain(scripted::cases()).collect());
+static CASES: LazyLock<Vec<Case>> = LazyLock::new(|| {
+    let named = scripted::cases().into_iter().chain(atlases::cases());
+    cases::cases().chain(named.map(|(name, check)| (&*name.leak(), check))).collect()
+});
 
 pub(crate) fn run(options: &Options) -> Result<()> {
     let selected = select(&options.only, &options.skip)?;

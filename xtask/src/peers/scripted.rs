@@ -1,8 +1,9 @@
 //! The cases that run through the Python package. Like `cases.rs`, this file is only data.
 
+use super::atlases::gemm;
 use super::cases::Check::{self, AtLeast, AtMost, LowerInTheMean, MeanRatio, Megabytes, Units};
+use super::cases::Job;
 use super::cases::Program::{Package, PeerOfPackage};
-use super::cases::{Case, Job};
 use crate::inputs::Pair::{self, Scripted};
 
 const MIXTURE: Pair = Scripted("mixture", None);
@@ -13,9 +14,8 @@ const TISSUE: Pair = Scripted("tumour slices", Some("spaces/tissue4.csv"));
 const ASSAYS: Pair = Scripted("two assays", Some("spaces/snare_rna.npy"));
 const NEURONS: Pair = Scripted("neurons", Some("spaces/neurons.npy"));
 
-pub(super) fn cases() -> Vec<Case> {
-    let cases = [warm_starts(), answers(), statistics(), gromov()].concat();
-    cases.into_iter().map(|(name, check)| (&*name.leak(), check)).collect()
+pub(super) fn cases() -> Vec<(String, Check)> {
+    [warm_starts(), answers(), statistics(), gromov()].concat()
 }
 
 fn ours(input: Pair, words: impl Into<String>) -> Job {
@@ -107,14 +107,13 @@ fn gromov() -> Vec<(String, Check)> {
     let beasts = (0..5).map(|seed| rivals(SHAPES, words("beasts", seed))).collect::<Vec<_>>();
     let large_beasts = ours(SHAPES, "spaces.py beasts --points 100000");
     let large_slices = ours(PHOTOGRAPH, "spaces.py slices --points 100000");
-    let gemm = Job(PeerOfPackage, "spaces.py gemm --points 100000 --dimension 27", PHOTOGRAPH);
     let others = [
         ("gromov-mean", LowerInTheMean(beasts.leak())),
         ("gromov-copy", Units(f64::INFINITY, ours(SHAPES, "spaces.py copy --points 10000"))),
         ("gromov-neurons", lead(10.0, NEURONS, "spaces.py neurons --points 100")),
         ("gromov-beasts-time", Units(4.0, large_beasts)),
         ("gromov-beasts-memory", Megabytes(500.0, large_beasts)),
-        ("gromov-slices-time", AtMost(60.0, large_slices, gemm)),
+        ("gromov-slices-time", AtMost(60.0, large_slices, gemm(27))),
         ("gromov-slices-memory", Megabytes(2e3, large_slices)),
     ];
     seeded.chain(others.map(|(name, check)| (name.into(), check))).collect()
