@@ -1,16 +1,20 @@
 //! The project's chores, behind `cargo xtask`.
 
 mod chart;
+mod cross;
+mod dist;
 mod inputs;
 #[cfg(test)]
 mod layers;
 mod markdown;
+mod notices;
 mod packages;
 mod paper;
 mod peers;
 mod process;
 mod python;
 mod releases;
+mod toolchain;
 mod workspace;
 
 use clap::Parser;
@@ -25,12 +29,18 @@ enum Task {
     BenchPeers(peers::Options),
     /// Run programs that call POT, with and without the patch
     BenchPot(python::PatchOptions),
+    /// Build the wheels, the sdist, the command and the crates of a release, in `target/dist`
+    Dist(dist::Options),
+    /// Check for Windows and macOS, and test for ARM under QEMU and for Windows under Wine
+    TestCross(cross::Options),
     /// Package the crates, and run their tests and those of the releases outside the workspace
     TestPackages,
     /// Build the Python wheel, install it into a fresh `target/python`, and run pytest
     TestPython(python::Options),
     /// Run the releases' Python tests on the wheel that `test-python` installed
     TestReleasedPython,
+    /// Run pytest on the wheel that `dist` built, with the newest or the oldest NumPy and extras
+    TestWheel(python::WheelOptions),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -38,8 +48,11 @@ fn main() -> anyhow::Result<()> {
         Task::BenchPaper(options) => paper::run(&options),
         Task::BenchPeers(options) => peers::run(&options),
         Task::BenchPot(options) => python::run_patched(&options),
+        Task::Dist(options) => dist::run(&options),
+        Task::TestCross(options) => cross::run(&options),
         Task::TestPackages => packages::run(),
         Task::TestPython(options) => python::run(&options),
         Task::TestReleasedPython => releases::test_python(),
+        Task::TestWheel(options) => python::run_released(&options, &dist::folder()?),
     }
 }

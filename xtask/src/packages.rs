@@ -9,23 +9,26 @@ use std::process::Command;
 use std::{env, fs};
 
 use anyhow::{Context, Result};
+use serde_json::Value;
 
 use crate::releases::{self, Release};
 use crate::workspace::{self, cargo, prepare};
 
-/// The members of the workspace that are not published as crates.
-const UNPUBLISHED: [&str; 3] = ["benches", "ot-python", "xtask"];
+pub(crate) const LICENCES: [&str; 2] = ["LICENSE-APACHE", "LICENSE-MIT"];
 
 /// The command's tests compare its wording, which is not promised. `tests/command/release.rs` pins
 /// what is.
 const COMMAND: &str = "ot-cli";
 
+pub(crate) struct Package {
+    name: String,
+    /// The name with the version.
+    pub(crate) stem: String,
+    pub(crate) archive: PathBuf,
+}
+
 pub(crate) fn run() -> Result<()> {
-    let outside = env::temp_dir().join("ot-test-packages");
-    if outside.exists() {
-        fs::remove_dir_all(&outside)?;
-    }
-    let outside = workspace::folder(outside)?;
+    let outside = workspace::empty_folder(env::temp_dir().join("ot-test-packages"))?;
     let packages = unpack(&outside)?;
     let build = workspace::target()?.join("packages");
     let cargo = |arguments: &[&str]| {
@@ -59,30 +62,45 @@ pub(crate) fn run() -> Result<()> {
     Ok(fs::remove_dir_all(outside)?)
 }
 
-/// Packages the crates and unpacks them side by side. Returns the name and the folder of each.
-fn unpack(outside: &Path) -> Result<Vec<(String, PathBuf)>> {
-    let (root, target) = (workspace::root(), workspace::target()?);
-    let mut package = cargo();
-    package.current_dir(root).args(["package", "--quiet", "--workspace", "--no-verify"]);
-    package.arg("--allow-dirty").args(UNPUBLISHED.iter().flat_map(|name| ["--exclude", name]));
-    prepare(package.arg("--target-dir").arg(&target))?;
+/// Packages the crates, and returns them with each after those that it depends on.
+pub(crate) fn build() -> Result<Vec<Package>> {
+    let (mut waiting, target) = (workspace::packages(&["--no-deps"])?, workspace::target()?);
+    // `publish = false` is an empty list of registries.
+    waiting.retain(|package| package["publish"].is_null());
+    let mut packages = Vec::new();
+    while !waiting.is_empty() {
+        let is_waiting = |used: &Value| waiting.iter().any(|other| other["name"] == used["name"]);
+        let is_ready = |package: &Value| {
+            !package["dependencies"].as_array().into_iter().flatten().any(is_waiting)
+        };
+        let next = waiting.iter().position(is_ready).context("the crates depend in a cycle")?;
+        let name: String = serde_json::from_value(waiting.remove(next)["name"].take())?;
+        let stem = format!("{name}-{}", workspace::version()?);
+        packages.push(Package {
+            archive: target.join(format!("package/{stem}.crate")),
+            name,
+            stem,
+        });
+    }
+    let mut cargo = cargo();
+    cargo.current_dir(workspace::root()).args(["package", "--quiet", "--no-verify"]);
+    cargo.arg("--allow-dirty").args(packages.iter().flat_map(|p| ["--package", &p.name]));
+    prepare(cargo.arg("--target-dir").arg(&target))?;
+    Ok(packages)
+}
 
+/// Unpacks the crates side by side. Returns the name and the folder of each.
+fn unpack(outside: &Path) -> Result<Vec<(String, PathBuf)>> {
+    let root = workspace::root();
     let own = fs::read_to_string(root.join("Cargo.toml"))?;
-    let version = own.lines().find_map(|line| line.strip_prefix("version = "));
-    let version = version.context("the workspace has no version")?.trim_matches('"');
     let profiles = &own[own.find("[profile.").context("the workspace has no profile")?..];
     let (mut packages, mut members, mut patches) = (Vec::new(), Vec::new(), String::new());
-    for entry in fs::read_dir(root.join("crates"))? {
-        let name = entry?.file_name().to_string_lossy().into_owned();
-        if !UNPUBLISHED.contains(&&*name) {
-            let folder = format!("{name}-{version}");
-            let archive = target.join(format!("package/{folder}.crate"));
-            // Without -m the files would carry one fixed date, and cargo would see no change.
-            prepare(Command::new("tar").arg("-xmzf").arg(archive).current_dir(outside))?;
-            writeln!(patches, "{name} = {{ path = {folder:?} }}")?;
-            packages.push((name, outside.join(&folder)));
-            members.push(folder);
-        }
+    for Package { name, stem, archive } in build()? {
+        // Without -m the files would carry one fixed date, and cargo would see no change.
+        prepare(Command::new("tar").arg("-xmzf").arg(archive).current_dir(outside))?;
+        writeln!(patches, "{name} = {{ path = {stem:?} }}")?;
+        packages.push((name, outside.join(&stem)));
+        members.push(stem);
     }
     let manifest = format!(
         "[workspace]\nresolver = \"3\"\nmembers = {members:?}\n[patch.crates-io]\n{patches}{}",
@@ -117,4 +135,17 @@ fn adopt(
         fs::write(folder.join("Cargo.toml"), manifest)?;
     }
     Ok((tests, examples))
+}
+
+/// They are copies, because a checkout without symbolic links would package the links' text.
+#[test]
+fn each_crate_has_the_licences() {
+    for folder in fs::read_dir(workspace::root().join("crates")).unwrap() {
+        for name in LICENCES {
+            let (own, copy) =
+                (workspace::root().join(name), folder.as_ref().unwrap().path().join(name));
+            let is_same = fs::read(&copy).unwrap() == fs::read(own).unwrap();
+            assert!(is_same && !copy.is_symlink(), "{} is not a copy", copy.display());
+        }
+    }
 }

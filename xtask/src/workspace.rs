@@ -5,6 +5,7 @@ use std::process::Command;
 use std::{env, fs, io};
 
 use anyhow::{Context, Result, ensure};
+use serde_json::Value;
 
 pub(crate) fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask lies inside the workspace")
@@ -20,6 +21,13 @@ pub(crate) fn folder(path: PathBuf) -> Result<PathBuf> {
     Ok(path)
 }
 
+pub(crate) fn empty_folder(path: PathBuf) -> Result<PathBuf> {
+    if path.exists() {
+        fs::remove_dir_all(&path)?;
+    }
+    folder(path)
+}
+
 /// The interpreter of a virtual environment.
 pub(crate) fn python_in(environment: &Path) -> PathBuf {
     environment.join(if cfg!(windows) { "Scripts" } else { "bin" }).join("python")
@@ -33,8 +41,30 @@ pub(crate) fn prepare(command: &mut Command) -> Result<()> {
     Ok(())
 }
 
+/// The standard output of a command that must succeed.
+pub(crate) fn output(command: &mut Command) -> Result<String> {
+    let output = command.stderr(io::stderr()).output();
+    let output = output.with_context(|| format!("cannot start {command:?}"))?;
+    ensure!(output.status.success(), "{command:?} ended with {}", output.status);
+    Ok(String::from_utf8(output.stdout)?)
+}
+
 pub(crate) fn cargo() -> Command {
     Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+}
+
+/// The packages that `cargo metadata` describes with these arguments.
+pub(crate) fn packages(arguments: &[&str]) -> Result<Vec<Value>> {
+    let mut cargo = cargo();
+    cargo.current_dir(root()).args(["metadata", "--format-version=1"]).args(arguments);
+    let mut metadata: Value = serde_json::from_str(&output(&mut cargo)?)?;
+    Ok(serde_json::from_value(metadata["packages"].take())?)
+}
+
+pub(crate) fn version() -> Result<&'static str> {
+    let mut lines = include_str!("../../Cargo.toml").lines();
+    let version = lines.find_map(|line| line.strip_prefix("version = "));
+    Ok(version.context("the workspace has no version")?.trim_matches('"'))
 }
 
 fn build(arguments: &[&str], product: &str) -> Result<PathBuf> {

@@ -19,11 +19,11 @@ pub fn available() -> u64 {
     use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
     #[cfg(target_os = "linux")]
-    let address_limit = rlimit::Resource::AS.get().ok().map(|(soft, _)| soft);
+    let address_limit = rlimit::Resource::AS.get().map_or(u64::MAX, |(soft, _)| soft);
     #[cfg(not(target_os = "linux"))]
-    let address_limit = None::<u64>;
+    let address_limit = u64::MAX;
 
-    let Ok(mut system) = System::new() else { return address_limit.unwrap_or(u64::MAX) };
+    let Ok(mut system) = System::new() else { return address_limit };
     system.refresh_memory();
     // On macOS the figure for available memory counts the pages that programs are using.
     let unused = system.total_memory().saturating_sub(system.used_memory());
@@ -39,6 +39,5 @@ pub fn available() -> u64 {
     let group = process.and_then(|process| process.cgroup_limits());
     let group = group.map(|limits| limits.total_memory.saturating_sub(limits.rss));
     let mapped = process.map_or(0, |process| process.virtual_memory());
-    let addresses = address_limit.map(|limit| limit.saturating_sub(mapped));
-    [free, group, addresses].into_iter().flatten().min().unwrap_or(u64::MAX)
+    [free, group].into_iter().flatten().fold(address_limit.saturating_sub(mapped), u64::min)
 }

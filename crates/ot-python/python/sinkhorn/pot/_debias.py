@@ -19,8 +19,8 @@ def by_selves(solve: Solver, source: Sample, target: Sample) -> OTResult:
     """The divergence of Genevay, Peyre and Cuturi (2018), with the plan between the two."""
     across, first, second = solve(source, target), solve(source, source), solve(target, target)
     return OTResult(
-        across.value - (first.value + second.value) / 2,
-        across.value_linear - (first.value_linear + second.value_linear) / 2,
+        across.value - _half(first.value + second.value),
+        across.value_linear - _half(first.value_linear + second.value_linear),
         across.potentials,
         plan=lambda: across.plan,
         marginals=lambda: across.marginals,
@@ -35,11 +35,17 @@ def by_halves(solve: Solver, source: Sample, target: Sample) -> OTResult:
     (a1, a2, rows_a), (b1, b2, rows_b) = _halves(source), _halves(target)
     pairs = {"res_ab1": (a1, b1), "res_ab2": (a2, b2), "res_aa": (a1, a2), "res_bb": (b1, b2)}
     log: dict[str, Any] = {name: solve(*pair) for name, pair in pairs.items()}
-    value = sum(sign * part.value for sign, part in zip((1, 1, -1, -1), log.values(), strict=True))
+    ab1, ab2, aa, bb = (part.value for part in log.values())
+    value = ab1 + ab2 - aa - bb
     halves = zip(("a1", "a2", "b1", "b2"), (a1, a2, b1, b2), (*rows_a, *rows_b), strict=True)
     for name, (_, weights), rows in halves:
         log |= {name: weights, f"sel_{name}": rows}
     return OTResult(value, value, status="Debiased", log=log)
+
+
+def _half(value: Any) -> Any:
+    """In the precision of `value`. NumPy 1 would make a double of a single scalar over 2."""
+    return value / 2 if is_tensor(value) else value / value.dtype.type(2)
 
 
 def _halves(sample: Sample) -> tuple[Sample, Sample, tuple[slice, slice]]:
