@@ -92,7 +92,9 @@ fn worthwhile_cells(run: &Run) -> usize {
     // Sorting solves a problem on a line.
     let is_line = run.bracket.columns == 1 && run.bracket.cost.space.is_flat();
     let points_for_each_cell = if is_line { 512 } else { 10 };
-    (run.points() / points_for_each_cell) as usize
+    // In many dimensions the simplex prices by matrix products, with which cells cannot keep up.
+    let handicap = (1 + run.bracket.columns / 4).min(8);
+    (run.points() / points_for_each_cell) as usize / handicap
 }
 
 /// Solves between the points themselves. If that does not end the run, says what stood in the way.

@@ -78,9 +78,7 @@ impl Rounds {
     ) -> Result<Option<StopReason>, Halt> {
         let (worthwhile, first_cells) =
             (worthwhile.unwrap_or(usize::MAX), run.settings.sizes.first_cells);
-        // In many dimensions the simplex prices by matrix products, with which cells cannot keep up.
-        let handicap = (1 + run.bracket.columns / 4).min(8);
-        if !are_bounds_derived(run) || worthwhile < LEAST_SAVING * handicap * first_cells {
+        if !are_bounds_derived(run) || worthwhile < LEAST_SAVING * first_cells {
             return Ok(None);
         }
         let state = match &mut self.0 {
