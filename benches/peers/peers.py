@@ -206,7 +206,7 @@ def in_a_loop(
 
 
 def ott(problem: Problem) -> tuple[float, Report]:
-    """OTT-JAX in the log domain: separable on images, streamed on point clouds."""
+    """OTT-JAX in the log domain: separable on images, with a stored matrix on point clouds."""
     import jax
 
     jax.config.update("jax_enable_x64", True)
@@ -219,7 +219,7 @@ def ott(problem: Problem) -> tuple[float, Report]:
     def solve(x: Any, p: Any, y: Any, q: Any) -> tuple[Any, Any, Any]:
         if image is None:
             cost = {1: costs.Euclidean(), 2: costs.SqEuclidean()}[problem.order]
-            geometry = pointcloud.PointCloud(x, y, cost, epsilon=epsilon, batch_size=256)
+            geometry = pointcloud.PointCloud(x, y, cost, epsilon=epsilon)
         else:
             axes = [(jax.numpy.arange(k) + 0.5) / max(image.shape) for k in image.shape]
             geometry = grid.Grid(x=axes, epsilon=epsilon)
