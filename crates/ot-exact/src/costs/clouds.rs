@@ -3,8 +3,8 @@
 //! The sphere lies in three dimensions, where an arc is a function of its chord. One less the
 //! cosine is half the squared chord between unit vectors.
 
-use ot_core::Norm;
 use ot_core::scalar::{gap, greater, lesser, sum_over_axes, times_power_of_two};
+use ot_core::{Floats, Norm};
 use pulp::Arch;
 
 use super::families::Merge;
@@ -21,6 +21,9 @@ const LONGEST_SQUARED_CHORD: f64 = 3.99;
 
 /// From this dimension up, one distance repays choosing the instruction set.
 const WIDE_DIMENSION: usize = 64;
+
+/// A cloud with so many coordinates is worth a thread of its own.
+const PARALLEL_COORDINATES: usize = 1 << 16;
 
 /// The cost `(factor × length²)^(order/2)`.
 #[derive(Clone, Copy)]
@@ -98,12 +101,21 @@ impl<'a> Clouds<'a> {
         };
         let order = order * metric.exponent();
         let scaled = |x| times_power_of_two(x, exponent).clamp(-FARTHEST, FARTHEST);
-        let [sources, targets] =
-            [(points, rows), (points.transposed(), columns)].map(|(points, rows)| {
-                let mut values = points.embedded_sources(rows.iter().copied());
-                values.iter_mut().for_each(|x| *x = scaled(*x));
-                values
-            });
+        let embedded = |cloud: Floats, rows: &[usize]| {
+            let mut values = Vec::with_capacity(rows.len() * space.embedded_dimension());
+            for &row in rows {
+                let start = values.len();
+                cloud.append_row(row, &mut values);
+                space.embed_last(&mut values, 1.0);
+                values[start..].iter_mut().for_each(|x| *x = scaled(*x));
+            }
+            values
+        };
+        let sides = (|| embedded(points.sources, rows), || embedded(points.targets, columns));
+        let (sources, targets) = match columns.len() * space.dimension() < PARALLEL_COORDINATES {
+            true => (sides.0(), sides.1()),
+            false => rayon::join(sides.0, sides.1),
+        };
         let half = |&period: &f64| if period.is_finite() { scaled(period / 2.0) } else { period };
         let curved = metric.radius().is_some();
         Self {
@@ -201,9 +213,20 @@ impl<'a> Clouds<'a> {
         let (x, y) = (self.source(source), self.target(target));
         let gaps = (0..x.len()).map(|axis| gap(x[axis], y[axis], self.half_period(axis)));
         let square = match (self.norm, self.half_periods.is_empty()) {
-            (Norm::Cityblock, true) => sum_over_axes(x, y, |x, y| (y - x).abs()).powi(2),
+            (Norm::Cityblock, true) => widely(
+                x,
+                #[inline(always)]
+                || sum_over_axes(x, y, |x, y| (y - x).abs()),
+            )
+            .powi(2),
             (Norm::Cityblock, false) => gaps.sum::<f64>().powi(2),
-            (Norm::Chebyshev, _) => gaps.fold(0.0, greater).powi(2),
+            (Norm::Chebyshev, true) => widely(
+                x,
+                #[inline(always)]
+                || largest_gap(x, y),
+            )
+            .powi(2),
+            (Norm::Chebyshev, false) => gaps.fold(0.0, greater).powi(2),
             (Norm::Euclidean | Norm::Arc { .. }, true) => squared_distance(x, y),
             (Norm::Euclidean | Norm::Arc { .. }, false) => gaps.map(|gap| gap * gap).sum(),
         };
@@ -277,14 +300,32 @@ impl<'a> Clouds<'a> {
 
 #[inline(always)]
 fn squared_distance(x: &[f64], y: &[f64]) -> f64 {
-    if x.len() < WIDE_DIMENSION {
-        return sum_over_axes(x, y, |x, y| (y - x) * (y - x));
-    }
-    vectorised(
-        Arch::new(),
+    widely(
+        x,
         #[inline(always)]
         || sum_over_axes(x, y, |x, y| (y - x) * (y - x)),
     )
+}
+
+#[inline(always)]
+fn largest_gap(x: &[f64], y: &[f64]) -> f64 {
+    const LANES: usize = 16;
+    let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
+    let rest = x_rest.iter().zip(y_rest).map(|(x, y)| (y - x).abs()).fold(0.0, greater);
+    if x.is_empty() {
+        return rest;
+    }
+    let mut gaps = [0.0; LANES];
+    for (x, y) in x.iter().zip(y) {
+        (0..LANES).for_each(|lane| gaps[lane] = greater((y[lane] - x[lane]).abs(), gaps[lane]));
+    }
+    gaps.into_iter().fold(rest, greater)
+}
+
+/// Runs `work` on a point, with the widest vectors if it has enough axes for them.
+#[inline(always)]
+fn widely(point: &[f64], work: impl FnOnce() -> f64) -> f64 {
+    if point.len() < WIDE_DIMENSION { work() } else { vectorised(Arch::new(), work) }
 }
 
 #[inline(always)]

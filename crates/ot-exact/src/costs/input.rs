@@ -51,18 +51,19 @@ impl Points<'_> {
         if let Some(radius) = self.space.metric().radius() {
             return self.space.diameter([2.0 * radius].into_iter());
         }
-        let mut extents = vec![(f64::INFINITY, f64::NEG_INFINITY); self.space.dimension()];
+        let [mut lows, mut highs] =
+            [f64::INFINITY, f64::NEG_INFINITY].map(|end| vec![end; self.space.dimension()]);
         let mut point = Vec::new();
         for (cloud, rows) in [(self.sources, rows), (self.targets, columns)] {
             for &row in rows {
                 point.clear();
                 cloud.append_row(row, &mut point);
-                for ((low, high), &x) in extents.iter_mut().zip(&point) {
+                for ((low, high), &x) in lows.iter_mut().zip(&mut highs).zip(&point) {
                     (*low, *high) = (lesser(x, *low), greater(x, *high));
                 }
             }
         }
-        self.space.diameter(extents.iter().map(|(low, high)| high - low))
+        self.space.diameter(lows.iter().zip(&highs).map(|(low, high)| high - low))
     }
 }
 

@@ -10,6 +10,7 @@ mod level;
 mod matrix;
 mod points;
 mod reservoirs;
+mod sample;
 mod shortlist;
 mod sparse;
 mod table;
@@ -20,6 +21,7 @@ use self::families::Merge;
 pub(crate) use self::matrix::{Entries, Submatrix};
 pub(crate) use self::points::PointCosts;
 pub(crate) use self::reservoirs::{Reservoirs, WithReservoirs};
+pub(crate) use self::sample::{share_a_floor, spread};
 pub(crate) use self::shortlist::Shortlist;
 pub(crate) use self::sparse::SparseCosts;
 use crate::error::Error;
@@ -126,27 +128,4 @@ pub(crate) fn fill_table(
         costs.rough_row(block * BLOCK, &mut vec![0.0; targets]);
         watch.check()
     })
-}
-
-/// How far a typical rough cost is above the least of its row, from one row of each block. Reading
-/// those has a table fill all its blocks in parallel.
-pub(crate) fn spread(
-    costs: &dyn Costs,
-    sources: usize,
-    targets: usize,
-    watch: Watch,
-) -> Result<f32, Error> {
-    let of_block = |block: usize| {
-        watch.check()?;
-        let mut row = costs.rough_row(block * BLOCK, &mut vec![0.0; targets]).to_vec();
-        row.retain(|cost| cost.is_finite());
-        let Some(least) = row.iter().copied().reduce(f32::min) else { return Ok(0.0) };
-        let middle = row.len() / 2;
-        Ok(*row.select_nth_unstable_by(middle, f32::total_cmp).1 - least)
-    };
-    let blocks = (0..sources.div_ceil(BLOCK)).into_par_iter();
-    let spreads = blocks.map(of_block).collect::<Result<Vec<f32>, Error>>()?;
-    let mean = spreads.iter().sum::<f32>() / spreads.len() as f32;
-    // Most costs may tie.
-    Ok(if mean > 0.0 { mean.min(1.0) } else { 1.0 })
 }

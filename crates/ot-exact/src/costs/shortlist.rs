@@ -116,6 +116,8 @@ impl<'a> Shortlist<'a> {
 /// A pass without branches deals the entries of each run into lanes, and finds the least of each.
 /// Only lanes that hold a low value are read again: first those that are likely to fill the
 /// shortlist, after which hardly any other is below the ceiling.
+///
+/// Each source begins at a place of its own, or among ties all would choose the same targets.
 #[inline(always)]
 pub(super) fn scan<T: Float>(
     entries: &[T],
@@ -126,7 +128,10 @@ pub(super) fn scan<T: Float>(
 ) {
     let value = |place: usize| cost(entries[place].widened()) - g[place];
     let mut minima = [[f64::INFINITY; LANES]; RUNS];
-    for first in (0..entries.len()).step_by(RUNS * RUN) {
+    let turn = first_place(shortlist.source, g, entries.len());
+    for first in
+        rotated(entries.len().div_ceil(RUNS * RUN), turn / (RUNS * RUN)).map(|k| k * RUNS * RUN)
+    {
         let (mut least, mut runs) = ([f64::INFINITY; LANES], 0);
         for (entries, g) in entries[first..].chunks(RUN).zip(g[first..].chunks(RUN)).take(RUNS) {
             let own = lane_minima(entries, g, &cost);
@@ -138,10 +143,14 @@ pub(super) fn scan<T: Float>(
         }
         let mut low = f64::NEG_INFINITY;
         for high in [at_rank(&least, shortlist.capacity).next_up(), f64::INFINITY] {
-            for (start, minima) in (first..).step_by(RUN).zip(&minima[..runs]) {
-                let high = lesser(high, shortlist.ceiling);
-                let lanes = (0..LANES).map(|lane| u32::from(minima[lane] < high) << lane);
-                for lane in set_bits(lanes.fold(0, |bits, bit| bits | bit)) {
+            for run in rotated(runs, turn / RUN % RUNS) {
+                let (start, high) = (first + run * RUN, lesser(high, shortlist.ceiling));
+                let lanes = (0..LANES).map(|lane| u16::from(minima[run][lane] < high) << lane);
+                let lanes = lanes.fold(0, |bits, bit| bits | bit).rotate_right(turn as u32);
+                for lane in set_bits(lanes.into()).map(|lane| (lane + turn) % LANES) {
+                    if minima[run][lane] >= shortlist.ceiling {
+                        continue;
+                    }
                     let place = |step: usize| start + lane + step * LANES;
                     let steps = (entries.len() - start - lane).div_ceil(LANES).min(RUN / LANES);
                     let mut entering = 0;
@@ -160,6 +169,21 @@ pub(super) fn scan<T: Float>(
             low = high;
         }
     }
+}
+
+/// A place that differs between sources, evenly, and between the searches of one (Fibonacci hashing).
+#[inline(always)]
+fn first_place(source: usize, g: &[f64], places: usize) -> usize {
+    let salt = g.first().map_or(0, |g| g.to_bits() >> 32);
+    let fraction = (source as u64 + salt).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
+    ((fraction * places as u64) >> 32) as usize
+}
+
+/// The numbers below `count`, from the one that `turn` picks.
+#[inline(always)]
+fn rotated(count: usize, turn: usize) -> impl Iterator<Item = usize> {
+    let first = turn % count.max(1);
+    (0..count).map(move |k| if first + k < count { first + k } else { first + k - count })
 }
 
 #[inline(always)]

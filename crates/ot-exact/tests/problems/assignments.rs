@@ -109,3 +109,36 @@ fn an_auction_without_a_table_gives_the_same_cost() {
         crate::assert_close(streamed.cost(), solve(&problem).cost(), 4e-10);
     }
 }
+
+/// Above a thousand points, blocks of sources are matched apart before they are joined.
+#[test]
+fn large_clouds_are_matched_across_their_blocks() {
+    for (seed, size, shift, order) in
+        [(0, 2100, 0.0, 2.0), (1, 2500, 0.3, 2.0), (2, 1300, 0.0, 1.0)]
+    {
+        let rng = &mut Rng::with_seed(seed);
+        let (x, y) = (cloud(rng, size, 2), cloud(rng, size, 2) + shift);
+        let problem = Problem::from_points(x.view(), y.view()).unwrap().with_order(order).unwrap();
+        certify_equal_weights(&solve(&problem), &cost_matrix(&x, &y, order));
+    }
+}
+
+/// The longest rows are scanned in two pieces, from a place that differs between sources.
+#[test]
+fn costs_that_are_mostly_tied_are_solved_with_any_weights() {
+    for seed in 0..16 {
+        let mut rng = Rng::with_seed(seed);
+        let size = if seed == 1 { 2100 } else { rng.usize(65..400) };
+        let labels: Vec<u8> = (0..2 * size).map(|_| rng.u8(..7)).collect();
+        let costs = Array2::from_shape_fn((size, size), |(i, j)| match seed % 4 {
+            0 => f64::from(rng.u8(..2)),
+            1 => f64::from(labels[i] != labels[size + j]),
+            2 => f64::from(rng.usize(..size) > 1) - 3.0,
+            _ => f64::from(rng.u8(..30)),
+        });
+        let problem = Problem::from_costs(costs.view()).unwrap();
+        certify_equal_weights(&solve(&problem), &costs);
+        let [p, q] = [(); 2].map(|()| Array1::from_shape_simple_fn(size, || 0.1 + rng.f64()));
+        certify(&solve(&weighted(problem, &p, &q)), &costs, &p, &q, 0.0);
+    }
+}

@@ -7,12 +7,13 @@
 mod auction;
 mod dense;
 mod offers;
+mod paths;
 mod sparse;
 
 use ot_core::scalar::sum;
 
 use self::sparse::Effort;
-use crate::costs::c_transform;
+use crate::costs::{c_transform, share_a_floor};
 use crate::error::Error;
 use crate::numbers::masses::share;
 use crate::program::coarse::Coarse;
@@ -28,6 +29,9 @@ const AFTER_AUCTION: Effort = Effort { new_arcs: 8, rounds: 12, scans: usize::MA
 /// Where costs have many ties, or the potentials much freedom, the simplex is faster. Two samples of
 /// one law in the plane take two rounds and 40 scans; translates take 150 scans, a circle more.
 const AFTER_COARSE: Effort = Effort { new_arcs: 8, rounds: 2, scans: 80 };
+
+/// Potentials of zero are given up for an auction if they do not settle most sources soon.
+const AT_FLOOR: Effort = Effort { new_arcs: 8, rounds: 4, scans: 80 };
 
 /// A hint that needs more scans than a cold start would have was misjudged. A good one takes 10.
 const AFTER_HINT: Effort = Effort { new_arcs: 5, rounds: 4, scans: 150 };
@@ -108,8 +112,8 @@ fn rematched(program: &Program, hint: &Hint, stop: Stop) -> Result<Option<Matchi
     sparse::solve(&*program.costs, &targets, hint.g.clone(), AFTER_HINT, stop)
 }
 
-/// Matches a program, taking its masses as equal. Without a hint it starts from an auction where
-/// searches visit all pairs, and else from its coarser version.
+/// Matches a program, taking its masses as equal. Without a hint it starts from zero or from an
+/// auction where searches visit all pairs, and else from its coarser version.
 fn matching(program: &Program, hint: Option<&Hint>, stop: Stop) -> Result<Option<Matching>, Error> {
     let (costs, size) = (&*program.costs, program.supply.len());
     if size <= DENSE_SIZE {
@@ -122,6 +126,12 @@ fn matching(program: &Program, hint: Option<&Hint>, stop: Stop) -> Result<Option
         return Ok(Some(matching));
     }
     if costs.searches_all_pairs() {
+        if share_a_floor(costs, program.shape())
+            && let targets = Vec::from_iter(0..size as u32)
+            && let Some(matching) = sparse::solve(costs, &targets, vec![0.0; size], AT_FLOOR, stop)?
+        {
+            return Ok(Some(matching));
+        }
         let (targets, g) = auction::solve(costs, size, stop.watch)?;
         return sparse::solve(costs, &targets, g, AFTER_AUCTION, stop);
     }

@@ -9,7 +9,7 @@ mod descent;
 use self::basis::Basis;
 use self::candidates::{Candidates, Violations};
 use self::descent::Descent;
-use crate::costs::{Shortlist, fill_table, price};
+use crate::costs::{Shortlist, fill_table, price, share_a_floor};
 use crate::error::Error;
 use crate::numbers::fixed::{self, Fixed};
 use crate::numbers::masses::{MAX_NOISE, share};
@@ -73,13 +73,14 @@ pub(crate) fn solve(program: &Program, prior: Prior, stop: Stop) -> Result<Optim
 
 /// Starts from a greedy plan on the arcs whose reduced costs are least at rough potentials.
 fn solve_from_nothing(program: &Program, stop: Stop) -> Result<Optimum, Error> {
-    let g = if program.costs.has_rough_rows() && program.demand.len() > 2 * FIRST_ARCS {
+    let (costs, shape) = (&*program.costs, program.shape());
+    let g = if costs.has_rough_rows() && shape.1 > 2 * FIRST_ARCS && !share_a_floor(costs, shape) {
         annealing::potentials(program, stop.watch)?
     } else {
-        vec![0.0; program.demand.len()]
+        vec![0.0; shape.1]
     };
     let Greedy { mut flows, targets, .. } = greedy_start(program, &g, &[], stop)?;
-    if !program.costs.searches_all_pairs() {
+    if !costs.searches_all_pairs() {
         flows = degenerate::rejoined(program, &flows, &targets);
     }
     optimise(program, flows, targets, stop)
