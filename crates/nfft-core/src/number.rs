@@ -150,3 +150,10 @@ pub(crate) fn vector_bytes(arch: Arch) -> usize {
 
     dispatch(arch, Size)
 }
+
+/// Runs a closure marked `#[inline(always)]` with the instructions of `arch`. Only an `FnOnce` is
+/// inlined there: any other is called through a shim, which is compiled for the baseline.
+#[inline(always)]
+pub(crate) fn vectorised<R>(arch: Arch, work: impl FnOnce() -> R) -> R {
+    arch.dispatch(work)
+}

@@ -9,7 +9,7 @@ use std::ops::Range;
 use pulp::Arch;
 
 use crate::memory::{run, zeros};
-use crate::number::Number;
+use crate::number::{Number, vectorised};
 use crate::region::Region;
 use crate::{Error, Parameters};
 pub(crate) use points::{Frame, Points, fold};
@@ -110,7 +110,8 @@ impl<T> Nodes<T> {
         let jobs = parts.iter_mut().zip(coordinates.chunks_mut(share * dimension));
         run(threads, jobs, |(part, coordinates)| {
             let first = part.batches.start * BATCH;
-            let bounds = arch.dispatch(
+            let bounds = vectorised(
+                arch,
                 #[inline(always)]
                 || points.copy(first, order.as_deref(), coordinates),
             );

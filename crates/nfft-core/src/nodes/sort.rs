@@ -4,7 +4,7 @@ use pulp::Arch;
 
 use super::{BATCH, Points};
 use crate::memory::{Scatter, run, zeros};
-use crate::number::Number;
+use crate::number::{Number, vectorised};
 use crate::region::{Locator, Region};
 use crate::{Error, Parameters};
 
@@ -84,7 +84,8 @@ pub(super) fn order<T: Number>(
     let mut places = zeros::<u32>(chunk_count * tile_count)?;
     let jobs = keys.chunks_mut(chunk).zip(places.chunks_mut(tile_count)).enumerate();
     run(threads, jobs, |(index, (keys, counts))| {
-        arch.dispatch(
+        vectorised(
+            arch,
             #[inline(always)]
             || {
                 for (batch, keys) in keys.chunks_mut(BATCH).enumerate() {
