@@ -82,6 +82,13 @@ impl Cost {
         Ok(Self { order, ..self })
     }
 
+    /// The same cost between points with so many coordinates. On a line all norms are the
+    /// Euclidean one, which has the fastest products.
+    pub(crate) fn in_dimension(self, dimension: usize) -> Self {
+        let is_line = dimension == 1 && self.metric.radius().is_none();
+        Self { metric: if is_line { Metric::Euclidean } else { self.metric }, ..self }
+    }
+
     /// The period of each axis in turn, without end.
     pub(super) fn each_period(&self) -> impl Lengths {
         self.periods.iter().copied().cycle().chain(std::iter::repeat(f64::INFINITY))

@@ -7,6 +7,9 @@ use crate::support::{Error, Product};
 /// and on tiles it admits single precision.
 const ROUGH_TOLERANCE: f64 = 1e-2;
 
+/// The same for trees, whose bounds are far above their errors.
+const ROUGH_TREE_TOLERANCE: f64 = 0.5;
+
 /// A product that interpolates must be this much finer for the rough one to be twice as fast.
 const LEAST_GAP: f64 = 1e-4;
 
@@ -62,7 +65,9 @@ impl<'c> Operator<'c> {
                 && shape.pays_for_digits()
                 && ROUGH_PLAN_BYTES * points <= geometry.room
         };
-        let rough = Geometry { tolerance: ROUGH_TOLERANCE, ..geometry };
+        let tolerance =
+            if product == Product::Truncated { ROUGH_TREE_TOLERANCE } else { ROUGH_TOLERANCE };
+        let rough = Geometry { tolerance, ..geometry };
         let rough = pays.then(|| Operator::resume(rough, Planned::preferring(product)));
         let prices = shape.prices().filter(|_| visits_all_pairs);
         Ok(Offer {

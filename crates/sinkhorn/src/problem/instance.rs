@@ -42,6 +42,7 @@ impl<'a> Instance<'a> {
 
     pub(super) fn with_cost(self, cost: Cost) -> Result<Self, Error> {
         let measures = self.given.as_ref().map(|measure| cost.embed(measure)).transpose()?;
+        let cost = cost.in_dimension(self.given.source.dimension());
         Ok(Self { measures, costs: Costs::Metric(cost), ..self })
     }
 

@@ -6,9 +6,6 @@ use crate::operator::Operator;
 use crate::problem::Penalty;
 use crate::support::{Error, Pair, Side};
 
-/// The accuracy of a prolonged potential; coarsening has cost it more.
-const TOLERANCE: f64 = 1e-3;
-
 /// Above this variation of `λc` within a coarse cell, prolongation overshoots, so the potential is
 /// lowered where it does.
 const STEEP: f64 = 300.0;
@@ -22,10 +19,16 @@ const BOOST: f64 = 4.0;
 /// So many rounds reach strides of 1e14, near the largest exponent.
 const ROUNDS: usize = 24;
 
-/// The potential `v` for `task`, from the potential `u` on a `coarse` source at the same lambda.
-pub(super) fn prolong(task: &Task, coarse: &Cloud, mut u: Vec<f64>) -> Result<Vec<f64>, Error> {
+/// The potential `v` for `task`, from the potential `u` on a `coarse` source at the same lambda,
+/// which is good to the `tolerance`.
+pub(super) fn prolong(
+    task: &Task,
+    coarse: &Cloud,
+    mut u: Vec<f64>,
+    tolerance: f64,
+) -> Result<Vec<f64>, Error> {
     let (geometry, Pair { source, target }) = (task.geometry, task.geometry.clouds);
-    let between = |source| geometry.between(Pair::new(source, target), TOLERANCE);
+    let between = |source| geometry.between(Pair::new(source, target), tolerance);
     // Across the reach, `λc` varies by up to this.
     let variation = |power: f64| geometry.stiffness().powf(1.0 - power.recip());
     if !geometry.cost.metric().is_some_and(|cost| variation(cost.power()) > STEEP) {

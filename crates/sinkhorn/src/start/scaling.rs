@@ -6,7 +6,7 @@ use super::sample;
 use crate::engine::{Control, Task};
 use crate::measure::{Cells, Cloud};
 use crate::operator::{Geometry, Operator, Prices};
-use crate::support::{Error, Pair, Side, Stage};
+use crate::support::{Error, Pair, Product, Side, Stage};
 
 /// Lambda grows by this factor from one step to the next, which at order 2 halves the cells.
 const GROWTH: f64 = 4.0;
@@ -21,7 +21,14 @@ const CHEAP_KERNEL: f64 = 12.0;
 pub(crate) const STEP_TOLERANCE: f64 = 1e-3;
 
 /// The products of a step are this much finer, so that their noise does not delay its end.
-const PRODUCT_TOLERANCE: f64 = STEP_TOLERANCE / 30.0;
+const PRODUCT_MARGIN: f64 = 30.0;
+
+/// The points in a cell of the extra step, which must have at least so many times the last one's cells.
+const FINE_CELL_POINTS: f64 = 32.0;
+const FINE_GAIN: f64 = 8.0;
+
+/// Below this share of the last side, the points' own noise outweighs the error of the cells.
+const LEAST_SHRINKING: f64 = 0.1;
 
 /// A step that takes longer than this is better left to the next.
 const STEP_ITERATIONS: usize = 200;
@@ -44,6 +51,7 @@ struct Solved<'c> {
     clouds: Pair<&'c Cloud<'c>>,
     potentials: Pair<Vec<f64>>,
     lambda: f64,
+    tolerance: f64,
 }
 
 pub(super) fn potential(task: &Task) -> Result<Vec<f64>, Error> {
@@ -74,14 +82,30 @@ pub(super) fn potential(task: &Task) -> Result<Vec<f64>, Error> {
         (first_level..=last_level).rev().map(|level| (levels.clouds(level, fine), lambdas[level])),
     );
 
+    let finer = finer_cells(task.geometry, levels.clouds(0, fine));
+    let steps = steps.into_iter().map(|(clouds, lambda)| (clouds, lambda, STEP_TOLERANCE));
+    let extra = finer.as_ref().map(|(clouds, tolerance)| (clouds.as_ref(), lambda, *tolerance));
+
     let mut last = None;
-    for (clouds, lambda) in steps {
-        let step = step(task, clouds, lambda);
+    for (clouds, lambda, tolerance) in steps.chain(extra) {
+        let step = step(task, clouds, lambda, tolerance);
         let mut v = start(&step, last)?;
         let (u, _) = step.run(&mut Operator::auto(step.geometry), &mut v)?;
-        last = Some(Solved { clouds, potentials: Pair::new(u, v), lambda });
+        last = Some(Solved { clouds, potentials: Pair::new(u, v), lambda, tolerance });
     }
     start(task, last)
+}
+
+/// An extra step between the `coarse` clouds and the points, and its tolerance. The NFFT is so dear
+/// for each point that one iteration saved pays for it. The error of a cell goes with its side squared.
+fn finer_cells(fine: Geometry, coarse: Pair<&Cloud>) -> Option<(Pair<Cloud<'static>>, f64)> {
+    let [points, cells] = [fine.clouds, coarse].map(|clouds| clouds.map(|c| c.len() as f64).sum());
+    let gain = points / FINE_CELL_POINTS / cells;
+    let pays = gain >= FINE_GAIN && fine.shape().fastest() == Product::NfftLog;
+    let shrinking = gain.powf(-(coarse.source.dimension() as f64).recip());
+    let side = shrinking * fine.resolution().filter(|_| pays)?;
+    let clouds = Pair::in_parallel(|which| Cells::new(fine.clouds[which], side).cloud);
+    Some((clouds, STEP_TOLERANCE * shrinking.max(LEAST_SHRINKING).powi(2)))
 }
 
 /// Whether the steps store kernels as large as the task's own, which must then not be held yet.
@@ -97,9 +121,9 @@ fn stiffness_on_tiles(geometry: Geometry, prices: Prices) -> f64 {
 }
 
 /// The task between other clouds at a smaller lambda, to a looser tolerance.
-fn step<'t>(task: &Task<'t>, clouds: Pair<&'t Cloud<'t>>, lambda: f64) -> Task<'t> {
+fn step<'t>(task: &Task<'t>, clouds: Pair<&'t Cloud<'t>>, lambda: f64, tolerance: f64) -> Task<'t> {
     let control = Control {
-        tolerance: task.control.tolerance.max(STEP_TOLERANCE),
+        tolerance: task.control.tolerance.max(tolerance),
         max_iterations: task.control.max_iterations.min(STEP_ITERATIONS),
         stage: Stage::WarmStart,
         lambda,
@@ -108,14 +132,14 @@ fn step<'t>(task: &Task<'t>, clouds: Pair<&'t Cloud<'t>>, lambda: f64) -> Task<'
     let geometry = Geometry {
         lambda,
         room: task.geometry.room,
-        ..task.geometry.between(clouds, PRODUCT_TOLERANCE)
+        ..task.geometry.between(clouds, tolerance / PRODUCT_MARGIN)
     };
     let penalty = task.penalty.rescaled(lambda / task.geometry.lambda);
     Task { geometry, penalty, control, symmetric: task.symmetric }
 }
 
 fn start(task: &Task, last: Option<Solved>) -> Result<Vec<f64>, Error> {
-    let Some(Solved { clouds, potentials, lambda }) = last else {
+    let Some(Solved { clouds, potentials, lambda, tolerance }) = last else {
         return Ok(vec![0.0; task.geometry.lens().target]);
     };
     let growth = task.geometry.lambda / lambda;
@@ -126,7 +150,7 @@ fn start(task: &Task, last: Option<Solved>) -> Result<Vec<f64>, Error> {
     if Side::BOTH.into_iter().all(is_same) && task.geometry.shape().prices().is_some() {
         return Ok(v);
     }
-    prolong(task, clouds.source, u)
+    prolong(task, clouds.source, u, tolerance)
 }
 
 /// Each side's cloud at each lambda, from the largest down; `None` where the one before serves.

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use ndarray::{Array1, Array2};
-use sinkhorn::{Cost, Lambda, Metric, Sinkhorn};
+use sinkhorn::{Cost, Lambda, Metric, Progress, Sinkhorn, Stage};
 
 use crate::cases;
 use crate::oracle::certify;
@@ -160,4 +160,22 @@ fn awkward_barycentres_converge() {
         }
     }
     assert!(failures.is_empty(), "{failures:?}");
+}
+
+/// They get a step on finer cells.
+#[test]
+fn dense_clouds_start_the_nfft_near_their_solution() {
+    let random = &mut Rng::with_seed(5);
+    let (source, target) = (Sample::cube(random, 30_000, 1), Sample::cube(random, 20_000, 1));
+    let case = Case { order: 1.5, ..Case::new(source, target.moved(|x| x * x), 20.0) };
+    let first = std::sync::OnceLock::new();
+    let observer = |progress: &Progress| {
+        if progress.stage == Stage::Main {
+            first.get_or_init(|| progress.marginal_error);
+        }
+    };
+    let solution = case.solver(1e-7).observer(&observer).solve(&case.problem()).unwrap();
+    let plain = case.solver(1e-7).plain(true).solve(&case.problem()).unwrap();
+    assert!(first.get().is_some_and(|&error| error < 3e-4), "{first:?}");
+    crate::assert_close(solution.transport_cost(), plain.transport_cost(), 1e-6);
 }

@@ -188,3 +188,16 @@ fn what_a_metric_cannot_measure_is_refused() {
         assert!(matches!(error, Error::Unsupported { .. }), "{error}");
     }
 }
+
+#[test]
+fn on_a_line_every_norm_takes_the_euclidean_product() {
+    let random = &mut Rng::with_seed(3);
+    for (metric, order) in [(Metric::Cityblock, 1.0), (Metric::Chebyshev, 2.0)] {
+        let line = Case::new(Sample::cube(random, 2000, 1), Sample::cube(random, 1500, 1), 50.0);
+        let euclidean = Case { order, ..line };
+        let case = Case { metric, ..euclidean.clone() };
+        let solution = case.solve(1e-7);
+        certify(&case, &solution, 1e-7);
+        assert_eq!(solution.product(), euclidean.solve(1e-7).product());
+    }
+}

@@ -113,6 +113,7 @@ impl Sinkhorn<'_> {
         check::length("shares", measures.len(), shares.len())?;
         let total = Total::of(ArrayView1::from(shares))?.mass;
         measures.iter().try_for_each(|m| check::dimensions(m.dimension(), support.dimension()))?;
+        let cost = &cost.clone().in_dimension(support.dimension());
         // Each measure has a product of its own with the support.
         let all = measures.iter().flat_map(|measure| [measure, support]).chain([support; 2]);
         let taken = footprint::check(all, Ground::Metric(cost), f64::INFINITY, self.memory_limit)?;
