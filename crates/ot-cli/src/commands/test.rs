@@ -19,7 +19,7 @@ const RELATIVE_EPSILON: f64 = 0.05;
 #[command(
     allow_negative_numbers = true,
     after_help = "\
-The points of both files are pooled and dealt out again at random. The statistics of those deals are
+The points of both files are pooled and split again at random. The statistics of those splits are
 what sampling alone gives: the baseline for a distance between samples. The p-value is the share of
 them, the observed one included, that are at least as large as the observed one. The points must be
 independent, and have equal weights.
@@ -34,10 +34,10 @@ pub(crate) struct Test {
     /// The statistic
     #[arg(long, value_name = "V", value_enum, default_value_t = Quantity::Exact)]
     value: Quantity,
-    /// The number of random deals. The least p-value is 1 / (N + 1)
+    /// The number of random splits. The least p-value is 1 / (N + 1)
     #[arg(long, value_name = "N", default_value_t = 999, value_parser = flags::count())]
     permutations: usize,
-    /// The seed of the deals, and of the directions of sliced
+    /// The seed of the splits, and of the directions of sliced
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     #[command(flatten)]
@@ -89,7 +89,7 @@ impl Test {
         report.lead_with(|report| {
             report.number("statistic", verdict.statistic, "")?;
             let range = format!("{} to {}", significant(least), significant(most));
-            report.line("baseline", format!("{range}, between random deals of the pooled points"));
+            report.line("baseline", format!("{range}, between random splits of the pooled points"));
             report.number("p_value", verdict.p_value, "small if the laws differ")
         })?;
         report.integer("permutations", verdict.null.len());
