@@ -52,6 +52,8 @@ pub(crate) enum Pair {
     Cytometry,
     /// The squared distances of generated clouds, in `costs.npy`. The two files hold equal weights.
     Costs(Clouds, usize, usize),
+    /// The same for random whole costs below the first number.
+    WholeCosts(u32, usize),
     /// What a script makes for itself: its name, and a file of the real data if it needs them.
     Scripted(&'static str, Option<&'static str>),
 }
@@ -74,6 +76,9 @@ impl fmt::Display for Pair {
                 write!(f, "patches {dimension}-D {}", markdown::count(n))
             }
             Self::Scripted(name, _) => f.write_str(name),
+            Self::WholeCosts(end, n) => {
+                write!(f, "whole costs below {end}, {}", markdown::count(n))
+            }
             Self::Cytometry => f.write_str("cytometry"),
             Self::Costs(clouds, dimension, n) => {
                 write!(f, "costs of {}", Self::Synthetic(clouds, dimension, [n; 2]))
@@ -129,14 +134,15 @@ impl Inputs {
                 }
             }
             Pair::Costs(clouds, dimension, count) => {
-                write_npy(
-                    &self.scratch.join("costs.npy"),
-                    [count; 2],
-                    costs(clouds, dimension, count),
+                self.write_costs(&generated, count, costs(clouds, dimension, count))?;
+            }
+            Pair::WholeCosts(end, count) => {
+                let mut random = fastrand::Rng::with_seed(0);
+                self.write_costs(
+                    &generated,
+                    count,
+                    iter::repeat_with(|| random.u32(..end).into()),
                 )?;
-                generated
-                    .iter()
-                    .try_for_each(|path| write_npy(path, [count, 1], iter::repeat(1.0)))?;
             }
             Pair::Synthetic(clouds, dimension, counts) => {
                 for (side, (path, count)) in iter::zip(&generated, counts).enumerate() {
@@ -155,6 +161,17 @@ impl Inputs {
             }
         }
         Ok(Some(generated))
+    }
+
+    /// Writes `costs.npy`, and equal weights to the two files.
+    fn write_costs(
+        &self,
+        files: &[PathBuf; 2],
+        count: usize,
+        costs: impl Iterator<Item = f64>,
+    ) -> Result<()> {
+        write_npy(&self.scratch.join("costs.npy"), [count; 2], costs)?;
+        files.iter().try_for_each(|path| write_npy(path, [count, 1], iter::repeat(1.0)))
     }
 
     /// Looks among the classes themselves, and in the `part` of the original archive.

@@ -5,7 +5,7 @@ use xtask::Clouds::{self, Blobs, Mixture, Uniform};
 use self::Check::{AtLeast, AtMost, ClassGrowth, Classes, Megabytes, Transforms, Units};
 use crate::inputs::CLASSES;
 use crate::inputs::Pair::{
-    self, CitiesAndEarthquakes, Costs, Cytometry, Dotmark, Globe, Ocean, Patches,
+    self, CitiesAndEarthquakes, Costs, Cytometry, Dotmark, Globe, Ocean, Patches, WholeCosts,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -133,7 +133,7 @@ const CYTOMETRY: [f64; 3] = [1e-8, 1e-7, 1e-6];
 pub(super) type Case = (&'static str, Check);
 
 pub(super) fn cases() -> impl Iterator<Item = Case> {
-    LISTED.iter().copied().chain(sweep())
+    LISTED.iter().copied().chain(sweep()).chain(exact_sweep())
 }
 
 /// POT is faster at no size, dimension or regularisation.
@@ -152,16 +152,35 @@ fn sweep() -> impl Iterator<Item = Case> {
     })
 }
 
+/// Neither POT's simplex nor SciPy's assignment is faster among ties, or on few, wide points.
+fn exact_sweep() -> impl Iterator<Item = Case> {
+    let ties = [2, 10, 1000].into_iter().flat_map(|end| {
+        [128, 1000, 3000].map(|count| {
+            (format!("ties-{end}-{count}"), WholeCosts(end, count), " --costs {out}/costs.npy")
+        })
+    });
+    let shapes = [(2, 128), (50, 128), (1000, 128), (16_384, 128), (3072, 400)];
+    let shapes = shapes.map(|(dimension, count)| {
+        (format!("few-{dimension}d-{count}"), points(Uniform, dimension, count.into()), "")
+    });
+    ties.chain(shapes).flat_map(|(name, pair, flags)| {
+        ["emd", "assignment"].map(|peer| {
+            let [theirs, ours] = [peer, "exact"].map(|word| &*format!("{word}{flags}").leak());
+            (&*format!("{name}-{peer}").leak(), lead(1.0, pair, theirs, ours))
+        })
+    })
+}
+
 #[rustfmt::skip]
 const LISTED: &[(&str, Check)] = &[
     ("nfft-accelerated", lead(10.0, MILLION, FINUFFT, NFFT)),
-    ("nfft-plain", lead(4.0, MILLION, FINUFFT, PLAIN)),
+    ("nfft-plain", lead(10.0, MILLION, FINUFFT, PLAIN)),
     ("nfft-growth", growth(12.0, NFFT, TEN_MILLION, MILLION)),
     ("nfft-memory-1e7", Megabytes(2e3, ot(NFFT, TEN_MILLION))),
     ("nfft-memory-512", Megabytes(64.0, ot(NFFT, ROUGH_512))),
 
     ("auto-uniform-1d", lead(10.0, points(Uniform, 1, 1e6), FINUFFT, AUTO)),
-    ("auto-uniform-2d", lead(100.0, MILLION, FINUFFT, AUTO)),
+    ("auto-uniform-2d", lead(130.0, MILLION, FINUFFT, AUTO)),
     ("auto-uniform-3d", lead(60.0, points(Uniform, 3, 1e6), FINUFFT, AUTO)),
     ("auto-blobs-2d", lead(30.0, MILLION_BLOBS, FINUFFT, AUTO)),
     ("auto-dotmark-512", lead(100.0, ROUGH_512, FINUFFT, AUTO)),
@@ -182,9 +201,10 @@ const LISTED: &[(&str, Check)] = &[
     ("order1-nfft3", lead(20.0, points(Uniform, 2, 1e4), "nfft3 --lambda 20 --order 1", ORDER_1)),
     ("order1-growth", growth(15.0, ORDER_1, MILLION, points(Uniform, 2, 1e5))),
     ("order1-clustered", growth(5.0, ORDER_1, CitiesAndEarthquakes, LIKE_CITIES)),
-    ("order1-2d", Units(0.3, ot(AUTO_ORDER_1, MILLION))),
+    ("order1-2d", Units(0.25, ot(AUTO_ORDER_1, MILLION))),
+    ("order1-cityblock", AtMost(1.5, ot("distance --lambda 20 --order 1 --metric cityblock", points(Uniform, 1, 1e6)), ot(AUTO_ORDER_1, points(Uniform, 1, 1e6)))),
     ("order1-3d", Units(1.0, ot(AUTO_ORDER_1, points(Uniform, 3, 2e5)))),
-    ("order1-sharp-time", Units(3.0, ot(MODERATE_ORDER_1, points(Blobs, 2, 1e5)))),
+    ("order1-sharp-time", Units(0.5, ot(MODERATE_ORDER_1, points(Blobs, 2, 1e5)))),
     ("order1-sharp-growth", growth(15.0, MODERATE_ORDER_1, points(Blobs, 2, 1e5), points(Blobs, 2, 1e4))),
 
     ("sharp-geomloss", lead(8.0, points(Blobs, 2, 1e5), "geomloss --lambda 2000", SHARP)),
@@ -196,7 +216,7 @@ const LISTED: &[(&str, Check)] = &[
 
     ("exact-32", lead(2.0, Dotmark("GRFrough", 32), "emd", "exact")),
     ("exact-64", lead(10.0, Dotmark("GRFrough", 64), "emd", "exact")),
-    ("exact-512", Classes { words: "exact", side: 512, median: 1.0, worst: f64::INFINITY }),
+    ("exact-512", Classes { words: "exact", side: 512, median: 0.8, worst: f64::INFINITY }),
     ("exact-growth", ClassGrowth { times: 5.5, words: "exact", large: 512, small: 256 }),
     ("exact-order1", Classes { words: "exact --order 1", side: 256, median: 0.4, worst: f64::INFINITY }),
     ("exact-memory", Megabytes(1e3, ot("exact", Dotmark("GRFrough", 128)))),
@@ -206,7 +226,7 @@ const LISTED: &[(&str, Check)] = &[
     ("bracket-blobs-fine", Units(0.3, ot("wasserstein --accuracy 0.001", TEN_MILLION_BLOBS))),
     ("bracket-blobs-order1", Units(0.3, ot(BRACKET_ORDER_1, TEN_MILLION_BLOBS))),
     ("bracket-blobs-3d", Units(1.0, ot(BRACKET, points(Blobs, 3, 1e7)))),
-    ("bracket-uniform", Units(5.0, ot(BRACKET, MILLION))),
+    ("bracket-uniform", Units(2.0, ot(BRACKET, MILLION))),
     ("bracket-globe-time", Units(1.0, ot(ON_THE_GLOBE, Globe))),
     ("bracket-globe-memory", Megabytes(500.0, ot(ON_THE_GLOBE, Globe))),
     ("bracket-512-order2", Classes { words: BRACKET, side: 512, median: 0.1, worst: 2.0 }),

@@ -46,7 +46,10 @@ impl<'a> Runner<'a> {
     pub(super) fn has_inputs(&self, jobs: &[Job]) -> Result<bool> {
         for &Job(.., pair) in jobs {
             let is_there = match pair {
-                Pair::Synthetic(..) | Pair::Costs(..) | Pair::Scripted(_, None) => true,
+                Pair::Synthetic(..)
+                | Pair::Costs(..)
+                | Pair::WholeCosts(..)
+                | Pair::Scripted(_, None) => true,
                 Pair::Scripted(_, Some(file)) => {
                     self.options.data.as_ref().is_some_and(|data| data.join(file).is_file())
                 }
