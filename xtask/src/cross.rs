@@ -71,6 +71,8 @@ fn windows_tests() -> Result<Command> {
     toolchain.set("WINEPREFIX", wine.join("prefix")).set("WINEPATH", wine).set("WINEDEBUG", "-all");
     // Wine reads the names of files in the encoding of the locale.
     toolchain.set("LC_ALL", "C.UTF-8").set_tool("RUNNER", "wine");
+    // The tests cannot run cargo to find their snapshots.
+    toolchain.set("INSTA_WORKSPACE_ROOT", workspace::root());
     let mut test = toolchain.cargo("test");
     test.args(["--package", "ot-cli"]);
     Ok(test)
