@@ -114,9 +114,12 @@ def check_operation(operation: str, folder: Path) -> None:
     assert_brackets(sinkhorn.wasserstein(both[:, :2], y, weights=(both[:, 2], None)), weighted)
     apart = {"x": lazy[names].to_dask_array(), "weights": (lazy.w.to_dask_array(), None)}
     if operation in ("merge", "shuffle", "sort", "index"):
-        for x in apart["x"], held[names]:
+        # Before it had an optimiser, Dask shuffled once for both selections.
+        for x in [held[names]] + [apart["x"]] * hasattr(lazy, "expr"):
             with pytest.raises(ValueError, match="no fixed order"):
                 sinkhorn.wasserstein(y=y, **apart | {"x": x})
+        if not hasattr(lazy, "expr"):
+            assert_brackets(sinkhorn.wasserstein(y=y, **apart), weighted)
     else:
         assert_brackets(sinkhorn.wasserstein(y=y, **apart), weighted)
 
@@ -179,3 +182,10 @@ def test_a_cluster_survives_the_loss_of_a_worker(client: Client, tmp_path: Path)
     assert_allclose(
         [disturbed.lower, disturbed.upper], [undisturbed.lower, undisturbed.upper], 1e-12
     )
+
+
+def test_an_empty_chunk_may_start_at_any_byte(rng: np.random.Generator) -> None:
+    x, y = rng.random((2, 20, 2))
+    empty = np.ndarray((0, 2), buffer=bytearray(9), offset=1)
+    lazy = da.concatenate([da.from_delayed(dask.delayed(empty), (np.nan, 2), float), x], 0, True)
+    assert_brackets(sinkhorn.wasserstein(lazy, y), sinkhorn.exact(x, y).cost)

@@ -18,7 +18,7 @@ LIBRARIES = {
     "pandas-arrow": lambda columns: pa.table(columns).to_pandas(types_mapper=pd.ArrowDtype),
     "polars": pl.DataFrame,
     "arrow": pa.table,
-    "arrow-batch": pa.record_batch,
+    "arrow-batch": pa.RecordBatch.from_pydict,
 }
 each_library = pytest.mark.parametrize("frame", LIBRARIES.values(), ids=LIBRARIES)
 

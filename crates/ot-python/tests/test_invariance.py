@@ -73,7 +73,7 @@ def test_invariance(solver: Solver, dtype: type, rng: np.random.Generator) -> No
     rows = rng.permutation(40)
     check(x[rows], y[::-1], a[rows], b[::-1])
     check(pd.DataFrame(x, columns=["u", "v"]), pd.DataFrame(y[:, ::-1], columns=["v", "u"]), a, b)
-    check(np.vstack([x, [[1e4, -1e4]]], dtype=dtype), y, np.append(a, dtype(0)), b)
+    check(np.vstack([x, [[1e4, -1e4]]]).astype(dtype), y, np.append(a, dtype(0)), b)
     check(x + 4096, y + 4096, a, b)
     check(x, y, a * 2.0**70, b * 2.0**-70)
     for length in 2.0**-20, 2.0**20:

@@ -14,6 +14,11 @@ import sinkhorn
 RELEASE = Path(__file__).with_name("released") / "7809472"
 
 
+def stored_results() -> dict:
+    pytest.importorskip("numpy._core", reason="NumPy before 1.26 cannot read arrays from NumPy 2")
+    return pickle.loads(RELEASE.with_suffix(".pickle").read_bytes())
+
+
 def test_every_released_call_is_still_valid() -> None:
     today = record.interface()
     for name, released in json.loads(RELEASE.with_suffix(".json").read_text()).items():
@@ -40,7 +45,7 @@ def test_every_released_call_is_still_valid() -> None:
     ],
 )
 def test_a_released_pickle_holds_its_values(key: str, names: str) -> None:
-    old, new = pickle.loads(RELEASE.with_suffix(".pickle").read_bytes())[key], record.results()[key]
+    old, new = stored_results()[key], record.results()[key]
     assert repr(old).startswith(type(new).__name__)
     for stored in old, pickle.loads(pickle.dumps(old)):
         for name in names.split():
@@ -48,7 +53,7 @@ def test_a_released_pickle_holds_its_values(key: str, names: str) -> None:
 
 
 def test_a_released_pickle_has_the_new_uses() -> None:
-    old, x, y = pickle.loads(RELEASE.with_suffix(".pickle").read_bytes()), record.X, record.Y
+    old, x, y = stored_results(), record.X, record.Y
     assert_allclose(old["exact"].transfer(np.double(y)), [[0, 3], [0.5, 3], [1, 3]])
     assert_allclose(
         sinkhorn.exact([x, y], y, warm_start=old["exact batch"]).cost, old["exact batch"].cost

@@ -162,6 +162,7 @@ def test_a_matrix_holds_each_pair(rng: np.random.Generator) -> None:
         sinkhorn.matrix([*clouds, [[np.nan, 0]]], value="exact")
 
 
+@pytest.mark.skipif(not hasattr(scipy.stats, "wasserstein_distance_nd"), reason="new in SciPy 1.13")
 def test_wasserstein_distance_nd_is_scipys(clouds: Clouds) -> None:
     x, y, a, b = clouds
     for arguments in (x, y), (x, y, 5 * a, b), (x[:, 0], y[:, 0], a):

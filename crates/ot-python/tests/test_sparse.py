@@ -146,7 +146,6 @@ def test_under_a_penalty_an_empty_row_ships_nothing() -> None:
         (sp.csr_array([[1, np.nan]]), ValueError, "row 0, column 1 is NaN"),
         (sp.csr_array([[1], [-np.inf]]), ValueError, "row 1, column 0 is -inf"),
         (sp.csr_array([[1j]]), TypeError, "real numbers"),
-        (sp.coo_array([1.0, 2.0]), ValueError, "must be a matrix"),
         (sp.csr_array((0, 3)), ValueError, "no (points|mass)"),
     ],
 )
@@ -203,7 +202,14 @@ def test_sparse_points(form: Callable, rng: np.random.Generator) -> None:
         assert_allclose(call(form(x), form(y)), call(x, y))
 
 
+@both
+@pytest.mark.skipif(sp.coo_array([1.0]).ndim > 1, reason="SciPy has sparse vectors from 1.13")
+def test_a_sparse_vector_is_no_cost_matrix(solver: Callable) -> None:
+    with pytest.raises(ValueError, match="must be a matrix"):
+        solver(costs=sp.coo_array([1.0, 2.0]))
+
+
 def test_sparse_points_that_cannot_be_dense() -> None:
-    words = sp.eye_array(1_000_000, format="csr")
+    words = sp.eye(1_000_000, format="csr")
     with pytest.raises(MemoryError, match="reduce their dimension"):
         sinkhorn.exact(words, words)

@@ -17,6 +17,7 @@ Entries: TypeAlias = tuple[Array, Array, Array]
 _SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
 
 _ROUNDINGS: dict[Any, float] = {np.dtype(code): float(np.finfo(code).eps) for code in "efd"}
+_ROWS = (list, tuple, np.ndarray)
 
 
 def is_tensor(value: object) -> bool:
@@ -32,7 +33,8 @@ def floats(values: Any, name: str) -> Array:
     """Aligned floats of single or double precision. Those that already are so are not copied."""
     if type(values) is not np.ndarray:
         values = _unwrap(values, name)
-    array: Array = values
+    # NumPy calls an empty array aligned wherever it starts.
+    array: Array = values if values.size else values.copy()
     dtype = array.dtype
     if (dtype is _DOUBLE or dtype is _SINGLE) and array.flags.aligned:
         return array
@@ -119,9 +121,13 @@ def _unwrap(values: Any, name: str) -> Array:
     if hasattr(values, "mask") and np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries; fill them in, or leave them out")
     try:
-        return np.asarray(values)
+        array = np.asarray(values)
     except (ValueError, RuntimeError) as error:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    # NumPy 1.23 keeps rows of different lengths as objects.
+    if array.dtype.kind == "O" and any(isinstance(item, _ROWS) for item in array.flat):
+        raise ValueError(f"{name} is not a rectangular array: its rows differ in length")
+    return array
 
 
 def _from_tensor(tensor: Any, name: str) -> Array:

@@ -204,6 +204,8 @@ def empirical_sinkhorn_divergence(
         )
     across, first, second = (details[f"sinkhorn_loss_{name}"] for name in problems)
     value = (across - (first + second) / 2).clip(min=0)
+    # NumPy 1 makes a double of a single scalar that meets an integer.
+    value = value if is_tensor(value) else value.astype(across.dtype)
     return (value, details) if log else value
 
 
