@@ -40,13 +40,14 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     prepare(environment.module("pytest").current_dir(package()).args(&options.pytest))
 }
 
-/// Runs the package's tests on the wheel in `dist` that pip picks, and compiles nothing.
+/// Runs the package's tests on the wheel in `dist` that pip picks, without Rust.
 pub(crate) fn run_released(options: &WheelOptions, dist: &Path) -> Result<()> {
     ensure!(dist.exists(), "there is no wheel to test: run `cargo xtask dist` first");
     let environment = Environment::fresh("wheel", &options.python)?;
     let install = || {
         let mut pip = environment.install();
-        pip.arg("--only-binary=:all:");
+        // The packages that it is compared with may have no wheel yet for a new CPython.
+        pip.args(["--only-binary=sinkhorn", "--prefer-binary"]);
         pip
     };
     prepare(install().args(["sinkhorn", "--no-deps", "--no-index", "--find-links"]).arg(dist))?;
