@@ -30,7 +30,8 @@ pub(crate) struct Package {
 pub(crate) fn run() -> Result<()> {
     let outside = workspace::empty_folder(env::temp_dir().join("ot-test-packages"))?;
     let packages = unpack(&outside)?;
-    let build = workspace::target()?.join("packages");
+    // The workspace's own builds of the dependencies serve here too.
+    let build = workspace::target()?;
     let cargo = |arguments: &[&str]| {
         let mut cargo = cargo();
         cargo.current_dir(&outside).env("CARGO_TARGET_DIR", &build).args(arguments);
