@@ -3,8 +3,8 @@
 //! The sphere lies in three dimensions, where an arc is a function of its chord. One less the
 //! cosine is half the squared chord between unit vectors.
 
+use ot_core::Norm;
 use ot_core::scalar::{gap, greater, lesser, sum_over_axes, times_power_of_two};
-use ot_core::{Floats, Norm};
 use pulp::Arch;
 
 use super::families::Merge;
@@ -101,17 +101,12 @@ impl<'a> Clouds<'a> {
         };
         let order = order * metric.exponent();
         let scaled = |x| times_power_of_two(x, exponent).clamp(-FARTHEST, FARTHEST);
-        let embedded = |cloud: Floats, rows: &[usize]| {
-            let mut values = Vec::with_capacity(rows.len() * space.embedded_dimension());
-            for &row in rows {
-                let start = values.len();
-                cloud.append_row(row, &mut values);
-                space.embed_last(&mut values, 1.0);
-                values[start..].iter_mut().for_each(|x| *x = scaled(*x));
-            }
+        let embedded = |points: Points, rows: &[usize]| {
+            let mut values = points.embedded_sources(rows.iter().copied());
+            values.iter_mut().for_each(|x| *x = scaled(*x));
             values
         };
-        let sides = (|| embedded(points.sources, rows), || embedded(points.targets, columns));
+        let sides = (|| embedded(points, rows), || embedded(points.transposed(), columns));
         let (sources, targets) = match columns.len() * space.dimension() < PARALLEL_COORDINATES {
             true => (sides.0(), sides.1()),
             false => rayon::join(sides.0, sides.1),

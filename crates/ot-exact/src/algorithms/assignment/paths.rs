@@ -212,12 +212,16 @@ impl Block<'_> {
         }
         queue.clear();
         level.clear();
+        if end == NONE {
+            reached.drain(..).for_each(|j| targets[j as usize].distance = f64::INFINITY);
+            return false;
+        }
         for j in reached.drain(..) {
             let target = &mut targets[j as usize];
-            target.g -= if end == NONE { 0.0 } else { greater(length - target.distance, 0.0) };
+            target.g -= greater(length - target.distance, 0.0);
             target.distance = f64::INFINITY;
         }
-        let mut number = if end == NONE { NONE } else { end + first as u32 };
+        let mut number = end + first as u32;
         while number != NONE {
             let target = &mut targets[number as usize - first];
             let source = &mut sources[target.previous as usize];
@@ -225,6 +229,6 @@ impl Block<'_> {
             target.cost = source.cost_to(number as usize);
             number = std::mem::replace(&mut source.target, number);
         }
-        end != NONE
+        true
     }
 }
