@@ -54,17 +54,16 @@ impl Squares {
             moments.iter().map(term).collect()
         };
         let (source_terms, target_terms) = (terms(&u, 1.0, shift_square), terms(&v, -1.0, 0.0));
-        let [sources, centred] = clouds.map(|(points, mean)| {
-            let mut values = Vec::with_capacity(points.len());
-            for point in points.chunks_exact(dimension) {
-                values.extend(
-                    point.iter().zip(mean).map(|(x, mean)| (shrinking * (x - mean)) as f32),
-                );
-            }
-            values
+        let shrunk = |(x, mean): (&f64, &f64)| shrinking * (x - mean);
+        let [(x, _), (y, _)] = clouds;
+        let (mut sources, mut targets) = (Vec::with_capacity(x.len()), Columns::default());
+        for point in x.chunks_exact(dimension) {
+            sources.extend(point.iter().zip(&a).map(|pair| shrunk(pair) as f32));
+        }
+        targets.pack(v.len(), dimension, |j, point| {
+            let pairs = y[j * dimension..].iter().zip(&b);
+            point.iter_mut().zip(pairs).for_each(|(v, pair)| *v = shrunk(pair));
         });
-        let mut targets = Columns::default();
-        targets.pack(&centred, dimension);
         Self { dimension, sources, targets, source_terms, target_terms, scale }
     }
 

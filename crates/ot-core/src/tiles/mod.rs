@@ -40,20 +40,22 @@ pub struct Rows<T> {
 }
 
 impl<T: Precision> Rows<T> {
-    /// Replaces the points by the row-major `points`, rounded to `T`.
-    pub fn pack(&mut self, points: &[f64], dimension: usize) {
-        self.gather(points.chunks_exact(dimension), dimension);
+    /// Replaces the points by `count` others, rounded to `T`. `read` writes the coordinates of each
+    /// in turn, so a caller that moves or scales them needs no copy of its own.
+    pub fn pack(&mut self, count: usize, dimension: usize, read: impl FnMut(usize, &mut [f64])) {
+        self.layout(count, dimension).fill(count, read);
     }
 
-    /// As [`pack`](Self::pack), for points that lie anywhere.
-    pub fn gather<'p, X: Copy + Into<f64> + 'p>(
-        &mut self,
-        points: impl ExactSizeIterator<Item = &'p [X]>,
-        dimension: usize,
-    ) {
-        (self.count, self.dimension) = (points.len(), dimension);
-        self.panels.resize(self.count.div_ceil(HEIGHT) * dimension, [T::zeroed(); HEIGHT]);
-        transpose(points, dimension, HEIGHT, self.panels.as_flattened_mut());
+    /// As [`pack`](Self::pack), for points that are already rounded.
+    pub fn gather<'p>(&mut self, points: impl ExactSizeIterator<Item = &'p [T]>, dimension: usize) {
+        let mut layout = self.layout(points.len(), dimension);
+        points.enumerate().for_each(|(index, point)| layout.place(index, point.iter().copied()));
+    }
+
+    fn layout(&mut self, count: usize, dimension: usize) -> Layout<'_, T> {
+        (self.count, self.dimension) = (count, dimension);
+        self.panels.resize(count.div_ceil(HEIGHT) * dimension, [T::zeroed(); HEIGHT]);
+        Layout::new(self.panels.as_flattened_mut(), count, dimension, HEIGHT)
     }
 }
 
@@ -67,30 +69,43 @@ pub struct Columns<T> {
 }
 
 impl<T: Precision> Columns<T> {
-    /// Replaces the points by the row-major `points`, rounded to `T`.
-    pub fn pack<X: Copy + Into<f64>>(&mut self, points: &[X], dimension: usize) {
-        let points = points.chunks_exact(dimension);
+    /// As [`Rows::pack`].
+    pub fn pack(&mut self, count: usize, dimension: usize, read: impl FnMut(usize, &mut [f64])) {
         self.dimension = dimension;
-        self.lines.resize(points.len().div_ceil(T::GROUP) * dimension, Line::zeroed());
-        transpose::<T, X>(points, dimension, T::GROUP, bytemuck::cast_slice_mut(&mut self.lines));
+        self.lines.resize(count.div_ceil(T::GROUP) * dimension, Line::zeroed());
+        let packed = bytemuck::cast_slice_mut::<_, T>(&mut self.lines);
+        Layout::new(packed, count, dimension, T::GROUP).fill(count, read);
     }
 }
 
-/// Lays out each `width` points axis by axis. Zeros fill up the last of them.
-#[inline(always)]
-fn transpose<'p, T: Precision, X: Copy + Into<f64> + 'p>(
-    mut points: impl ExactSizeIterator<Item = &'p [X]>,
+/// Each `width` points, axis by axis.
+struct Layout<'l, T> {
+    packed: &'l mut [T],
     dimension: usize,
     width: usize,
-    packed: &mut [T],
-) {
-    for packed in packed.chunks_exact_mut(width * dimension) {
-        if points.len() < width {
-            packed.fill(T::zeroed());
-        }
-        for (lane, point) in (0..width).zip(&mut points) {
-            let places = packed.chunks_exact_mut(width).zip(point);
-            places.for_each(|(line, &x)| line[lane] = T::from_f64(x.into()));
+}
+
+impl<'l, T: Precision> Layout<'l, T> {
+    /// Zeros fill up the last of the `count` points.
+    #[inline(always)]
+    fn new(packed: &'l mut [T], count: usize, dimension: usize, width: usize) -> Self {
+        packed[count / width * width * dimension..].fill(T::zeroed());
+        Self { packed, dimension, width }
+    }
+
+    #[inline(always)]
+    fn place(&mut self, index: usize, point: impl Iterator<Item = T>) {
+        let (lane, size) = (index % self.width, self.width * self.dimension);
+        let lines = self.packed[index / self.width * size..][..size].chunks_exact_mut(self.width);
+        lines.zip(point).for_each(|(line, x)| line[lane] = x);
+    }
+
+    #[inline(always)]
+    fn fill(mut self, count: usize, mut read: impl FnMut(usize, &mut [f64])) {
+        let mut point = vec![0.0; self.dimension];
+        for index in 0..count {
+            read(index, &mut point);
+            self.place(index, point.iter().map(|&x| T::from_f64(x)));
         }
     }
 }
@@ -102,8 +117,8 @@ fn transpose<'p, T: Precision, X: Copy + Into<f64> + 'p>(
 /// use ot_core::tiles::{self, Columns, Rows};
 ///
 /// let (mut rows, mut columns) = (Rows::<f32>::default(), Columns::default());
-/// rows.pack(&[1.0, 2.0], 2);
-/// columns.pack(&[3.0, 4.0, 5.0, 6.0], 2);
+/// rows.pack(1, 2, |_, point| point.copy_from_slice(&[1.0, 2.0]));
+/// columns.pack(2, 2, |j, point| point.copy_from_slice(&[[3.0, 4.0], [5.0, 6.0]][j]));
 /// let mut tile = [0.0; 16];
 /// tiles::multiply(&rows, &columns, 0..2, &mut tile, 16);
 /// assert_eq!(tile[..2], [11.0, 17.0]);
@@ -147,8 +162,12 @@ mod tests {
         for (height, width, dimension) in [(13, 131, 50), (0, 17, 3), (1, 16, 1), (7, 97, 211)] {
             let [x, y] = [height, width]
                 .map(|count| Vec::from_iter((0..count * dimension).map(|_| random.f64() - 0.5)));
-            rows.pack(&x, dimension);
-            columns.pack(&y, dimension);
+            rows.pack(height, dimension, |i, to| {
+                to.copy_from_slice(&x[i * dimension..][..dimension])
+            });
+            columns.pack(width, dimension, |j, to| {
+                to.copy_from_slice(&y[j * dimension..][..dimension])
+            });
             let mut tile = vec![T::from_f64(f64::NAN); height * 160];
             multiply_on(arch, &rows, &columns, 16..width, &mut tile, 160);
             for (x, products) in x.chunks(dimension).zip(tile.chunks(160)) {

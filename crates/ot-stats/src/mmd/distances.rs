@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use ndarray::{ArrayView1, ArrayView2, ArrayViewMut2, s};
+use ot_core::Floats;
 use ot_core::scalar::dot;
 use ot_core::tiles::{Columns, Rows, multiply};
 
@@ -29,15 +30,18 @@ pub(super) struct Distances<'a> {
 
 impl<'a> Distances<'a> {
     pub(super) fn new(points: ArrayView2<'a, f64>) -> Self {
-        let (rows, dimension) = (points.as_standard_layout(), points.ncols());
-        let coordinates = rows.as_slice().expect("the layout is standard");
-        let mut bands = vec![Rows::default(); points.nrows().div_ceil(TILE)];
-        for (band, coordinates) in bands.iter_mut().zip(coordinates.chunks(TILE * dimension)) {
-            band.pack(coordinates, dimension);
+        let ((count, dimension), cloud) = (points.dim(), Floats::from(points));
+        let mut bands = vec![Rows::default(); count.div_ceil(TILE)];
+        for (band, first) in bands.iter_mut().zip((0..).step_by(TILE)) {
+            band.pack(TILE.min(count - first), dimension, |i, point| {
+                cloud.read(first + i, 0, point)
+            });
         }
-        let mut columns = Columns::default();
-        columns.pack(coordinates, dimension);
-        let squared_norms = coordinates.chunks(dimension).map(|point| dot(point, point)).collect();
+        let (mut columns, mut squared_norms) = (Columns::default(), Vec::with_capacity(count));
+        columns.pack(count, dimension, |j, point| {
+            cloud.read(j, 0, point);
+            squared_norms.push(dot(point, point));
+        });
         Self { points, squared_norms, bands, columns }
     }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use fastsum::elementwise;
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, s};
+use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, s};
 use ot_core::Norm;
 use ot_core::scalar::{greater, wrapped};
 use ot_core::tiles::{self, Columns, Rows};
@@ -32,19 +32,22 @@ pub(crate) struct Panel<'c> {
 
 /// The points less their mean, and their squared lengths.
 struct Centred {
-    centre: Array1<f64>,
+    centre: Vec<f64>,
     packed: Columns<f64>,
     squares: Vec<f64>,
 }
 
-/// The points less `centre`, row by row, and their squared lengths.
-fn centred(points: ArrayView2<f64>, centre: &Array1<f64>) -> (Vec<f64>, Vec<f64>) {
-    let mut moved = Vec::with_capacity(points.len());
-    for point in points.outer_iter() {
-        moved.extend(point.iter().zip(centre).map(|(x, centre)| x - centre));
+/// Reads points less `centre` for packing, and appends their squared lengths.
+fn centring<'r>(
+    points: ArrayView2<'r, f64>,
+    centre: &'r [f64],
+    squares: &'r mut Vec<f64>,
+) -> impl FnMut(usize, &mut [f64]) {
+    move |row, point| {
+        Floats::from(points).read(row, 0, point);
+        point.iter_mut().zip(centre).for_each(|(x, centre)| *x -= centre);
+        squares.push(blocks::dot(point, point));
     }
-    let squares = moved.chunks(centre.len()).map(|x| blocks::dot(x, x)).collect();
-    (moved, squares)
 }
 
 /// [`Panel::costs`], compiled for each instruction set.
@@ -60,9 +63,7 @@ impl WithSimd for Fill<'_> {
         let (mut squares, mut products) = (Vec::new(), Vec::new());
         let stride = len.next_multiple_of(16).min(BLOCK);
         if let Some(Centred { centre, .. }) = &panel.centred {
-            let moved;
-            (moved, squares) = centred(points, centre);
-            rows.pack(&moved, centre.len());
+            rows.pack(points.nrows(), centre.len(), centring(points.view(), centre, &mut squares));
             products.resize(points.nrows() * stride, 0.0);
         }
         for start in (0..len).step_by(BLOCK) {
@@ -93,9 +94,13 @@ impl<'c> Panel<'c> {
         let multiplies =
             cost.euclidean_power().is_some() && points.ncols().min(rows) > MULTIPLIED_AXES;
         let centred = multiplies.then(|| {
-            let centre = points.sum_axis(Axis(0)) / points.nrows() as f64;
-            let ((moved, squares), mut packed) = (centred(points, &centre), Columns::default());
-            packed.pack(&moved, centre.len());
+            let centre = (points.sum_axis(Axis(0)) / points.nrows() as f64).to_vec();
+            let (mut squares, mut packed) = (Vec::new(), Columns::default());
+            packed.pack(
+                points.nrows(),
+                centre.len(),
+                centring(points.view(), &centre, &mut squares),
+            );
             Centred { centre, packed, squares }
         });
         Self { cost, axes: points.t().as_standard_layout().into_owned(), centred }

@@ -3,13 +3,15 @@
 //! The expansion cancels, so its error goes with `|x|² + |y|²` and not with the distance. That
 //! error is bounded beforehand, and each tile takes the cheapest precision whose bound is small enough.
 
-use ot_core::scalar::dot;
+use std::ops::Range;
+
+use ot_core::scalar::greater;
 use ot_core::tiles::{self, Columns, Precision, Rows};
 use pulp::{Simd, WithSimd};
 
 use super::points::{Block, Points};
 use super::{COST_SHARE, Pairs};
-use crate::Floats;
+use crate::Direction;
 use crate::kernel::cost::Order;
 use crate::support::simd::{vectors, vectors_mut};
 
@@ -21,34 +23,7 @@ pub(super) const FEW_AXES: usize = 12;
 const MOST_NEAR: f64 = 1.0 / 64.0;
 
 /// Within this range of `|x|² + |y|²`, single precision neither overflows nor loses by underflow.
-const SINGLE_RANGE: std::ops::Range<f64> = 1e-20..1e30;
-
-/// Points about the centre.
-#[derive(Default)]
-struct Centred {
-    coordinates: Vec<f64>,
-    /// The squared length of each, padded with zeros.
-    squares: Vec<f64>,
-    largest_square: f64,
-}
-
-impl Centred {
-    fn read(
-        &mut self,
-        points: &Points,
-        cloud: Floats,
-        indices: impl ExactSizeIterator<Item = usize>,
-    ) {
-        self.coordinates.resize(indices.len() * points.dimension(), 0.0);
-        self.squares.clear();
-        for (index, point) in indices.zip(self.coordinates.chunks_mut(points.dimension())) {
-            points.read_centred(cloud, index, point);
-            self.squares.push(dot(point, point));
-        }
-        self.largest_square = self.squares.iter().copied().fold(0.0, f64::max);
-        self.squares.resize(self.squares.len().next_multiple_of(super::PADDING), 0.0);
-    }
-}
+const SINGLE_RANGE: Range<f64> = 1e-20..1e30;
 
 /// What the expansion achieves on one tile in one precision.
 struct Accuracy {
@@ -84,8 +59,8 @@ impl Accuracy {
 /// The work space of one band.
 #[derive(Default)]
 pub(super) struct Expansion {
-    targets: Centred,
-    sources: Centred,
+    /// The squared lengths of the strip's sources, padded with zeros.
+    squares: Vec<f64>,
     single: Factors<f32>,
     double: Factors<f64>,
     single_products: Vec<f32>,
@@ -94,28 +69,27 @@ pub(super) struct Expansion {
 impl Expansion {
     /// Fills a block and returns a bound on the error of `λc`, or `None` if that would be too large.
     pub(super) fn fill(&mut self, pairs: &Pairs, points: &Points, block: Block) -> Option<f64> {
-        let Self { targets, sources, single, double, single_products } = self;
-        let (x, y) = points.oriented(block.direction);
-        if targets.coordinates.is_empty() {
-            targets.read(points, x, block.rows.iter().copied());
-        }
-        sources.read(points, y, block.columns.clone());
+        let Self { squares, single, double, single_products } = self;
+        let (targets, sources) = points.squares(block.direction);
+        sources[block.columns.clone()].clone_into(squares);
+        squares.resize(block.stride, 0.0);
 
-        let size = targets.largest_square + sources.largest_square;
-        let (dimension, stride) = (points.dimension(), block.stride);
+        let size = block.rows.iter().map(|&row| targets[row]).fold(0.0, greater)
+            + squares.iter().copied().fold(0.0, greater);
+        let part = (block.direction, block.rows, block.columns.clone());
         let (accuracy, products) = match Accuracy::of::<f32>(pairs, points, size) {
             Some(accuracy) if SINGLE_RANGE.contains(&size) => {
                 single_products.resize(block.costs.len(), 0.0);
-                single.multiply([targets, sources], dimension, single_products, stride);
+                single.multiply(points, part, single_products, block.stride);
                 (accuracy, Some(&single_products[..]))
             }
             _ => {
                 let accuracy = Accuracy::of::<f64>(pairs, points, size)?;
-                double.multiply([targets, sources], dimension, block.costs, stride);
+                double.multiply(points, part, block.costs, block.stride);
                 (accuracy, None)
             }
         };
-        let squares = [&targets.squares[..], &sources.squares];
+        let squares = [targets, squares];
         pairs.arch.dispatch(Finish { points, block, products, squares, near: accuracy.near });
         Some(accuracy.error)
     }
@@ -129,15 +103,23 @@ struct Factors<T> {
 }
 
 impl<T: Precision + Default> Factors<T> {
-    /// Writes `x·y` for each pair, in rows that are `stride` apart.
-    fn multiply(&mut self, [x, y]: [&Centred; 2], dimension: usize, out: &mut [T], stride: usize) {
+    /// Writes `x·y` for each pair of some targets and sources, in rows that are `stride` apart.
+    fn multiply(
+        &mut self,
+        points: &Points,
+        (direction, rows, columns): (Direction, &[usize], Range<usize>),
+        out: &mut [T],
+        stride: usize,
+    ) {
+        let ((x, y), dimension) = (points.oriented(direction), points.dimension());
         let targets = self.targets.get_or_insert_with(|| {
-            let mut rows = Rows::default();
-            rows.pack(&x.coordinates, dimension);
-            rows
+            let mut packed = Rows::default();
+            packed.pack(rows.len(), dimension, |i, point| points.read_centred(x, rows[i], point));
+            packed
         });
-        self.sources.pack(&y.coordinates, dimension);
-        tiles::multiply(targets, &self.sources, 0..y.coordinates.len() / dimension, out, stride);
+        let read = |j, point: &mut [f64]| points.read_centred(y, columns.start + j, point);
+        self.sources.pack(columns.len(), dimension, read);
+        tiles::multiply(targets, &self.sources, 0..columns.len(), out, stride);
     }
 }
 
@@ -147,7 +129,7 @@ struct Finish<'f> {
     block: Block<'f>,
     /// The products, if they are in single precision. Otherwise they are in the block.
     products: Option<&'f [f32]>,
-    /// The squared lengths of the targets and of the sources.
+    /// The squared lengths of all targets, and of the block's sources.
     squares: [&'f [f64]; 2],
     near: f64,
 }
@@ -167,8 +149,8 @@ impl WithSimd for Finish<'_> {
             }
             let least = match points.cost.order {
                 // Compiled by itself, this loop has no branch.
-                Order::Two => finish_row(simd, Order::Two, targets[k], sources, costs),
-                order => finish_row(simd, order, targets[k], sources, costs),
+                Order::Two => finish_row(simd, Order::Two, targets[target], sources, costs),
+                order => finish_row(simd, order, targets[target], sources, costs),
             };
             if least < near_cost {
                 for (cost, source) in costs.iter_mut().zip(block.columns.clone()) {

@@ -1,8 +1,10 @@
 //! Two clouds of points, and their costs from the differences of their coordinates.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use ndarray::{Array2, ArrayViewMut1};
+use ot_core::scalar::dot;
 use pulp::{Scalar, Simd, WithSimd};
 
 use super::GROUP;
@@ -40,6 +42,8 @@ pub(super) struct Points<'a> {
     pub(super) cost: Cost,
     /// A point amid most of the others, wherever the outliers are.
     pub(super) centre: Vec<f64>,
+    /// The squared distances from it, once they were asked for.
+    squares: OnceLock<[Box<[f64]>; 2]>,
 }
 
 impl<'a> Points<'a> {
@@ -57,7 +61,7 @@ impl<'a> Points<'a> {
             if middle == 0 { 0.0 } else { *sample.select_nth_unstable_by(middle, f64::total_cmp).1 }
         };
         let centre = (0..clouds[0].dim().1).map(median).collect();
-        Self { clouds: tables, cost, centre }
+        Self { clouds: tables, cost, centre, squares: OnceLock::new() }
     }
 
     /// The same clouds with their points in these orders.
@@ -67,6 +71,7 @@ impl<'a> Points<'a> {
             clouds: [table(0), table(1)],
             cost: self.cost.clone(),
             centre: self.centre.clone(),
+            squares: OnceLock::new(),
         }
     }
 
@@ -87,6 +92,20 @@ impl<'a> Points<'a> {
     pub(super) fn read_centred(&self, cloud: Floats, index: usize, point: &mut [f64]) {
         cloud.read(index, 0, point);
         point.iter_mut().zip(&self.centre).for_each(|(x, centre)| *x -= centre);
+    }
+
+    /// The squared distances from the centre of the targets and of the sources in this direction.
+    pub(super) fn squares(&self, direction: Direction) -> (&[f64], &[f64]) {
+        let of_cloud = |cloud: &Table| {
+            let mut point = vec![0.0; self.dimension()];
+            let square = |index| {
+                self.read_centred(cloud.view(), index, &mut point);
+                dot(&point, &point)
+            };
+            (0..cloud.view().dim().0).map(square).collect()
+        };
+        let [targets, sources] = self.squares.get_or_init(|| self.clouds.each_ref().map(of_cloud));
+        check::orient(direction, targets, sources)
     }
 
     /// The cost of one pair.
