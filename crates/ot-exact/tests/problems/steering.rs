@@ -150,3 +150,14 @@ fn a_batch_gives_each_problem_its_own_solution_or_names_the_first_bad_one() {
     assert!(error.index == 31 && matches!(error.error, Error::TooMuchMass { .. }));
     assert!(error.to_string().starts_with("problem 31: the mass to move is 99"));
 }
+
+#[test]
+fn two_samples_of_one_law_are_matched_without_starting_over() {
+    // With this seed a coarse level takes the paths more scans than a translate would be allowed.
+    let rng = &mut Rng::with_seed(1);
+    let [x, y] = [(); 2].map(|()| Array2::from_shape_fn((30_000, 3), |_| rng.f64()));
+    let (problem, recorder) =
+        (Problem::from_points(x.view(), y.view()).unwrap(), Recorder::default());
+    Exact::new().gap(0.01).solve_with(&problem, None, &recorder).unwrap();
+    assert!(recorder.reports.into_inner().unwrap().is_sorted_by_key(|report| report.points));
+}

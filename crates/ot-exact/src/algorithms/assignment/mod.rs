@@ -13,7 +13,7 @@ mod sparse;
 use ot_core::scalar::sum;
 
 use self::sparse::Effort;
-use crate::costs::{c_transform, share_a_floor};
+use crate::costs::{Costs, c_transform, share_a_floor};
 use crate::error::Error;
 use crate::numbers::masses::share;
 use crate::program::coarse::Coarse;
@@ -26,8 +26,8 @@ const DENSE_SIZE: usize = 64;
 /// After an auction the simplex has no better start, so the paths hardly ever give way to it.
 const AFTER_AUCTION: Effort = Effort { new_arcs: 8, rounds: 12, scans: usize::MAX };
 
-/// Where costs have many ties, or the potentials much freedom, the simplex is faster. Two samples of
-/// one law in the plane take two rounds and 40 scans; translates take 150 scans, a circle more.
+/// Where costs have many ties, or the potentials much freedom, the simplex is faster. Two samples
+/// under a smooth map take two rounds and 40 scans; translates, or a square against a Gaussian, 150.
 const AFTER_COARSE: Effort = Effort { new_arcs: 8, rounds: 2, scans: 80 };
 
 /// Potentials of zero are given up for an auction if they do not settle most sources soon.
@@ -38,6 +38,11 @@ const AFTER_HINT: Effort = Effort { new_arcs: 5, rounds: 4, scans: 150 };
 
 /// The scans grow with the size, so they are counted only up to this one, where little is lost.
 const TRIAL_SIZE: usize = 1 << 15;
+
+/// Nor are they counted if splitting the families raises the cost by more than this factor. Points
+/// then move about as far as they lie apart, as between two samples of one law (1.1 to 1.9). There
+/// the paths win, though a coarse level may take 130 scans if the two trees' cells interleave.
+const FAR_MOVES: f64 = 1.05;
 
 /// The share of `Σ π |c|` that rounding may add to the gap.
 const ROUNDING_GAP: f64 = 2e-11;
@@ -139,9 +144,17 @@ fn matching(program: &Program, hint: Option<&Hint>, stop: Stop) -> Result<Option
     let Some(matching) = matching(&coarse.program, None, stop.coarse())? else { return Ok(None) };
     let (targets, g) =
         (refined_targets(&coarse, &matching), refined_potentials(program, &coarse, &matching));
+    let is_on_trial = size <= TRIAL_SIZE
+        && mean_cost(costs, &targets)
+            <= FAR_MOVES * mean_cost(&*coarse.program.costs, &matching.targets);
     drop((coarse, matching));
-    let scans = if size <= TRIAL_SIZE { AFTER_COARSE.scans } else { usize::MAX };
+    let scans = if is_on_trial { AFTER_COARSE.scans } else { usize::MAX };
     sparse::solve(costs, &targets, g, Effort { scans, ..AFTER_COARSE }, stop)
+}
+
+fn mean_cost(costs: &dyn Costs, targets: &[u32]) -> f64 {
+    let each = targets.iter().enumerate().map(|(i, &j)| costs.cost(i, j as usize));
+    each.sum::<f64>() / targets.len() as f64
 }
 
 /// Matches the members of matched families in order. Those that the last families leave
